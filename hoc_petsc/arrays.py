@@ -1,0 +1,47 @@
+"""How arrays are laid out everywhere in the package.
+
+Axes are numbered x = 0, y = 1, z = 2. Grid arrays always have three dimensions, indexed [z, y, x],
+with length 1 along the axes that a problem lacks.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Index = tuple[slice, ...]
+Item = TypeVar("Item")
+
+AXIS_NAMES = ("x", "y", "z")
+EVERYTHING = slice(None)
+
+
+def array_order(per_axis: Sequence[Item], absent: Item) -> tuple[Item, Item, Item]:
+    """Turn one item per axis into (z, y, x)."""
+    x, y, z = (*per_axis, absent, absent)[:3]
+    return z, y, x
+
+
+def along(axis: int, part: slice, rest: Index = (EVERYTHING,) * 3) -> Index:
+    """The index `rest`, with `part` on one axis."""
+    return (*rest[: 2 - axis], part, *rest[3 - axis :])
+
+
+def layers(axis: int, side: int, count: int = 1) -> Index:
+    """The outermost layers on the lower (0) or upper (1) side of an axis, from the outside in."""
+    return along(axis, slice(-1, -count - 1, -1) if side else slice(0, count))
+
+
+def oriented(values: Array, axis: int) -> Array:
+    """A line of values, shaped to broadcast along an axis."""
+    return values.reshape([-1 if dimension == 2 - axis else 1 for dimension in range(3)])
+
+
+def outer_product(lines: Sequence[Array]) -> Array:
+    """The grid array that is the product of one line of values per axis."""
+    product = np.ones((1, 1, 1))
+    for axis, line in enumerate(lines):
+        product = product * oriented(line, axis)
+    return product

@@ -1,0 +1,1 @@
+"""Fields, halos, operators and solves. Only this layer knows PETSc and MPI."""

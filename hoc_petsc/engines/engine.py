@@ -1,0 +1,75 @@
+"""What the scheme asks of an engine."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.halo import Halo
+from hoc_petsc.engines.operators import LoopOperator, Stencil
+from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.engines.team import Team
+
+Action = TypeVar("Action", bound=Callable[..., Any])
+
+
+class Operator(Protocol):
+    def apply(self, field: Field, out: Array, add: bool = False) -> None:
+        """Write, or add, the result to an array without ghosts. The field's need not be filled."""
+
+
+class Solver(Protocol):
+    def solve(self) -> None:
+        """Replace the right-hand side in the engine's work array by the solution."""
+
+    def close(self) -> None: ...
+
+
+class Engine(ABC):
+    """Every method is collective: all ranks call it, in the same order."""
+
+    name: str
+
+    def __init__(self, team: Team, piece: Piece, *, matrix_free: bool):
+        self.team = team
+        self.piece = piece
+        self.matrix_free = matrix_free
+        self.halo = Halo(team, piece)
+        self.work = np.zeros(piece.shape)
+
+    def operator(self, stencil: Stencil) -> Operator:
+        if self.matrix_free:
+            return LoopOperator(self.piece, self.halo, stencil)
+        return self._assembled_operator(stencil)
+
+    @abstractmethod
+    def _assembled_operator(self, stencil: Stencil) -> Operator: ...
+
+    @abstractmethod
+    def solver(self, name: str, axis: int, table: Array) -> Solver:
+        """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows."""
+
+    def logged(self, phase: str, action: Action) -> Action:
+        """The action, timed as a named phase if the user asked for a log."""
+        return action
+
+    def unused_options(self) -> list[str]:
+        return []
+
+    def traffic(self) -> Counter[str]:
+        """The messages, bytes and reductions of this rank so far."""
+        return self.team.traffic.copy()
+
+    def close(self) -> None:  # noqa: B027 - only some engines hold anything to free
+        """Free what the garbage collector cannot."""
+
+    def _numbering(self, first: int, dtype: Any, *, count_ghosts: bool) -> Array:
+        """Number the nodes from `first`, and give each ghost the number of the node it copies."""
+        field = Field(self.piece)
+        numbered = field.data if count_ghosts else field.owned
+        numbered[...] = np.arange(first, first + numbered.size).reshape(numbered.shape)
+        self.halo.fill(field.data, range(len(self.piece.axes)))
+        return field.data.astype(dtype)

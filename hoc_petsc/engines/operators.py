@@ -1,0 +1,95 @@
+"""Describes an operator on the grid, and applies it from compiled loops or as matrix rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hoc_petsc.arrays import Array, array_order, outer_product
+from hoc_petsc.engines.halo import Halo
+from hoc_petsc.engines.partition import GHOSTS
+from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.kernels.stencil import apply_stencil
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A sum of terms, each a product of three-point stencils on some of the axes.
+
+    A term maps an axis to its table: the (left, centre, right) weights of every node on that axis,
+    which are equal except at the ends. With `factors`, a field per term with filled ghosts, each
+    term acts on its factor times the operand.
+    """
+
+    name: str
+    terms: Sequence[Mapping[int, Array]]
+    factors: Array | None = None
+
+    @property
+    def axes(self) -> list[int]:
+        return sorted({axis for term in self.terms for axis in term})
+
+    def local_tables(self, piece: Piece) -> list[Array]:
+        """Per axis, x first, the weights of the piece's nodes as [term, node, neighbour]."""
+        tables = []
+        for axis, size in enumerate(reversed(piece.shape)):
+            table = np.tile([0.0, 1.0, 0.0], (len(self.terms), size, 1))
+            for number, term in enumerate(self.terms):
+                if axis in term:
+                    table[number] = term[axis][piece.ranges[axis]]
+            tables.append(table)
+        return tables
+
+
+class LoopOperator:
+    """Applies a stencil in compiled loops."""
+
+    def __init__(self, piece: Piece, halo: Halo, stencil: Stencil):
+        self._halo = halo
+        self._axes = stencil.axes
+        x, y, z = stencil.local_tables(piece)
+        self._arguments = (
+            z,
+            y,
+            np.ascontiguousarray(x[:, [0, 1, -1]]),
+            np.empty((0, 0, 0, 0)) if stencil.factors is None else stencil.factors,
+            np.empty(piece.padded_shape[2]),
+        )
+
+    def apply(self, field: Field, out: Array, add: bool = False) -> None:
+        self._halo.fill(field.data, self._axes)
+        self.apply_as_filled(field, out, add)
+
+    def apply_as_filled(self, field: Field, out: Array, add: bool = False) -> None:
+        """Apply it with the ghosts that the field has."""
+        apply_stencil(field.data, out, add, *self._arguments)
+
+
+def matrix_rows(piece: Piece, stencil: Stencil, numbering: Array) -> tuple[Array, Array, Array]:
+    """The piece's rows in CSR form, as starts, columns and entries.
+
+    `numbering` is the column of each node and ghost. A row's columns need not be in order, and
+    at a boundary they repeat.
+    """
+    tables = stencil.local_tables(piece)
+    dimensions = len(piece.axes)
+    used = np.zeros(array_order([3] * dimensions, 1), bool)
+    for term in stencil.terms:
+        centre = np.array([0, 1, 0])
+        reach = [term[axis].any(axis=0) if axis in term else centre for axis in range(dimensions)]
+        used |= outer_product(reach) > 0
+    offsets = [offset[::-1][:dimensions] for offset in np.argwhere(used).tolist()]
+    columns = np.empty((*piece.shape, len(offsets)), numbering.dtype)
+    entries = np.zeros(columns.shape)
+    for slot, offset in enumerate(offsets):
+        parts = zip(offset, piece.sizes, strict=True)
+        shifted = [slice(GHOSTS - 1 + at, GHOSTS - 1 + at + size) for at, size in parts]
+        index = array_order(shifted, slice(None))
+        columns[..., slot] = numbering[index]
+        for term in range(len(stencil.terms)):
+            weights = outer_product([tables[axis][term, :, at] for axis, at in enumerate(offset)])
+            if stencil.factors is not None:
+                weights *= stencil.factors[term][index]
+            entries[..., slot] += weights
+    starts = np.arange(0, columns.size + 1, len(offsets), dtype=numbering.dtype)
+    return starts, columns.reshape(-1), entries.reshape(-1)

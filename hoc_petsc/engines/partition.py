@@ -1,0 +1,55 @@
+"""Chooses how to split the grid among the ranks."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.model import Axis
+
+GHOSTS = 2
+# The one-sided differences at a boundary read this many nodes, all on one rank.
+BOUNDARY_WIDTH = 5
+
+Splits = tuple[tuple[int, ...], ...]
+
+
+def split_axis(axis: Axis, pieces: int) -> tuple[int, ...] | None:
+    """The nodes in each piece, or None if some piece would be too narrow."""
+
+    def evenly(nodes: int, count: int) -> tuple[int, ...]:
+        return tuple(nodes // count + (piece < nodes % count) for piece in range(count))
+
+    sizes = evenly(axis.nodes, pieces)
+    if not axis.periodic and sizes[-1] < BOUNDARY_WIDTH:
+        if pieces < 3:
+            return None
+        middle = evenly(axis.nodes - 2 * BOUNDARY_WIDTH, pieces - 2)
+        sizes = (BOUNDARY_WIDTH, *middle, BOUNDARY_WIDTH)
+    return sizes if min(sizes) >= GHOSTS else None
+
+
+def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0)) -> Splits:
+    """The split with the least surface. A `wanted` count other than 0 fixes an axis's pieces."""
+    divisors = [count for count in range(1, ranks + 1) if ranks % count == 0]
+    best: tuple[int, Splits] | None = None
+    # On a tie the first wins, which splits the later axes: their halos are contiguous.
+    for counts in itertools.product(divisors, repeat=len(axes)):
+        fixed = zip(wanted, counts, strict=False)
+        if math.prod(counts) != ranks or any(want not in (0, count) for want, count in fixed):
+            continue
+        splits = tuple(filter(None, map(split_axis, axes, counts)))
+        if len(splits) == len(axes):
+            volume = math.prod(max(sizes) for sizes in splits)
+            surface = sum(volume // max(sizes) for sizes in splits)
+            if best is None or surface < best[0]:
+                best = surface, splits
+    if best is None:
+        cells = "x".join(str(axis.cells) for axis in axes)
+        asked = " as -da_processors_x, _y and _z ask" if any(wanted) else ""
+        raise InputError(
+            f"a grid of {cells} cells is too small to split among {ranks} ranks{asked}: each rank "
+            f"needs {GHOSTS} nodes on every axis, and {BOUNDARY_WIDTH} at a boundary. "
+            "Use fewer ranks or more cells"
+        )
+    return best[1]

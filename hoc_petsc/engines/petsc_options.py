@@ -1,0 +1,44 @@
+"""Puts one run's options into PETSc's options database, and takes them out again."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hoc_petsc.engines.petsc_start import is_option
+from hoc_petsc.errors import InputError
+
+# PETSc reads these only as the process ends.
+_READ_AT_EXIT = ("log_", "options_", "memory_view", "malloc_", "objects_dump", "citations", "mpi_")
+
+
+class RunOptions:
+    def __init__(self, petsc: Any, arguments: Sequence[str]):
+        self.database = petsc.Options()
+        self._before: dict[str, str | None] = {}
+        values: dict[str, str | None] = {}
+        name = None
+        for argument in arguments:
+            if is_option(argument):
+                name = argument[1:]
+                values[name] = None
+            elif name is None:
+                raise InputError(f"'{argument}' is not a PETSc option, such as -ksp_type cg")
+            else:
+                values[name], name = argument, None
+        present = self.database.getAll()
+        for name, value in values.items():
+            self._before[name] = present.get(name)
+            self.database.setValue(name, value)
+
+    def unused(self) -> list[str]:
+        if not hasattr(self.database, "used"):  # Old petsc4py: let PETSc report them at exit.
+            self.database.setValue("options_left", None)
+            return []
+        names = [name for name in self.database.getAll() if not name.startswith(_READ_AT_EXIT)]
+        return [f"-{name}" for name in names if not self.database.used(name)]
+
+    def restore(self) -> None:
+        for name, value in self._before.items():
+            if value is not None:
+                self.database.setValue(name, value or None)
+            elif not name.startswith(_READ_AT_EXIT):
+                self.database.delValue(name)

@@ -1,0 +1,53 @@
+"""The embedded serial engine, on scipy.sparse. It needs neither PETSc nor MPI."""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.engine import Engine, Operator, Solver
+from hoc_petsc.engines.line_solver import LineSolver
+from hoc_petsc.engines.operators import Stencil, matrix_rows
+from hoc_petsc.engines.piece import Field
+
+
+class _SparseOperator:
+    def __init__(self, matrix: scipy.sparse.csr_matrix):
+        self._matrix = matrix
+
+    def apply(self, field: Field, out: Array, add: bool = False) -> None:
+        product = (self._matrix @ field.flat).reshape(out.shape)
+        out[...] = out + product if add else product
+
+
+class _SparseSolver:
+    """Factors the matrix of one line, and solves for all lines as its right-hand sides."""
+
+    def __init__(self, table: Array, axis: int, work: Array):
+        rows = np.repeat(np.arange(len(table)), 3)
+        columns = (rows + np.tile([-1, 0, 1], len(table))) % len(table)
+        matrix = scipy.sparse.csc_matrix((table.ravel(), (rows, columns)))
+        self._factors = scipy.sparse.linalg.splu(matrix, permc_spec="NATURAL")
+        self._lines = np.moveaxis(work, 2 - axis, 0)
+
+    def solve(self) -> None:
+        sides = self._lines.reshape(len(self._lines), -1)
+        self._lines[...] = self._factors.solve(sides).reshape(self._lines.shape)
+
+    def close(self) -> None:
+        """It holds nothing but arrays."""
+
+
+class ScipyEngine(Engine):
+    name = "scipy"
+
+    def _assembled_operator(self, stencil: Stencil) -> Operator:
+        numbering = self._numbering(0, np.intp, count_ghosts=True)
+        starts, columns, entries = matrix_rows(self.piece, stencil, numbering)
+        shape = self.work.size, numbering.size
+        return _SparseOperator(scipy.sparse.csr_matrix((entries, columns, starts), shape))
+
+    def solver(self, name: str, axis: int, table: Array) -> Solver:
+        if self.matrix_free:
+            return LineSolver(self.team, self.piece, axis, table, self.work)
+        return _SparseSolver(table, axis, self.work)

@@ -1,0 +1,66 @@
+"""Chooses the engine and starts it."""
+
+import importlib.util
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hoc_petsc.engines import petsc_start
+from hoc_petsc.engines.launcher import launched_size
+from hoc_petsc.engines.team import Team
+from hoc_petsc.errors import InputError, RunWarning, suggest
+from hoc_petsc.problem.model import Model
+
+if TYPE_CHECKING:
+    from hoc_petsc.engines.engine import Engine
+
+ENGINES = ("petsc", "scipy")
+_GET_PETSC = "get PETSc with scripts/setup.sh, or with pip install '.[petsc]' (docs/install.md)"
+
+
+def start_team(engine: str | None) -> tuple[str, Team]:
+    """The engine's name, which by default is petsc wherever it imports, and the ranks it has."""
+    if engine is not None and engine.lower() not in ENGINES:
+        raise InputError(f"unknown engine '{engine}'; {suggest(engine, ENGINES)}")
+    engine = engine and engine.lower()
+    if engine != "scipy":
+        try:
+            return "petsc", petsc_start.start()[1]
+        except ImportError as error:
+            if engine or launched_size() > 1:
+                needs = "the petsc engine" if engine else f"a run on {launched_size()} ranks"
+                raise InputError(f"{needs} needs PETSc ({error}): {_GET_PETSC}") from None
+            if "petsc4py" in sys.modules or importlib.util.find_spec("petsc4py"):
+                message = f"PETSc does not load ({error}), so the scipy engine runs"
+                warnings.warn(message, RunWarning, stacklevel=2)
+    if launched_size() > 1:
+        raise InputError(
+            f"the scipy engine is serial, but {launched_size()} ranks were started: "
+            f"use the petsc engine; {_GET_PETSC}"
+        )
+    return "scipy", Team()
+
+
+def make_engine(
+    name: str, team: Team, model: Model, *, matrix_free: bool, options: str | Sequence[str]
+) -> "Engine":
+    from hoc_petsc.engines.memory import check_memory
+
+    options = shlex.split(options) if isinstance(options, str) else [*map(str, options)]
+    check_memory(team, model, matrix_free=matrix_free)
+    if name == "petsc":
+        from hoc_petsc.engines.petsc_engine import PetscEngine
+
+        options = [*petsc_start.split_options(sys.argv[1:])[1], *options]
+        return PetscEngine(team, model.axes, matrix_free=matrix_free, options=options)
+
+    from hoc_petsc.engines.partition import partition
+    from hoc_petsc.engines.piece import Piece
+    from hoc_petsc.engines.scipy_engine import ScipyEngine
+
+    if options:
+        message = f"the scipy engine ignores PETSc options: {' '.join(options)}"
+        warnings.warn(message, RunWarning, stacklevel=2)
+    return ScipyEngine(team, Piece(model.axes, partition(model.axes, 1), 0), matrix_free=matrix_free)

@@ -1,0 +1,130 @@
+"""The ranks of a run, and everything that they say to each other outside PETSc."""
+
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.errors import InputError, RunError
+
+# An array, the rank at the other end, and a tag.
+Message = tuple[Array, int, int]
+
+
+class Team:
+    """One process on its own. MpiTeam has the same methods."""
+
+    rank = 0
+    size = 1
+    communicator: Any = None
+
+    def __init__(self) -> None:
+        self.traffic: Counter[str] = Counter()
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def maximum(self, values: Any) -> Array:
+        return np.array(values, float)
+
+    def total(self, values: Any) -> Array:
+        return np.array(values, float)
+
+    def broadcast(self, value: Any, root: int = 0) -> Any:
+        return value
+
+    def collect(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return [value]
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        if sends or receives:
+            raise ValueError("a process on its own has no one to exchange with")
+
+    def ranks_on_this_host(self) -> int:
+        return 1
+
+    def raise_first(self, error: Exception | None) -> None:
+        """If any rank has an error, raise the lowest such rank's on every rank."""
+        first = -self.maximum(-self.rank if error else -np.inf)
+        if np.isfinite(first):
+            kind, message = self.broadcast((type(error), str(error)), int(first))
+            raise error if error and self.rank == first else kind(message)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """A block, without communication, that fails on every rank if it fails on one."""
+        try:
+            yield
+        except (InputError, RunError) as error:
+            self.raise_first(error)
+        else:
+            self.raise_first(None)
+
+    @contextmanager
+    def never_hanging(self) -> Iterator[None]:
+        """End all ranks on an error that the others may not share, as they would wait for ever."""
+        yield
+
+
+class MpiTeam(Team):
+    def __init__(self, communicator: Any):
+        from mpi4py import MPI
+
+        super().__init__()
+        self._mpi = MPI
+        self.communicator = communicator
+        self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
+
+    def _reduce(self, values: Any, operation: Any) -> Array:
+        result = np.array(values, float, order="C")
+        self.traffic["reductions"] += 1
+        self.communicator.Allreduce(self._mpi.IN_PLACE, result.reshape(-1), operation)
+        return result
+
+    def maximum(self, values: Any) -> Array:
+        return self._reduce(values, self._mpi.MAX)
+
+    def total(self, values: Any) -> Array:
+        return self._reduce(values, self._mpi.SUM)
+
+    def broadcast(self, value: Any, root: int = 0) -> Any:
+        self.traffic["reductions"] += 1
+        return self.communicator.bcast(value, root)
+
+    def collect(self, value: Any) -> list[Any]:
+        self.traffic["reductions"] += 1
+        return self.communicator.allgather(value)
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        requests = [self.communicator.Irecv(*message) for message in receives]
+        for message in sends:
+            requests.append(self.communicator.Isend(*message))
+            self.traffic["bytes"] += message[0].nbytes
+        self.traffic["messages"] += len(sends)
+        self._mpi.Request.Waitall(requests)
+
+    def ranks_on_this_host(self) -> int:
+        host = self.communicator.Split_type(self._mpi.COMM_TYPE_SHARED)
+        size = host.Get_size()
+        host.Free()
+        return size
+
+    @contextmanager
+    def never_hanging(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError, Warning):
+            raise
+        except BaseException:
+            if self.size == 1:
+                raise
+            print(f"error on rank {self.rank}: {traceback.format_exc()}", file=sys.stderr)
+            sys.stderr.flush()
+            self.communicator.Abort(1)

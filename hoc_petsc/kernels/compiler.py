@@ -1,0 +1,60 @@
+"""Compiles the kernels with Numba, once per machine."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+
+INTEGER, REAL, FLAG = types.intp, types.float64, types.boolean
+INDICES, FLAGS = types.intp[::1], types.boolean[:, ::1]
+LINE, PLANE = types.float64[::1], types.float64[:, ::1]
+GRID, GRIDS = types.float64[:, :, ::1], types.float64[:, :, :, ::1]
+
+_waiting: list[tuple[Any, tuple[Any, ...]]] = []
+
+
+def _options(reorder: bool) -> dict[str, Any]:
+    # Full fast-math would assume that NaN cannot occur, and so let the limiter swallow one.
+    fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    # Without Numba's reference counting (_nrt), taking a row of an array costs nothing.
+    return {"fastmath": fastmath, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Mark a loop for compile_kernels().
+
+    Each has a single signature, because Numba's cache can mix up two signatures of one function
+    when several processes write it at once.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            compiled = numba.njit(cache=True, **_options(False))(function)
+        except RuntimeError:  # There is no folder that the cache could be written to.
+            compiled = numba.njit(**_options(False))(function)
+        _waiting.append((compiled, arguments))
+        return compiled
+
+    return decorate
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A part of a kernel. Keep it in the kernel's file: the cache watches only that file."""
+    return numba.njit(forceinline=True, **_options(False))(function)
+
+
+def summing_helper(function: Callable[..., Any]) -> Any:
+    """A helper whose sums may be reordered, without which they do not vectorise."""
+    return numba.njit(forceinline=True, **_options(True))(function)
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, every kernel imported so far."""
+    while _waiting:
+        compiled, arguments = _waiting.pop()
+        try:
+            compiled.compile(arguments)
+        except OSError:  # A full disk or a quota: the kernel is compiled, only not cached.
+            compiled.compile(arguments)
+        compiled.disable_compile()

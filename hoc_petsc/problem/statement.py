@@ -1,0 +1,96 @@
+"""The public Problem, made in Python or loaded from a file."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from hoc_petsc.errors import InputError, suggest
+from hoc_petsc.problem.reader import read_model
+from hoc_petsc.problem.tables import Table, at, changed, normalised
+from hoc_petsc.problem.text import read_text
+
+MAXIMUM_FILE_SIZE = 1_000_000
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+class Problem:
+    """u_t + div F(u) = nu lap u + S on a box.
+
+    The settings are the keys of a problem file, without their tables: x, y, z, cells,
+    diffusivity, velocity, flux, stream_function, vector_potential, source, initial, exact,
+    bounds, start, end, step, limiter, integrator, tvb, times, every and title, and the tables
+    parameters, boundary and fields as dictionaries. Wherever a file takes a formula of position,
+    time or the fields, Python also takes a NumPy callable whose arguments have those names.
+    """
+
+    def __init__(self, **settings: Any):
+        self._read({}, settings, name="problem", origin="", folder=Path())
+
+    def replace(self, **settings: Any) -> Problem:
+        """A copy with some settings changed. None removes a setting."""
+        problem = Problem.__new__(Problem)
+        problem._read(self._model.tables, settings, **self._source)
+        return problem
+
+    def _read(self, document: Table, settings: Table, **source: Any) -> None:
+        self._source = source
+        with at(source["origin"]) if source["origin"] else nullcontext():
+            tables = normalised(document)
+            if source["origin"] and isinstance(settings.get("parameters"), dict):
+                _check_known(settings["parameters"], tables.get("parameters", {}))
+            self._model = read_model(changed(tables, settings), **source)
+
+
+def load(problem: str | os.PathLike[str], **settings: Any) -> Problem:
+    """Read a problem file, or the bundled example of that name, and change the given settings."""
+    path, origin = Path(problem), str(problem)
+    if not path.exists() or path.is_dir():
+        if origin.lower() not in example_names():
+            hint = suggest(path.stem, example_names())
+            raise InputError(f"{origin}: no such problem file; of the bundled examples, {hint}")
+        path = example_path(origin.lower())
+    text = read_text(path, MAXIMUM_FILE_SIZE)
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{origin}: its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{origin}: not valid TOML: {error}{_explain(error, text)}") from None
+    loaded = Problem.__new__(Problem)
+    loaded._read(document, settings, name=path.stem, origin=origin, folder=path.parent)
+    return loaded
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def example_path(name: str) -> Path:
+    if name not in example_names():
+        raise InputError(f"unknown example '{name}'; {suggest(name, example_names())}")
+    return EXAMPLES / f"{name}.toml"
+
+
+def _check_known(changes: Table, parameters: Table) -> None:
+    """A file's formulas can use only its own parameters, so any other name is a slip."""
+    for name in changes:
+        if name not in parameters:
+            raise InputError(f"parameters: unknown name '{name}'; {suggest(name, parameters)}")
+
+
+def _explain(error: ValueError, text: str) -> str:
+    """The line that TOML refused, and the usual reason."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:120]
+    if re.search("[“”‘’]", line):
+        return f": {line} (use straight quotes)"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return f": {line} (write decimals with a point)"
+    if re.search(r"=\s*\[?\s*[^\s\"'\[{]", line) and "overwrite" not in str(error):
+        return f": {line} (formulas and words go in quotes; write 0.5, not .5)"
+    return f": {line}" if line else ""

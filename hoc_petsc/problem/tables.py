@@ -1,0 +1,149 @@
+"""The keys of a problem file: what they are, how they may be spelt, and how to change them."""
+
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.errors import InputError, suggest
+
+FORMAT_VERSION = 1
+
+Table = dict[str, Any]
+
+SIDE_KEYS = tuple(name + end for name in AXIS_NAMES for end in ("", "_lower", "_upper"))
+TRANSPORT_KEYS = ("flux", "velocity", "stream_function", "vector_potential")
+EQUATION_KEYS = ("diffusivity", *TRANSPORT_KEYS, "source", "initial", "exact", "bounds")
+SETTINGS = {
+    "domain": (*AXIS_NAMES, "cells"),
+    "equation": EQUATION_KEYS,
+    "time": ("start", "end", "step"),
+    "method": ("limiter", "integrator", "tvb"),
+    "output": ("path", "times", "every"),
+}
+_TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
+_TOP_KEYS = ("format_version", "title", "parameters", "fields", "boundary", *SETTINGS)
+
+
+@contextmanager
+def at(key: str) -> Iterator[None]:
+    """Put a key or file name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def choice(value: Any, choices: Collection[str]) -> str:
+    word = str(value).strip().lower()
+    if not isinstance(value, str) or word not in choices:
+        raise InputError(f"unknown choice {shown(value)}; {suggest(word, choices)}")
+    return word
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == word
+
+
+def any_table(value: Any) -> Table:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must be a table, not {shown(value)}")
+    return dict(value)
+
+
+def table_of(value: Any, keys: Collection[str]) -> Table:
+    """A table with only the given keys, in their usual spelling."""
+    table: Table = {}
+    for spelling, item in any_table(value).items():
+        key = re.sub(r"[- ]", "_", str(spelling).strip().lower())
+        if key not in keys:
+            hint = f"it belongs in [{_TABLE_OF[key]}]" if key in _TABLE_OF else suggest(key, keys)
+            raise InputError(f"unknown key {shown(spelling)}; {hint}")
+        if key in table:
+            raise InputError(f"'{key}' is given twice")
+        table[key] = item
+    return {key: item for key, item in table.items() if item is not None}
+
+
+def normalised(document: Any) -> Table:
+    """A copy of a problem's tables with every key checked and in its usual spelling."""
+    versions = [v for k, v in any_table(document).items() if str(k).lower() == "format_version"]
+    if versions and str(versions[0]).strip() != str(FORMAT_VERSION):
+        raise InputError(
+            f"format_version: this hoc-petsc reads format {FORMAT_VERSION}, "
+            f"not {shown(versions[0])}: upgrade it"
+        )
+    tables = table_of(document, _TOP_KEYS)
+    for name, keys in (SETTINGS | {"boundary": SIDE_KEYS}).items():
+        if name in tables:
+            with at(name):
+                tables[name] = table_of(tables[name], keys)
+    for name in ("parameters", "fields"):
+        if name in tables:
+            with at(name):
+                tables[name] = any_table(tables[name])
+    for name, field in tables.get("fields", {}).items():
+        with at(f"fields.{name}"):
+            tables["fields"][name] = table_of(field, (*EQUATION_KEYS, "boundary"))
+    return tables
+
+
+def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
+    """The tables with settings, named by their keys alone, put in. None removes a setting."""
+    result = {name: dict(item) if isinstance(item, dict) else item for name, item in tables.items()}
+    known = [key for key in _TABLE_OF if key != "path"]
+    for key, value in settings.items():
+        if key == "title" or (key in ("boundary", "fields") and value is None):
+            result[key] = value
+        elif key in ("parameters", "boundary", "fields"):
+            with at(key):
+                result[key] = result.get(key, {}) | any_table(value)
+        elif key in known:
+            table = result.setdefault(_TABLE_OF[key], {})
+            for rivals in (TRANSPORT_KEYS, ("times", "every")):
+                for rival in set(rivals if key in rivals else ()) - set(settings):
+                    table.pop(rival, None)
+            table[key] = value
+        else:
+            others = ["title", "parameters", "boundary", "fields"]
+            raise InputError(f"unknown setting '{key}'; {suggest(key, [*known, *others])}")
+    return normalised(result)
+
+
+def as_toml(tables: Table) -> str:
+    """The tables as a problem file. Callables and large arrays appear as descriptions."""
+    top = {"format_version": FORMAT_VERSION} | tables
+    lines = [f"{key} = {_toml(item)}" for key, item in top.items() if not isinstance(item, dict)]
+    for name, table in top.items():
+        if isinstance(table, dict):
+            lines += [f"\n[{name}]", *(f"{_key(key)} = {_toml(table[key])}" for key in table)]
+    return "\n".join(lines) + "\n"
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist() if value.size <= 1000 else f"<array of shape {value.shape}>"
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list | tuple | range):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, int | float):
+        return str(value).lower()
+    if not isinstance(value, str | Path):
+        value = f"<{getattr(value, '__qualname__', type(value).__name__)}>"
+    return json.dumps(str(value), ensure_ascii=False)
