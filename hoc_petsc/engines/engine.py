@@ -9,6 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.halo import Halo
+from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.team import Team
@@ -51,6 +52,9 @@ class Engine(ABC):
     @abstractmethod
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows."""
+
+    def line_solver(self, axis: int, table: Array) -> LineSolver:
+        return LineSolver(self.team, self.piece, axis, table, self.work)
 
     def logged(self, phase: str, action: Action) -> Action:
         """The action, timed as a named phase if the user asked for a log."""

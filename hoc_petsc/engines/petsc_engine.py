@@ -11,7 +11,6 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.engines.engine import Action, Engine, Operator, Solver
-from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.operators import LoopOperator, Stencil, matrix_rows
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
 from hoc_petsc.engines.petsc_options import RunOptions
@@ -135,8 +134,7 @@ class PetscEngine(Engine):
             matrix.setName(name)
         else:
             matrix = assemble()
-        lines = LineSolver(self.team, self.piece, axis, table, self.work)
-        return KspSolver(matrix, assemble, lines, self.work, self._wrap)
+        return KspSolver(matrix, assemble, self.line_solver(axis, table), self.work, self._wrap)
 
     def logged(self, phase: str, action: Action) -> Action:
         if not self._logging:

@@ -1,9 +1,10 @@
 """Puts one run's options into PETSc's options database, and takes them out again."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
-from hoc_petsc.engines.petsc_start import is_option
+from hoc_petsc.engines.petsc_start import is_option, split_options
 from hoc_petsc.errors import InputError
 
 # PETSc reads these only as the process ends.
@@ -11,12 +12,15 @@ _READ_AT_EXIT = ("log_", "options_", "memory_view", "malloc_", "objects_dump", "
 
 
 class RunOptions:
-    def __init__(self, petsc: Any, arguments: Sequence[str]):
+    """The options given to a run, after those on the script's command line."""
+
+    def __init__(self, petsc: Any, given: Sequence[str]):
+        self._given = given
         self.database = petsc.Options()
         self._before: dict[str, str | None] = {}
         values: dict[str, str | None] = {}
         name = None
-        for argument in arguments:
+        for argument in [*split_options(sys.argv[1:])[1], *given]:
             if is_option(argument):
                 name = argument[1:]
                 values[name] = None
@@ -34,7 +38,9 @@ class RunOptions:
             self.database.setValue("options_left", None)
             return []
         names = [name for name in self.database.getAll() if not name.startswith(_READ_AT_EXIT)]
-        return [f"-{name}" for name in names if not self.database.used(name)]
+        unused = [f"-{name}" for name in names if not self.database.used(name)]
+        # On a script's command line, a word without '_' is more likely the script's own flag.
+        return [option for option in unused if "_" in option or option in self._given]
 
     def restore(self) -> None:
         for name, value in self._before.items():

@@ -6,7 +6,6 @@ import scipy.sparse.linalg
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine, Operator, Solver
-from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.operators import Stencil, matrix_rows
 from hoc_petsc.engines.piece import Field
 
@@ -49,5 +48,5 @@ class ScipyEngine(Engine):
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         if self.matrix_free:
-            return LineSolver(self.team, self.piece, axis, table, self.work)
+            return self.line_solver(axis, table)
         return _SparseSolver(table, axis, self.work)

@@ -53,7 +53,6 @@ def make_engine(
     if name == "petsc":
         from hoc_petsc.engines.petsc_engine import PetscEngine
 
-        options = [*petsc_start.split_options(sys.argv[1:])[1], *options]
         return PetscEngine(team, model.axes, matrix_free=matrix_free, options=options)
 
     from hoc_petsc.engines.partition import partition

@@ -120,7 +120,7 @@ class MpiTeam(Team):
     def never_hanging(self) -> Iterator[None]:
         try:
             yield
-        except (InputError, RunError, Warning):
+        except (InputError, RunError):
             raise
         except BaseException:
             if self.size == 1:

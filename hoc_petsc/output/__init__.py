@@ -1,0 +1,1 @@
+"""Result files, checkpoints, pictures and progress."""

@@ -1,0 +1,35 @@
+"""What a run tells those who store it or show it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hoc_petsc.arrays import Array
+
+HISTORY_COLUMNS = ("min", "max", "mass", "mass_error")
+
+
+def history_names(fields: tuple[str, ...]) -> list[str]:
+    """The columns of a history, which are also its variables in a file."""
+    return ["history_time", *(f"{name}_{column}" for name in fields for column in HISTORY_COLUMNS)]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`fields` are this rank's pieces. `record` is all else that a restart needs, fit for JSON."""
+
+    time: float
+    steps: int
+    fields: Mapping[str, Array]
+    history: Array
+    record: dict[str, Any]
+    is_frame: bool
+    is_checkpoint: bool
+    is_last: bool
+
+
+class Observer(Protocol):
+    def notice(self, report: Report) -> None:
+        """Called on every rank whenever the ranks meet: about twice a second, and when due."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,56 @@
+"""Shows how far a run has come: a bar on a terminal, occasional lines in a log."""
+
+import sys
+import time
+from typing import Any
+
+from hoc_petsc.engines.launcher import launcher_has_terminal
+from hoc_petsc.output.observer import Report
+
+_QUIET_SECONDS = 1.0
+_FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 5.0, 300.0
+
+
+class ProgressBar:
+    """`advance` takes the part of the work that is done, from 0 to 1, and a few words on it."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._next_line = _FIRST_LINE_SECONDS
+        self._on_terminal = sys.stderr.isatty() or launcher_has_terminal()
+        self._bar: Any = None
+
+    def advance(self, done: float, words: str) -> None:
+        elapsed = time.monotonic() - self._began
+        if elapsed < _QUIET_SECONDS or not (self._on_terminal or elapsed >= self._next_line):
+            return
+        from tqdm import tqdm
+
+        left = tqdm.format_interval(elapsed * (1 - done) / done) if done > 0 else "?"
+        text = f"{words}, {tqdm.format_interval(elapsed)} gone, {left} left"
+        if not self._on_terminal:
+            self._next_line = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
+            print(f"{done:4.0%}  {text}", file=sys.stderr, flush=True)
+            return
+        if self._bar is None:
+            self._bar = tqdm(total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar:20}| {desc}")
+        self._bar.n = min(done, 1.0)
+        self._bar.set_description_str(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+
+class Progress(ProgressBar):
+    """Observes a run. Only one rank needs one."""
+
+    def __init__(self, start: float, end: float):
+        super().__init__()
+        self._start, self._end = start, end
+
+    def notice(self, report: Report) -> None:
+        if not report.is_last:
+            done = (report.time - self._start) / (self._end - self._start)
+            self.advance(done, f"t = {report.time:.4g} of {self._end:g}, step {report.steps}")

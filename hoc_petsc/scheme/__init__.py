@@ -1,0 +1,1 @@
+"""The method. It does not know the dimension, the rank count or the engine."""

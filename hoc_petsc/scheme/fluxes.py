@@ -1,0 +1,137 @@
+"""The flux of one field, and the convection operator B_y D_x f + B_x D_y g."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hoc_petsc.arrays import Array, Index, along, layers, outer_product
+from hoc_petsc.engines.engine import Operator
+from hoc_petsc.engines.partition import BOUNDARY_WIDTH
+from hoc_petsc.engines.piece import Field
+from hoc_petsc.problem.model import Equation, Kind, Model
+from hoc_petsc.scheme import stencils
+from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.state import Faults, Sampler, State
+from hoc_petsc.scheme.velocity import Velocity
+
+
+class Flux(ABC):
+    velocity: Velocity | None = None
+
+    def __init__(self, space: Space):
+        self._space = space
+        # Summed over the nodes, the operator telescopes to two layers at each open face.
+        self._openings = []
+        for face in space.faces_of(None, Kind.DIRICHLET, Kind.OUTFLOW):
+            term = space.flux_term(face.axis, stencils.first_difference)
+            index = layers(face.axis, face.side, 2)
+            lines = [space.column_sums(axis, term[axis]) for axis in space.axes]
+            lines[face.axis] = lines[face.axis][index[2 - face.axis]]
+            self._openings.append((face.axis, index, outer_product(lines)))
+
+    @abstractmethod
+    def evaluate(self, state: State, time: float) -> None:
+        """Take the state and time that the other methods refer to."""
+
+    @abstractmethod
+    def values(self, axis: int, index: Index) -> Array:
+        """One component of the flux at some of this rank's nodes."""
+
+    @abstractmethod
+    def write_divergence(self, out: Array) -> None: ...
+
+    def outflow(self) -> float:
+        """This rank's share of the inner mass of the divergence."""
+        total = 0.0
+        for axis, index, weights in self._openings:
+            total += float(np.vdot(weights, self.values(axis, index)))
+        return total
+
+    def near(self, face: Face) -> Sequence[Array]:
+        """Every component, in the layers that a one-sided difference at a face reads."""
+        width = slice(-BOUNDARY_WIDTH, None) if face.side else slice(BOUNDARY_WIDTH)
+        return [self.values(axis, along(face.axis, width)) for axis in self._space.axes]
+
+
+class SteadyFlow(Flux):
+    """F = c u with a velocity that does not change, which becomes part of one operator on u."""
+
+    velocity: Velocity
+
+    def __init__(self, space: Space, number: int, velocity: Velocity):
+        super().__init__(space)
+        self.velocity = velocity
+        self._number = number
+        self._operator = space.engine.operator(velocity.divergence())
+
+    def evaluate(self, state: State, time: float) -> None:
+        self._field = state.fields[self._number]
+
+    def values(self, axis: int, index: Index) -> Array:
+        return self.velocity.components[axis].owned[index] * self._field.owned[index]
+
+    def write_divergence(self, out: Array) -> None:
+        self._operator.apply(self._field, out)
+
+
+class _StoredFlux(Flux):
+    def __init__(self, space: Space):
+        super().__init__(space)
+        self._components = [Field(space.piece) for _ in space.axes]
+        self._operators = [
+            flux_operator(space, axis, "D", stencils.first_difference) for axis in space.axes
+        ]
+
+    def values(self, axis: int, index: Index) -> Array:
+        return self._components[axis].owned[index]
+
+    def write_divergence(self, out: Array) -> None:
+        for axis, operator in enumerate(self._operators):
+            operator.apply(self._components[axis], out, axis > 0)
+
+
+class ChangingFlow(_StoredFlux):
+    """F = c(x, t) u."""
+
+    velocity: Velocity
+
+    def __init__(self, space: Space, number: int, velocity: Velocity):
+        super().__init__(space)
+        self.velocity = velocity
+        self._number = number
+
+    def evaluate(self, state: State, time: float) -> None:
+        self.velocity.update(time)
+        for out, speed in zip(self._components, self.velocity.components, strict=True):
+            np.multiply(speed.flat, state.fields[self._number].flat, out=out.flat)
+
+
+class GeneralFlux(_StoredFlux):
+    """F(fields, x, t)."""
+
+    def __init__(self, space: Space, equation: Equation, faults: Faults):
+        super().__init__(space)
+        self.samplers = [Sampler(each, space.piece.coordinates(), faults) for each in equation.flux]
+
+    def evaluate(self, state: State, time: float) -> None:
+        for out, sampler in zip(self._components, self.samplers, strict=True):
+            np.copyto(out.owned, sampler(time, state))
+
+
+def flux_operator(
+    space: Space, axis: int, symbol: str, difference: Callable[..., Array]
+) -> Operator:
+    others = space.name("B", (other for other in space.axes if other != axis))
+    name = f"{others} {space.name(symbol, [axis])}".strip()
+    return space.operator(name, space.flux_term(axis, difference))
+
+
+def make_flux(space: Space, model: Model, number: int, faults: Faults) -> Flux | None:
+    equation = model.equations[number]
+    if all(each.is_zero for each in (*equation.flux, *equation.velocity, *equation.potential)):
+        return None
+    if equation.flux:
+        return GeneralFlux(space, equation, faults)
+    velocity = Velocity(space, model, equation, faults)
+    return (SteadyFlow if velocity.steady else ChangingFlow)(space, number, velocity)

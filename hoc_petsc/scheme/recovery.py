@@ -1,0 +1,46 @@
+"""Recovers point values from the means that an Euler step of convection gives."""
+
+import numpy as np
+
+from hoc_petsc.engines.piece import Field
+from hoc_petsc.scheme.dirichlet import Dirichlet
+from hoc_petsc.scheme.inverse import Inverse
+from hoc_petsc.scheme.limiting import Limiter
+from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.state import Unknown
+
+
+class Recovery:
+    """R: solve with B along each axis in turn, and limit after each solve.
+
+    It solves for the change from a base state, which keeps the mass. The limiter needs whole
+    values, so between two solves it gets the base's remaining means plus the change so far.
+    """
+
+    def __init__(self, space: Space, limiter: Limiter, dirichlet: Dirichlet):
+        self._limiter = limiter
+        self._dirichlet = dirichlet
+        self._inverses = [Inverse.of_b(space, axis) for axis in space.axes]
+        self._last = space.axes[-1]
+        self._means = [
+            space.operator(space.name("B", later), space.means(later))
+            for later in (space.axes[axis + 1 :] for axis in space.axes[:-1] if limiter.active)
+        ]
+        if self._means:
+            self._base_means, self._partial = space.shared(
+                "recovery", lambda: (np.zeros(space.piece.shape), Field(space.piece))
+            )
+
+    def recover(self, out: Unknown, base: Field, scale: float) -> float:
+        """out = R(W base + scale * work). Returns the mass drawn from Dirichlet nodes."""
+        drawn = 0.0
+        for axis, inverse in enumerate(self._inverses):
+            drawn += scale * inverse.solve(self._dirichlet.changes(axis, base, scale))
+            if axis == self._last:
+                drawn += self._limiter.add_and_limit(out, base.data, scale, axis)
+            elif self._means:
+                self._means[axis].apply(base, self._base_means)
+                drawn += self._limiter.add_and_limit(
+                    self._partial, self._base_means, scale, axis, True
+                )
+        return drawn

@@ -1,0 +1,113 @@
+"""How large a step may be, and what to tell the user about one that is larger."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme import dirichlet
+from hoc_petsc.scheme.diffusion import KEEPS_BOUNDS_UP_TO
+from hoc_petsc.scheme.integrators import INTEGRATORS
+
+EULER_COURANT = 1 / 3
+EULER_COURANT_WITH_TVB = 1 / 6
+# ssprk2 amplifies central differences unless Courant^3 * Peclet is below this.
+SSPRK2_DAMPING = 3.5
+# No damping is left to find below this Courant number: it only slows the growth, to 1e-6 a step.
+SSPRK2_LEAST_COURANT = 0.03
+SSPRK104_STABLE_COURANT = 2.8
+FEWEST_STEPS_WHEN_DRIVEN = 100
+_SLACK = 1 + 1e-4  # Rates are rounded up.
+
+
+def _over(amount: float, rate: float) -> float:
+    return amount / rate if rate > 0 else math.inf
+
+
+def cell_peclet(model: Model, equation: Equation, rates: Array) -> float:
+    return max(
+        _over(speed * axis.spacing, nu) if speed > 0 else 0.0
+        for speed, axis, nu in zip(rates, model.axes, equation.diffusivity, strict=False)
+    )
+
+
+class StepLimits:
+    """Rates are as RateMeter gives them, over all ranks."""
+
+    def __init__(self, model: Model, limited: Sequence[bool]):
+        self._model = model
+        self._limited = limited
+        self._integrator = INTEGRATORS[model.integrator]
+        self._courant = EULER_COURANT if model.tvb is None else EULER_COURANT_WITH_TVB
+        self.ceiling = min(self._ceilings(), default=math.inf)
+
+    def _ceilings(self) -> Iterator[float]:
+        """The limits, for accuracy, that do not depend on the rates."""
+        model = self._model
+        for equation in model.equations:
+            driven = any("t" in quantity.variables for quantity in equation.drivers())
+            if driven or not equation.source.is_zero:
+                yield (model.end - model.start) / FEWEST_STEPS_WHEN_DRIVEN or math.inf
+            if any(equation.given_sides()):
+                # One estimate of the boundary's share does not serve for many sub-cycles.
+                for axis, nu in zip(model.axes, equation.diffusivity, strict=True):
+                    yield _over(KEEPS_BOUNDS_UP_TO * axis.spacing**2, nu)
+
+    def _crossing_rate(self, rates: Array) -> float:
+        return sum(speed / axis.spacing for speed, axis in zip(rates, self._model.axes, strict=False))
+
+    def _keeping_bounds(self, rates: Array) -> float:
+        demand = self._crossing_rate(rates) / self._courant + rates[-1]
+        return _over(self._integrator.euler_steps, demand)
+
+    def _damped_courant(self, equation: Equation, rates: Array) -> float:
+        if self._model.integrator != "ssprk2":
+            return SSPRK104_STABLE_COURANT
+        return _over(SSPRK2_DAMPING, cell_peclet(self._model, equation, rates)) ** (1 / 3)
+
+    def _sharing_boundaries(self, equation: Equation, rates: Array) -> float:
+        limit = math.inf
+        for axis, _, _ in equation.given_sides():
+            spacing, nu = self._model.axes[axis].spacing, equation.diffusivity[axis]
+            by_curvature = _over(dirichlet.CURVATURE_UP_TO_DIFFUSION_NUMBER * spacing**2, nu)
+            by_balance = _over(dirichlet.BALANCE_UP_TO_COURANT_NUMBER * spacing, rates[axis])
+            limit = min(limit, max(by_curvature, by_balance))
+        return limit
+
+    def largest(self, all_rates: Array) -> float:
+        """The largest stable step that keeps the bounds and follows the reactions."""
+        limit = math.inf
+        for equation, rates in zip(self._model.equations, all_rates, strict=True):
+            courant = max(self._damped_courant(equation, rates), SSPRK2_LEAST_COURANT)
+            limit = min(
+                limit,
+                self._keeping_bounds(rates),
+                _over(courant, self._crossing_rate(rates)),
+                self._sharing_boundaries(equation, rates),
+                _over(self._integrator.reaction_limit, rates[-1]),
+            )
+        return float(limit)
+
+    def complaints(self, step: float, all_rates: Array) -> Iterator[tuple[str, str]]:
+        """A topic and a warning for each condition that the step breaks."""
+        model = self._model
+        for equation, rates, limited in zip(model.equations, all_rates, self._limited, strict=True):
+            if limited and step > _SLACK * (limit := self._keeping_bounds(rates)):
+                yield "bounds", (
+                    f"the step, {step:.4g}, breaks the bound-preserving condition of "
+                    f"{equation.name}, which allows {limit:.4g}. The bounds still hold, but "
+                    'perhaps by clamping: check clamped_mass, or use step = "auto"'
+                )  # fmt: skip
+            courant = step * self._crossing_rate(rates)
+            if courant > _SLACK * (stable := self._damped_courant(equation, rates)):
+                remedy = 'integrator = "ssprk104"' if model.integrator == "ssprk2" else "a smaller step"
+                yield "stability", (
+                    f"{model.integrator} is unstable here: the Courant number is {courant:.3g}, "
+                    f"and at a cell Peclet number of {cell_peclet(model, equation, rates):.3g} it "
+                    f"must be below {stable:.3g}. Round-off will grow; use {remedy}"
+                )  # fmt: skip
+            if step > _SLACK * (limit := self._sharing_boundaries(equation, rates)):
+                yield "dirichlet", (
+                    f"with a step above {limit:.4g}, the Dirichlet values of {equation.name} are "
+                    'held still during diffusion, which is second order at best: use step = "auto"'
+                )  # fmt: skip

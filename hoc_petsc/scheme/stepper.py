@@ -1,0 +1,168 @@
+"""The Strang step: diffuse for half a step, convect, and diffuse again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.engine import Engine
+from hoc_petsc.problem.model import Bounds, Equation, Model
+from hoc_petsc.scheme.bounds import find_bounds
+from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.diffusion import Diffusion
+from hoc_petsc.scheme.dirichlet import Dirichlet
+from hoc_petsc.scheme.fluxes import Flux, make_flux
+from hoc_petsc.scheme.integrators import INTEGRATORS
+from hoc_petsc.scheme.limiting import Limiter
+from hoc_petsc.scheme.rates import RateMeter
+from hoc_petsc.scheme.recovery import Recovery
+from hoc_petsc.scheme.source import Source
+from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.state import Faults, State
+from hoc_petsc.scheme.tvb import Tvb
+
+
+class FieldScheme:
+    """The parts of the scheme that belong to one field."""
+
+    def __init__(
+        self,
+        model: Model,
+        equation: Equation,
+        space: Space,
+        flux: Flux | None,
+        bounds: Bounds,
+        size: float,
+        faults: Faults,
+    ):
+        self.space = space
+        self.flux = flux
+        self.limiter = Limiter(space, model.limiter, bounds, size)
+        self.dirichlet = Dirichlet(space, equation, self.limiter.bounds, faults)
+        self.diffusion = Diffusion(space, equation.diffusivity, self.limiter, self.dirichlet)
+        self.recovery = flux and Recovery(space, self.limiter, self.dirichlet)
+        self.source = None
+        if not equation.source.is_zero:
+            self.source = Source(space, model, equation.source, faults)
+
+    def evaluate(self, state: State, time: float) -> None:
+        if self.flux:
+            self.flux.evaluate(state, time)
+        if self.source:
+            self.source.evaluate(state, time)
+
+    def fluxes_near(self, face: Face) -> Sequence[Array]:
+        return self.flux.near(face) if self.flux else ()
+
+
+class Stepper:
+    """Holds the solution, `state`, and advances it. It starts from the initial data."""
+
+    def __init__(self, model: Model, engine: Engine):
+        self.faults = Faults()
+        self.state = State(engine.piece, model.field_names)
+        self._work = engine.work
+        self._integrator = INTEGRATORS[model.integrator]
+        self._start = self._step = 0.0
+        self._speeds = np.empty(0)
+        self._load_initial_data(model, engine)
+
+        kinds = [tuple((a.kind, b.kind) for a, b in each.sides) for each in model.equations]
+        self._spaces = {each: Space(engine, each) for each in dict.fromkeys(kinds)}
+        spaces = [self._spaces[each] for each in kinds]
+        fluxes = [make_flux(space, model, n, self.faults) for n, space in enumerate(spaces)]
+        bounds, sizes = find_bounds(model, spaces, fluxes, self.state)
+        self.fields = [
+            FieldScheme(model, *parts, self.faults)
+            for parts in zip(model.equations, spaces, fluxes, bounds, sizes, strict=True)
+        ]
+        self.meter = RateMeter(model, engine.piece, fluxes, bounds, sizes, self.faults)
+        self._tvb = None if model.tvb is None else Tvb(model, model.tvb, spaces, fluxes)
+        self._spare = [
+            State(engine.piece, model.field_names) for _ in range(self._integrator.spare_states)
+        ]
+        self._pairs = list(zip(self.fields, self.state.fields, strict=True))
+        self._bounded = [pair for pair in self._pairs if pair[0].space.has_dirichlet]
+        for scheme, field in self._pairs:
+            np.clip(field.owned, *scheme.limiter.bounds, out=field.owned)
+            scheme.dirichlet.impose(field, model.start)
+
+        self.advance = engine.logged("Step", self._advance)
+        self._logged_diffuse = engine.logged("Diffuse", self._diffuse)
+        self._logged_euler = engine.logged("Convect", self._euler)
+        self._logged_evaluate = engine.logged("Evaluate", self._evaluate)
+
+    def _load_initial_data(self, model: Model, engine: Engine) -> None:
+        for equation, field in zip(model.equations, self.state.fields, strict=True):
+            field.owned[...] = values_at_nodes(engine, equation.initial, model.start)
+        for equation in model.equations:
+            for quantity in (*equation.flux, equation.source):
+                values_at_nodes(engine, quantity, model.start, **self.state.values)
+
+    def set_step(self, step: float, speeds: Array, top_speeds: Array) -> None:
+        """Speeds are indexed [field, axis]: the largest now, and the most to expect in the step."""
+        self._step, self._speeds = step, top_speeds
+        for scheme, field_speeds in zip(self.fields, speeds, strict=True):
+            scheme.diffusion.set_step(step)
+            scheme.dirichlet.set_step(step, field_speeds)
+
+    def _advance(self, start: float, end: float) -> None:
+        """One step. Afterwards each field's inflow and each limiter's clamped mass are its own."""
+        self._start = start
+        for scheme, field in self._pairs:
+            field.inflow = scheme.limiter.clamped = 0.0
+        for scheme, field in self._bounded:
+            if scheme.dirichlet.needs_balance:
+                scheme.evaluate(self.state, start)
+            source = scheme.source.values if scheme.source else None
+            scheme.dirichlet.begin(field, start, scheme.fluxes_near, source)
+        self._logged_diffuse()
+        for scheme, field in self._bounded:
+            scheme.dirichlet.note_first_half(field)
+        self._integrator.convect(self._logged_euler, self.state, self._spare)
+        self._logged_diffuse()
+        for scheme, field in self._bounded:
+            scheme.dirichlet.impose(field, end)
+
+    def _diffuse(self) -> None:
+        for scheme, field in self._pairs:
+            scheme.diffusion.half_step(field)
+
+    def _evaluate(self, state: State, time: float) -> None:
+        for scheme in self.fields:
+            scheme.evaluate(state, time)
+        if self._tvb:
+            self._tvb.evaluate(state, time, self._speeds)
+
+    def _euler(
+        self, outs: State, bases: State, state: State, size: float, start: float, end: float
+    ) -> None:
+        # Every flux and source is taken before any field changes: `outs` may be `state`.
+        self._logged_evaluate(state, self._start + start * self._step)
+        step = size * self._step
+        for number, scheme in enumerate(self.fields):
+            out, base = outs.fields[number], bases.fields[number]
+            flux, source, inflow = scheme.flux, scheme.source, base.inflow
+            scheme.dirichlet.aim(end)
+            if source:
+                inflow += step * source.mass_rate
+            if flux and scheme.recovery:
+                flux.write_divergence(self._work)
+                if self._tvb:
+                    self._tvb.add_divergence(number, self._work)
+                inflow -= step * flux.outflow()
+                if source:
+                    scheme.limiter.add(out, base.data, source.values, step)
+                inflow += scheme.recovery.recover(out, out if source else base, -step)
+            elif source:
+                scheme.limiter.add_and_clamp(out, base.data, source.values, step)
+            elif out is not base:
+                np.copyto(out.flat, base.flat)
+            scheme.dirichlet.reach_aim(out)
+            out.inflow = inflow
+
+    def close(self) -> None:
+        for scheme in self.fields:
+            scheme.diffusion.close()
+        for space in self._spaces.values():
+            space.close()

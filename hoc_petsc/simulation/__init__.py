@@ -1,0 +1,1 @@
+"""Runs a problem to its end, and tells observers."""

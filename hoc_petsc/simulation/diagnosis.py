@@ -1,0 +1,125 @@
+"""Tells the user, once, what looks wrong with a run and what to change."""
+
+import warnings
+
+import numpy as np
+
+from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.operators import LoopOperator, Stencil
+from hoc_petsc.errors import RunError, RunWarning
+from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme import stencils
+from hoc_petsc.scheme.clock import Clock
+from hoc_petsc.scheme.ledger import Ledger
+from hoc_petsc.scheme.step_limits import cell_peclet
+from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.simulation.accounts import Accounts
+
+# Of the field's size times the volume of the box, per thousand steps.
+_ROUND_OFF_MASS = 1e-12
+_RESOLVED_PECLET = 2
+# Second differences, relative to the field's range: 1 at a jump, 0.3 for a Gaussian of 1.8 cells.
+_RESOLVED_KINK = 0.3
+
+
+class Diagnosis:
+    """Methods are collective."""
+
+    def __init__(self, model: Model, engine: Engine, stepper: Stepper, clock: Clock):
+        self._model = model
+        self._engine = engine
+        self._stepper = stepper
+        self._clock = clock
+        self._said: set[str] = set()
+
+    def warn(self, topic: str, message: str) -> None:
+        if topic not in self._said and self._engine.team.is_root:
+            warnings.warn(message, RunWarning, stacklevel=1)
+        self._said.add(topic)
+
+    def check_step(self) -> None:
+        clock = self._clock
+        if clock.plan is None:
+            return
+        fresh = self._stepper.meter.constant or clock.watching
+        rates = clock.rates if fresh else clock.measure_rates()
+        if np.isfinite(rates).all():
+            for topic, message in clock.limits.complaints(clock.plan.step, rates):
+                self.warn(topic, message)
+
+    def check_options(self) -> None:
+        if unused := self._engine.unused_options():
+            self.warn("options", f"PETSc did not use {', '.join(unused)}: is it misspelt?")
+
+    def _step_is_too_large(self) -> bool:
+        return not self._said.isdisjoint({"bounds", "stability"})
+
+    def check_finite(self, accounts: Accounts) -> None:
+        if np.isinf(accounts.lost_at).all():
+            return
+        equation = self._model.equations[int(accounts.lost_at.argmin())]
+        if self._step_is_too_large():
+            cause = 'the step is too large for the scheme to be stable: use step = "auto"'
+        elif all(quantity.is_zero or not quantity.variables for quantity in equation.drivers()):
+            cause = "its values overflow"
+        else:
+            labels = [q.label.rpartition(": ")[2] for q in equation.drivers() if q.variables]
+            cause = (
+                f"one of {', '.join(dict.fromkeys(labels))} is not finite there (the root or "
+                "logarithm of a negative number, a division by zero), or the solution blows up"
+            )
+        raise RunError(
+            f"{equation.name} is NaN or infinite at t = {accounts.lost_at.min():.6g}. "
+            f"The likely cause: {cause}"
+        )
+
+    def check_clamping(self, totals: list[Ledger]) -> None:
+        volume = np.prod([axis.upper - axis.lower for axis in self._model.axes])
+        for equation, scheme, ledger in zip(
+            self._model.equations, self._stepper.fields, totals, strict=True
+        ):
+            size = max(-ledger.run_min, ledger.run_max) * volume
+            if ledger.clamped_mass > _ROUND_OFF_MASS * size * max(1, self._clock.steps / 1000):
+                cause = (
+                    'the step is too large: use step = "auto"'
+                    if self._step_is_too_large()
+                    else "the equation does not obey these bounds (a source, a wall that the flow "
+                    "runs into, or a velocity with divergence can take it past them): widen "
+                    "'bounds', or give the velocity as a stream_function"
+                )
+                self.warn(
+                    f"clamping {equation.name}",
+                    f"keeping {equation.name} in {scheme.limiter.bounds} has clamped a mass of "
+                    f"{ledger.clamped_mass:.3g} by t = {self._clock.time:.4g}, which is more than "
+                    f"round-off. The likely cause: {cause}",
+                )
+
+    def check_resolution(self) -> None:
+        """Warn of a front sharper than the grid, if diffusion is too weak to widen it."""
+        if "resolution" in self._said or self._model.tvb is not None:
+            return
+        for number, equation in enumerate(self._model.equations):
+            peclet = cell_peclet(self._model, equation, self._clock.rates[number])
+            if peclet > _RESOLVED_PECLET and self._kink(number) > _RESOLVED_KINK:
+                self.warn(
+                    "resolution",
+                    f"the grid does not resolve a front of {equation.name} at t = "
+                    f"{self._clock.time:.4g}: the cell Peclet number is {peclet:.3g}, above "
+                    f"{_RESOLVED_PECLET}, so expect wiggles near it. Use more cells or more "
+                    "diffusivity, or damp them with the TVB limiter (--tvb 5)",
+                )
+
+    def _kink(self, number: int) -> float:
+        engine, space = self._engine, self._stepper.fields[number].space
+        field = self._stepper.state.fields[number]
+        low, high, _ = space.measure(field.data)
+        sharpest = 0.0
+        for axis in space.axes:
+            term = {axis: space.table(stencils.second_difference, axis)}
+            operator = LoopOperator(engine.piece, engine.halo, Stencil("kink", [term]))
+            operator.apply(field, engine.work)
+            lowest, highest, _ = space.measure(engine.work)
+            sharpest = max(sharpest, -lowest, highest)
+        sharpest, below, above = engine.team.maximum([sharpest, -low, high])
+        spread = above + below
+        return float(sharpest / spread) if spread > 1e-9 * max(below, above) else 0.0

@@ -1,0 +1,127 @@
+"""The time loop."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.engine import Engine
+from hoc_petsc.kernels.subnormals import flushed_subnormals
+from hoc_petsc.output.observer import Observer, Report
+from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.clock import Clock, Plan
+from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.simulation.accounts import HISTORY_PARTS, Accounts
+from hoc_petsc.simulation.diagnosis import Diagnosis
+from hoc_petsc.simulation.signals import StopRequests
+
+_SECONDS_BETWEEN_MEETINGS = 0.5
+
+
+class Simulation:
+    """Between meetings the ranks talk only to their neighbours.
+
+    At a meeting they share errors, signals and ledgers, and tell the observers. When they meet
+    depends on the wall clock, so nothing that they agree there may change the solution.
+    """
+
+    def __init__(self, model: Model, engine: Engine):
+        self._model = model
+        self._engine = engine
+        self.stepper = Stepper(model, engine)
+        for equation in model.equations:
+            if equation.exact:
+                values_at_nodes(engine, equation.exact, model.end)
+        self.clock = Clock(model, engine, self.stepper)
+        self.accounts = Accounts(model, engine, self.stepper)
+        self.seconds = 0.0
+        self._diagnosis = Diagnosis(model, engine, self.stepper, self.clock)
+        self._restored = False
+        self._batch = 1
+
+    def restore(self, record: dict[str, Any], history: Array) -> None:
+        """Go on from a checkpoint whose fields are already in the state."""
+        plan = record["plan"] and Plan(**record["plan"])
+        self.clock.restore(record["time"], record["steps"], plan, record["automatic_step"])
+        self.accounts.restore(record["ledgers"], history, record["time"])
+        self._restored = True
+
+    def _targets(self) -> list[float]:
+        times = sorted({*self._model.output_times, self._model.end})
+        return [each for each in times if each > self.clock.time]
+
+    def prepare(self) -> None:
+        """Build what the first step needs, so that what is wrong shows before files are touched."""
+        self._engine.team.raise_first(self.stepper.faults.first)
+        if targets := self._targets():
+            self.clock.prepare(targets[0])
+
+    def most_history_rows(self) -> int:
+        steps = self.clock.planned_steps(self._targets())
+        return max(len(self.accounts.history), 1) + int(min(steps, HISTORY_PARTS))
+
+    def run(self, observers: Sequence[Observer], stop: StopRequests, every: int | None) -> Report:
+        """Run until the end or a signal, with a checkpoint due `every` so many steps."""
+        clock, frames = self.clock, set(self._model.output_times)
+        if not self._restored:
+            self.accounts.enter(clock.time)
+        targets = self._targets()[::-1]
+        while True:
+            is_checkpoint = bool(every and clock.steps and clock.steps % every == 0)
+            report = self._meet(stop, clock.time in frames, is_checkpoint)
+            for observer in observers:
+                observer.notice(report)
+            if report.is_last:
+                return report
+            if clock.time == targets[-1]:
+                targets.pop()
+            self._take_steps(targets[-1], every - clock.steps % every if every else math.inf)
+
+    def _take_steps(self, target: float, most: float) -> None:
+        clock, faults, alone = self.clock, self.stepper.faults, self._engine.team.size == 1
+        count, taken = int(min(self._batch, most)), 0
+        began = time.perf_counter()
+        with flushed_subnormals(), np.errstate(all="ignore"):
+            while taken < count and clock.time < target:
+                clock.step(target)
+                taken += 1
+                sound = self.accounts.enter(clock.time) and not faults.first
+                if clock.lost or (alone and not sound):
+                    break
+        elapsed = time.perf_counter() - began
+        self.seconds += elapsed
+        self._batch = max(1, min(8 * self._batch, int(_SECONDS_BETWEEN_MEETINGS * taken / elapsed)))
+
+    def _meet(self, stop: StopRequests, is_frame: bool, is_checkpoint: bool) -> Report:
+        team, clock, diagnosis = self._engine.team, self.clock, self._diagnosis
+        team.raise_first(self.stepper.faults.first)
+        signal, batch = team.maximum([stop.received, -self._batch])
+        stop.received, self._batch = stop.received or int(signal), int(-batch)
+        is_last = bool(signal) or clock.time == self._model.end
+        self.accounts.settle()
+        diagnosis.check_finite(self.accounts)
+        diagnosis.check_step()
+        diagnosis.check_clamping(self.accounts.totals)
+        if self.seconds or is_last:
+            diagnosis.check_options()
+        if is_frame or is_last:
+            diagnosis.check_resolution()
+        record = {
+            "time": clock.time,
+            "steps": clock.steps,
+            "plan": clock.plan and asdict(clock.plan),
+            "automatic_step": clock.wanted if clock.adaptive else None,
+            "ledgers": self.accounts.record(),
+        }
+        fields, history = self.stepper.state.values, self.accounts.history
+        return Report(
+            clock.time, clock.steps, fields, history, record, is_frame, is_checkpoint, is_last
+        )
+
+    def close(self) -> None:
+        self.stepper.close()

@@ -1,0 +1,82 @@
+"""The public run()."""
+
+import os
+import signal
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+import numpy as np
+
+from hoc_petsc.engines.selection import make_engine, start_team
+from hoc_petsc.engines.team import Team
+from hoc_petsc.errors import InputError, RunError
+from hoc_petsc.output.progress import Progress
+from hoc_petsc.problem.statement import Problem, load
+from hoc_petsc.problem.tables import at
+from hoc_petsc.problem.values import path_of
+from hoc_petsc.simulation.files import RunFiles
+from hoc_petsc.simulation.result import Result
+from hoc_petsc.simulation.signals import StopRequests
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    problem: Problem | PathLike,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: int | None = None,
+    restart: PathLike | None = None,
+    engine: str | None = None,
+    matrix_free: bool = False,
+    petsc_options: str | Sequence[str] = (),
+    progress: bool = True,
+) -> Result:
+    """Solve a problem, a problem file or a bundled example. Under mpiexec, call it on all ranks.
+
+    The options are those of `hoc-petsc run`. Raises InputError for bad input, and RunError for a
+    run that fails or is told to stop, on every rank.
+    """
+    model = (problem if isinstance(problem, Problem) else load(problem))._model
+    if checkpoint_every is not None and (checkpoint is None or checkpoint_every < 1):
+        raise InputError("--checkpoint-every needs --checkpoint, and a positive number of steps")
+    with at("output, checkpoint or restart"):
+        paths = [None if path is None else path_of(path) for path in (output, checkpoint, restart)]
+    files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite)
+    name, team = start_team(engine)
+    with ExitStack() as cleanup, team.never_hanging(), np.errstate(all="ignore"):
+        stop = cleanup.enter_context(StopRequests())
+        files.check(team)
+        from hoc_petsc.simulation.loop import Simulation
+
+        _compile(team)
+        solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
+        cleanup.callback(solver.close)
+        simulation = Simulation(model, solver)
+        cleanup.callback(simulation.close)
+        observers = files.open(model, solver, simulation)
+        if progress and team.is_root:
+            observers.append(Progress(simulation.clock.time, model.end))
+        for observer in observers:
+            cleanup.callback(observer.close)
+        last = simulation.run(observers, stop, checkpoint_every)
+        if last.time < model.end:
+            if not files.checkpoint:
+                files.checkpoint_writer(model, solver).notice(last)
+            raise RunError(
+                f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
+                f"go on with --restart {files.checkpoint}"
+            )
+        return Result(model, solver, simulation)
+
+
+def _compile(team: Team) -> None:
+    """The first rank fills the cache while the others wait, rather than all compiling at once."""
+    from hoc_petsc.kernels.compiler import compile_kernels
+
+    with team.together():
+        if team.is_root:
+            compile_kernels()
+    compile_kernels()
