@@ -29,7 +29,11 @@ def launcher_has_terminal() -> bool:
     try:
         for _ in range(3):
             folder = Path(f"/proc/{process}")
-            if (folder / "comm").read_text().startswith(("mpiexec", "mpirun", "prterun", "orterun")):
+            if (
+                (folder / "comm")
+                .read_text()
+                .startswith(("mpiexec", "mpirun", "prterun", "orterun"))
+            ):
                 return os.readlink(folder / "fd/2").startswith(("/dev/pts/", "/dev/tty"))
             process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
     except OSError:

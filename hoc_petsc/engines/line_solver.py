@@ -6,12 +6,15 @@ is inverted once. Its inverse decays with distance, so pieces of about 30 nodes 
 from their neighbours; narrower pieces pass end values on for as many hops as still matter.
 """
 
+import math
+
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.team import Message, Team
 from hoc_petsc.kernels.lines import factor, join, sweep
+from hoc_petsc.kernels.transposed import LANES
 
 NEGLIGIBLE = 2.0**-55
 
@@ -22,7 +25,8 @@ def _factors_and_spikes(rows: Array) -> tuple[Array, Array]:
     factor(np.ascontiguousarray(rows), factors)
     spikes = np.zeros((2, len(rows)))
     spikes[0, 0], spikes[1, -1] = rows[0, 0], rows[-1, 2]
-    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, np.empty((2, 2, 1)))
+    ends, carry = np.empty((2, 2, 1)), np.empty(LANES)
+    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, len(rows), ends, carry)
     return factors, spikes
 
 
@@ -51,6 +55,8 @@ class LineSolver:
         self._factors, spikes = _factors_and_spikes(table[piece.ranges[axis]])
         lower, upper = np.count_nonzero(np.abs(spikes) > NEGLIGIBLE, axis=1)
         self._spikes = spikes[0, :lower].copy(), spikes[1, spikes.shape[1] - upper :].copy()
+        decay = max(np.abs(self._factors[2]).max(), NEGLIGIBLE)
+        self._reach = math.ceil(math.log(NEGLIGIBLE) / math.log(decay))
 
         count, here = len(piece.splits[axis]), piece.position[axis]
         offsets = np.arange(count) - np.arange(count)[:, None]
@@ -67,7 +73,7 @@ class LineSolver:
         outer, _, inner = self._lines.shape
         ends = np.zeros((2 * hops + 1, 2, outer, inner))
         self._own_ends, self._ends = ends[hops], ends.reshape(-1, outer * inner)
-        self._beyond = np.empty((2, outer * inner))
+        self._beyond, self._carry = np.empty((2, outer * inner)), np.empty(max(inner, LANES))
         self._rounds: list[tuple[list[Message], list[Message]]] = []
         for hop in range(1, hops + 1):
             sends, receives = [], []
@@ -80,7 +86,7 @@ class LineSolver:
 
     def solve(self) -> None:
         """Replace the right-hand side in the work array by the solution."""
-        sweep(self._lines, self._flat, self._factors, self._own_ends)
+        sweep(self._lines, self._flat, self._factors, self._reach, self._own_ends, self._carry)
         for sends, receives in self._rounds:
             self._team.exchange(sends, receives)
         if self._coupled:

@@ -30,7 +30,9 @@ def _host_memory() -> float:
         name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
         for folder in (Path(group), *Path(group).parents) if name else ():
             try:
-                limits.append(float(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
+                limits.append(
+                    float(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text())
+                )
             except (OSError, ValueError):
                 continue
     return min(limits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from hoc_petsc.arrays import Array, array_order, outer_product
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
-from hoc_petsc.kernels.stencil import apply_stencil
+from hoc_petsc.kernels.stencil import apply_along, apply_stencil, apply_two_terms
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,16 @@ class LoopOperator:
         self._halo = halo
         self._axes = stencil.axes
         x, y, z = stencil.local_tables(piece)
-        self._arguments = (
-            z,
-            y,
-            np.ascontiguousarray(x[:, [0, 1, -1]]),
-            np.empty((0, 0, 0, 0)) if stencil.factors is None else stencil.factors,
-            np.empty(piece.padded_shape[2]),
-        )
+        ends = np.ascontiguousarray(x[:, [0, 1, -1]])
+        factors = np.empty((0, 0, 0, 0)) if stencil.factors is None else stencil.factors
+        scratch = np.zeros((2, piece.padded_shape[2]))
+        self._general = z, y, ends, factors, scratch[0]
+        # The operators that take most of a step's time have loops of their own.
+        self._special: tuple[Any, tuple[Any, ...]] | None = None
+        if len(stencil.terms) == len(self._axes) == 1 and stencil.factors is None:
+            self._special = apply_along, (self._axes[0], (x, y, z)[self._axes[0]][0])
+        elif len(stencil.terms) == len(factors) == len(piece.axes) == 2:
+            self._special = apply_two_terms, (y, ends, factors, scratch)
 
     def apply(self, field: Field, out: Array, add: bool = False) -> None:
         self._halo.fill(field.data, self._axes)
@@ -62,7 +66,10 @@ class LoopOperator:
 
     def apply_as_filled(self, field: Field, out: Array, add: bool = False) -> None:
         """Apply it with the ghosts that the field has."""
-        apply_stencil(field.data, out, add, *self._arguments)
+        if self._special and not add:
+            self._special[0](field.data, out, *self._special[1])
+        else:
+            apply_stencil(field.data, out, add, *self._general)
 
 
 def matrix_rows(piece: Piece, stencil: Stencil, numbering: Array) -> tuple[Array, Array, Array]:

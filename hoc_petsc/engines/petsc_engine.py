@@ -49,7 +49,7 @@ class _LoopMatrix:
         self._field.owned[...] = operand.array_r.reshape(self._piece.shape)
         self._operator.apply(self._field, result.array_w.reshape(self._piece.shape))
 
-    multTranspose = mult  # noqa: N815 - PETSc's name
+    multTranspose = mult
 
 
 class PetscEngine(Engine):

@@ -29,7 +29,7 @@ class LinePreconditioner:
         self._lines.solve()
         result.array_w[:] = self._work
 
-    applyTranspose = apply  # noqa: N815 - the matrices are symmetric
+    applyTranspose = apply
 
     def view(self, pc: Any, viewer: Any) -> None:
         viewer.printfASCII(f"  exact tridiagonal line solver, {self._lines.hops} hop(s)\n")

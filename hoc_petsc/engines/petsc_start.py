@@ -31,26 +31,41 @@ def split_options(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return own, options
 
 
-@functools.cache
-def start() -> tuple[Any, MpiTeam]:
-    """The PETSc module, with the command line's options whoever imported it first, and all ranks.
-
-    Raises ImportError if petsc4py or mpi4py cannot be loaded.
-    """
+def _load() -> tuple[Any, Any, Any]:
+    """petsc4py, its PETSc and mpi4py's MPI. Raises ImportError if one cannot be loaded."""
     import petsc4py
 
     try:
         from mpi4py import MPI
     except RuntimeError as error:  # The mpi4py wheel found no MPI library.
         raise ImportError(str(error).splitlines()[0]) from None
-    options = split_options(sys.argv[1:])[1]
     if "petsc4py.PETSc" not in sys.modules:
-        petsc4py.init([sys.argv[0], *options])
+        # Some options count only at the start. PETSc's own signal handler would abort the run.
+        petsc4py.init([sys.argv[0], "-no_signal_handler", *split_options(sys.argv[1:])[1]])
     from petsc4py import PETSc
 
-    check_installation(PETSc, _configuration(petsc4py), MPI.COMM_WORLD.Get_size(), launched_size())
-    PETSc.Sys.popSignalHandler()  # PETSc's handler aborts on the signals that ask for a checkpoint.
-    return PETSc, MpiTeam(MPI.COMM_WORLD.Dup())
+    return petsc4py, PETSc, MPI
+
+
+@functools.cache
+def start() -> MpiTeam:
+    """All the ranks, once PETSc is running. Raises ImportError if it cannot be loaded."""
+    petsc4py, petsc, mpi = _load()
+    check_installation(petsc, _configuration(petsc4py), mpi.COMM_WORLD.Get_size(), launched_size())
+    return MpiTeam(mpi.COMM_WORLD.Dup())
+
+
+def describe_installation() -> dict[str, str]:
+    try:
+        petsc4py, petsc, mpi = _load()
+    except ImportError as error:
+        return {"PETSc": f"not available ({error})", "MPI": "not in use"}
+    version = ".".join(map(str, petsc.Sys.getVersion()))
+    types = f"{np.dtype(petsc.ScalarType)} values, {np.dtype(petsc.IntType)} indices"
+    return {
+        "PETSc": f"{version}, {types} ({petsc4py.get_config()['PETSC_DIR']})",
+        "MPI": " ".join(mpi.Get_library_version().splitlines()[0].strip("\0").split()),
+    }
 
 
 def _configuration(petsc4py: Any) -> str:

@@ -27,7 +27,7 @@ def start_team(engine: str | None) -> tuple[str, Team]:
     engine = engine and engine.lower()
     if engine != "scipy":
         try:
-            return "petsc", petsc_start.start()[1]
+            return "petsc", petsc_start.start()
         except ImportError as error:
             if engine or launched_size() > 1:
                 needs = "the petsc engine" if engine else f"a run on {launched_size()} ranks"
@@ -62,4 +62,6 @@ def make_engine(
     if options:
         message = f"the scipy engine ignores PETSc options: {' '.join(options)}"
         warnings.warn(message, RunWarning, stacklevel=2)
-    return ScipyEngine(team, Piece(model.axes, partition(model.axes, 1), 0), matrix_free=matrix_free)
+    return ScipyEngine(
+        team, Piece(model.axes, partition(model.axes, 1), 0), matrix_free=matrix_free
+    )

@@ -1,9 +1,43 @@
 """Simple passes over a field: combine, measure, and copy layers."""
 
 import math
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import GRID, INDICES, INTEGER, LINE, PLANE, REAL, helper, kernel
+from hoc_petsc.kernels.compiler import (
+    GRID,
+    INDICES,
+    INTEGER,
+    LINE,
+    REAL,
+    helper,
+    kernel,
+    summing_helper,
+)
+
+_SUMMED_AT_ONCE = 1024
+
+
+def _extremum(name: str) -> Any:
+    """LLVM's minimum or maximum of two numbers. Unlike min() and max(), it vectorises."""
+
+    @intrinsic
+    def choose(typing_context: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind = ir.FunctionType(arguments[0].type, [each.type for each in arguments])
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.f64")
+            return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+        return REAL(REAL, REAL), generate
+
+    return choose
+
+
+_smaller, _larger = _extremum("minnum"), _extremum("maxnum")
 
 
 @kernel(LINE, LINE, LINE, REAL)
@@ -23,45 +57,40 @@ def blend(out: Array, start: Array, end: Array, weight: float) -> None:
             out[i] = start[i] + weight * (end[i] - start[i])
 
 
-@helper
-def _fold_row(row: Array, weight: float, low: Array, high: Array, total: Array, lost: Array) -> None:
-    for i in range(low.size):
-        value = row[i]
-        low[i] = value if value < low[i] else low[i]
-        high[i] = value if value > high[i] else high[i]
-        term = weight * value - lost[i]
-        grown = total[i] + term
-        lost[i] = (grown - total[i]) - term
-        total[i] = grown
+@summing_helper
+def _measure_row(row: Array, weights: Array) -> tuple[float, float, float]:
+    low, high, total = row[0], row[0], 0.0
+    for i in range(weights.size):
+        low, high, total = _smaller(low, row[i]), _larger(high, row[i]), total + weights[i] * row[i]
+    return low, high, total
 
 
-@kernel(GRID, LINE, LINE, LINE, PLANE)
+@kernel(GRID, LINE, LINE, LINE)
 def measure(
-    values: Array, weights_z: Array, weights_y: Array, weights_x: Array, columns: Array
+    values: Array, weights_z: Array, weights_y: Array, weights_x: Array
 ) -> tuple[float, float, float]:
-    """The minimum, maximum and compensated weighted sum, over the nodes that the weights cover.
+    """The minimum, maximum and weighted sum, over the nodes that the weights cover.
 
-    `values` may have ghost layers. A NaN shows in the sum. `columns` is four rows of scratch.
+    `values` may have ghost layers. A NaN shows in the sum, which is compensated.
     """
     ghost_z = (values.shape[0] - weights_z.size) // 2
     ghost_y = (values.shape[1] - weights_y.size) // 2
     ghost_x = (values.shape[2] - weights_x.size) // 2
-    low, high, total, lost = columns[0], columns[1], columns[2], columns[3]
-    for i in range(low.size):
-        low[i], high[i], total[i], lost[i] = math.inf, -math.inf, 0.0, 0.0
+    smallest, largest, total, remainder = math.inf, -math.inf, 0.0, 0.0
     for k in range(weights_z.size):
         for j in range(weights_y.size):
             row = values[k + ghost_z, j + ghost_y][ghost_x:]
-            _fold_row(row, weights_z[k] * weights_y[j], low, high, total, lost)
-    smallest, largest, result, remainder = math.inf, -math.inf, 0.0, 0.0
-    for i in range(low.size):
-        smallest, largest = min(smallest, low[i]), max(largest, high[i])
-        term = weights_x[i] * total[i]
-        grown = result + term
-        taken = grown - result
-        remainder += (result - (grown - taken)) + (term - taken) - weights_x[i] * lost[i]
-        result = grown
-    return smallest, largest, result + remainder
+            for start in range(0, weights_x.size, _SUMMED_AT_ONCE):
+                low, high, part = _measure_row(
+                    row[start:], weights_x[start : start + _SUMMED_AT_ONCE]
+                )
+                smallest, largest = min(smallest, low), max(largest, high)
+                term = weights_z[k] * weights_y[j] * part
+                grown = total + term
+                taken = grown - total
+                remainder += (total - (grown - taken)) + (term - taken)
+                total = grown
+    return smallest, largest, total + remainder
 
 
 @helper

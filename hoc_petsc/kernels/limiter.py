@@ -100,6 +100,50 @@ def advance(
     return total, found
 
 
+@kernel(GRID, GRID, PLANE, GRID, REAL, REAL, REAL, REAL, FLAGS)
+def advance_means(
+    out: Array,
+    base: Array,
+    means: Array,
+    change: Array,
+    scale: float,
+    lower: float,
+    upper: float,
+    negligible: float,
+    flags: Array,
+) -> bool:
+    """In 2D, advance() from the `means` along y of a base with filled ghosts, for limit() along x.
+
+    Of a row that is not flagged it writes only the two nodes at each end, which is all that
+    limit() reads of it.
+    """
+    width, found = change.shape[2], False
+    below, above = lower - negligible, upper + negligible
+    for j in range(change.shape[1]):
+        a, b, c, step, row = (
+            base[0, j + 1],
+            base[0, j + 2],
+            base[0, j + 3],
+            change[0, j],
+            out[0, j + 2],
+        )
+        wa, wb, wc = means[j, 0], means[j, 1], means[j, 2]
+        outside = 0
+        for i in range(width):
+            value = wa * a[i + 2] + wc * c[i + 2] + wb * b[i + 2] + scale * step[i]
+            outside += (value < below) | (value > above)
+        flags[0, j] = outside > 0
+        found |= outside > 0
+        if outside:
+            for i in range(width):
+                row[i + 2] = wa * a[i + 2] + wc * c[i + 2] + wb * b[i + 2] + scale * step[i]
+        else:
+            for i in 0, 1, width - 2, width - 1:
+                value = wa * a[i + 2] + wc * c[i + 2] + wb * b[i + 2] + scale * step[i]
+                row[i + 2] = _clip(value, lower, upper)
+    return found
+
+
 @summing_helper
 def _fractions(
     out: Array, left: Array, centre: Array, right: Array, lower: float, upper: float, weights: Array
@@ -182,15 +226,21 @@ def limit(
     gz, gy = (values.shape[0] - depth) // 2, (values.shape[1] - height) // 2
     inner, before, total = weights_x[2:], scratch[3], 0.0
     if axis == 0:
-        fractions = scratch[0][: width + 2]
         for k in range(depth):
             for j in range(height):
                 row = values[k + gz, j + gy]
-                if flags[k, j] or not (lower <= row[1] <= upper and lower <= row[-2] <= upper):
-                    lost = _fractions(fractions, row, row[1:], row[2:], lower, upper, weights_x[1:])
+                if not flags[k, j] and lower <= row[1] <= upper and lower <= row[-2] <= upper:
+                    continue
+                # In a row that is not flagged, only the ghosts can draw on its two end nodes.
+                count = width if flags[k, j] else 1
+                for first in range(0, width - count + 1, width - 1):
+                    near, fractions = row[first:], scratch[0][: count + 2]
+                    lost = _fractions(
+                        fractions, near, near[1:], near[2:], lower, upper, weights_x[first + 1 :]
+                    )
                     lost += _settle_and_record(
-                        row[2:-2], fractions, fractions[2:], lower, upper, inner,
-                        change[k, j], gain, before,
+                        near[2 : count + 2], fractions, fractions[2:], lower, upper,
+                        inner[first:], change[k, j][first:], gain, before,
                     )  # fmt: skip
                     total += weights_z[k + gz] * weights_y[j + gy] * lost
         return total

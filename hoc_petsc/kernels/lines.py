@@ -1,7 +1,10 @@
 """Solves a batch of tridiagonal lines that share one matrix. Arrays are [outer, node, inner]."""
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import GRID, LINE, PLANE, helper, kernel
+from hoc_petsc.kernels.compiler import GRID, INTEGER, LINE, PLANE, helper, kernel
+from hoc_petsc.kernels.transposed import LANES, backward_block, forward_block
+
+_CACHED_VALUES = 2**16
 
 
 @kernel(PLANE, PLANE)
@@ -17,41 +20,36 @@ def factor(rows: Array, factors: Array) -> None:
 
 
 @helper
-def _sweep_one(flat: Array, start: int, multiplier: Array, inverse: Array, right: Array) -> None:
-    line, carried = flat[start:], 0.0
-    for i in range(inverse.size):
-        carried = line[i] - multiplier[i] * carried
-        line[i] = carried
-    for back in range(inverse.size):
-        i = _unsigned(inverse.size - 1 - back)
-        carried = line[i] * inverse[i] - right[i] * carried
+def _forward(line: Array, factors: Array, first: int, carried: float) -> None:
+    for i in range(first, factors.shape[1]):
+        carried = line[i] - factors[0, i] * carried
         line[i] = carried
 
 
 @helper
-def _sweep_eight(flat: Array, start: int, multiplier: Array, inverse: Array, right: Array) -> None:
-    """Eight contiguous lines at once: one line alone waits on each result before the next."""
-    n = inverse.size
-    a, b, c, d = flat[start:], flat[start + n :], flat[start + 2 * n :], flat[start + 3 * n :]
-    e, f, g, h = a[4 * n :], b[4 * n :], c[4 * n :], d[4 * n :]
-    p = q = r = s = t = u = v = w = 0.0
-    for i in range(n):
-        m = multiplier[i]
-        p, q, r, s = a[i] - m * p, b[i] - m * q, c[i] - m * r, d[i] - m * s
-        t, u, v, w = e[i] - m * t, f[i] - m * u, g[i] - m * v, h[i] - m * w
-        a[i], b[i], c[i], d[i], e[i], f[i], g[i], h[i] = p, q, r, s, t, u, v, w
-    for back in range(n):
-        i = _unsigned(n - 1 - back)
-        k, m = inverse[i], right[i]
-        p, q, r, s = a[i] * k - m * p, b[i] * k - m * q, c[i] * k - m * r, d[i] * k - m * s
-        t, u, v, w = e[i] * k - m * t, f[i] * k - m * u, g[i] * k - m * v, h[i] * k - m * w
-        a[i], b[i], c[i], d[i], e[i], f[i], g[i], h[i] = p, q, r, s, t, u, v, w
+def _backward(line: Array, factors: Array, first: int) -> float:
+    carried = 0.0
+    for i in range(factors.shape[1] - 1, first - 1, -1):
+        carried = line[i] * factors[1, i] - factors[2, i] * carried
+        line[i] = carried
+    return carried
 
 
 @helper
-def _unsigned(index: int) -> int:
-    """Tells the compiler that an index is not negative, which saves a test per access."""
-    return max(index, 0)
+def _sweep_contiguous(flat: Array, start: int, factors: Array, carry: Array) -> None:
+    """Eight lines that lie one after another."""
+    nodes = factors.shape[1]
+    whole = nodes - nodes % LANES
+    for lane in range(LANES):
+        carry[lane] = 0.0
+    for node in range(0, whole, LANES):
+        forward_block(flat, start, nodes, factors, node, carry)
+    for lane in range(LANES):
+        line = flat[start + lane * nodes :]
+        _forward(line, factors, whole, carry[lane])
+        carry[lane] = _backward(line, factors, whole)
+    for node in range(whole - LANES, -1, -LANES):
+        backward_block(flat, start, nodes, factors, node, carry)
 
 
 @helper
@@ -61,32 +59,47 @@ def _update(row: Array, keep: float, weight: float, other: Array) -> None:
 
 
 @helper
-def _sweep_rows(rows: Array, multiplier: Array, inverse: Array, right: Array) -> None:
-    last = inverse.size - 1
-    for i in range(1, last + 1):
-        _update(rows[i], 1.0, multiplier[i], rows[i - 1])
-    _update(rows[last], inverse[last], 0.0, rows[last - 1])
-    for i in range(last - 1, -1, -1):
-        _update(rows[i], inverse[i], right[i], rows[i + 1])
+def _sweep_rows(rows: Array, factors: Array, reach: int, carry: Array) -> None:
+    """Lines that lie side by side.
+
+    The backward sweep follows the forward one a block behind, while the block is still in cache.
+    It forgets its start within `reach` nodes, so it starts that far ahead, from zero.
+    """
+    nodes, width = rows.shape
+    block = nodes if nodes * width < _CACHED_VALUES else max(_CACHED_VALUES // width, 4 * reach)
+    swept = 1
+    for first in range(0, nodes, block):
+        stop, ahead = min(first + block, nodes), min(first + block + reach, nodes)
+        for i in range(swept, ahead):
+            _update(rows[i], 1.0, factors[0, i], rows[i - 1])
+        swept = ahead
+        for column in range(width):
+            carry[column] = 0.0
+        for i in range(ahead - 1, stop - 1, -1):
+            _update(carry[:width], -factors[2, i], -factors[1, i], rows[i])
+        _update(rows[stop - 1], factors[1, stop - 1], factors[2, stop - 1], carry)
+        for i in range(stop - 2, first - 1, -1):
+            _update(rows[i], factors[1, i], factors[2, i], rows[i + 1])
 
 
-@kernel(GRID, LINE, PLANE, GRID)
-def sweep(lines: Array, flat: Array, factors: Array, ends: Array) -> None:
+@kernel(GRID, LINE, PLANE, INTEGER, GRID, LINE)
+def sweep(lines: Array, flat: Array, factors: Array, reach: int, ends: Array, carry: Array) -> None:
     """Solve in place, and copy each line's first and last value to `ends`.
 
-    `flat` is the same memory as `lines`.
+    `flat` is the same memory as `lines`. Within `reach` nodes a value's effect falls below
+    round-off. `carry` is scratch for `inner` values, and at least eight.
     """
     count, nodes, inner = lines.shape
-    multiplier, inverse, right = factors[0], factors[1], factors[2]
     block = 0
     while block < count:
-        done = 8 if inner == 1 and block + 8 <= count else 1
+        done = LANES if inner == 1 and block + LANES <= count else 1
         if inner > 1:
-            _sweep_rows(lines[block], multiplier, inverse, right)
-        elif done == 8:
-            _sweep_eight(flat, block * nodes, multiplier, inverse, right)
+            _sweep_rows(lines[block], factors, reach, carry)
+        elif done == LANES:
+            _sweep_contiguous(flat, block * nodes, factors, carry)
         else:
-            _sweep_one(flat, block * nodes, multiplier, inverse, right)
+            _forward(flat[block * nodes :], factors, 0, 0.0)
+            _backward(flat[block * nodes :], factors, 0)
         for outer in range(block, block + done):
             for i in range(inner):
                 ends[0, outer, i] = lines[outer, 0, i]

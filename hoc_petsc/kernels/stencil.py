@@ -1,7 +1,9 @@
 """Applies a sum of products of three-point stencils, one row of the grid at a time."""
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import FLAG, GRID, GRIDS, LINE, helper, kernel
+from hoc_petsc.kernels.compiler import FLAG, GRID, GRIDS, INTEGER, LINE, PLANE, helper, kernel
+
+Weights = tuple[float, float, float]
 
 
 @helper
@@ -61,6 +63,79 @@ def _along(out: Array, add: bool, weights: Array, line: Array) -> None:
     out[0], out[last] = first_value, last_value
 
 
+@kernel(GRID, GRID, INTEGER, PLANE)
+def apply_along(values: Array, out: Array, axis: int, weights: Array) -> None:
+    """The stencil of one axis. `weights` is indexed [node, neighbour]."""
+    depth, height, width = out.shape
+    gz, gy = (values.shape[0] - depth) // 2, (values.shape[1] - height) // 2
+    if axis == 0:
+        left, centre, right = weights[1, 0], weights[1, 1], weights[1, 2]
+        for k in range(depth):
+            for j in range(height):
+                row, line = out[k, j], values[k + gz, j + gy]
+                for i in range(width):
+                    row[i] = left * line[i + 1] + right * line[i + 3] + centre * line[i + 2]
+                for i in 0, width - 1:
+                    outer = weights[i, 0] * line[i + 1] + weights[i, 2] * line[i + 3]
+                    row[i] = outer + weights[i, 1] * line[i + 2]
+        return
+    dz, dy = (0, 1) if axis == 1 else (1, 0)
+    for k in range(depth):
+        for j in range(height):
+            z, y, node = k + gz, j + gy, j if axis == 1 else k
+            left, centre, right = weights[node, 0], weights[node, 1], weights[node, 2]
+            row, a, b, c = out[k, j], values[z - dz, y - dy], values[z, y], values[z + dz, y + dy]
+            for i in range(width):
+                row[i] = left * a[i + 2] + right * c[i + 2] + centre * b[i + 2]
+
+
+@helper
+def _plane_node(
+    u: Array, f: Array, g: Array, i: int, x: tuple[Weights, Weights]
+) -> tuple[float, float]:
+    """Both terms' x stencils at one node of a row."""
+    first = x[0][0] * (f[i + 1] * u[i + 1]) + x[0][2] * (f[i + 3] * u[i + 3])
+    second = x[1][0] * (g[i + 1] * u[i + 1]) + x[1][2] * (g[i + 3] * u[i + 3])
+    return first + x[0][1] * (f[i + 2] * u[i + 2]), second + x[1][1] * (g[i + 2] * u[i + 2])
+
+
+@helper
+def _both(weights: Array, node: int) -> tuple[Weights, Weights]:
+    first, second = weights[0, node], weights[1, node]
+    return (first[0], first[1], first[2]), (second[0], second[1], second[2])
+
+
+@kernel(GRID, GRID, GRID, GRID, GRIDS, PLANE)
+def apply_two_terms(
+    values: Array, out: Array, weights_y: Array, weights_x: Array, factors: Array, sums: Array
+) -> None:
+    """apply_stencil for two terms with factors in 2D, reading each row once.
+
+    A row's x stencils finish the result below it, and add to two running `sums` for the next.
+    """
+    height, width = out.shape[1], out.shape[2]
+    near, far = sums[0], sums[1]
+    inner, last = _both(weights_x, 1), width - 1
+    for j in range(-1, height + 1):
+        u, f, g = values[0, j + 2], factors[0, 0, j + 2], factors[1, 0, j + 2]
+        # The first two rows finish nothing: what they write is written over.
+        row = out[0, max(j - 1, 0)]
+        below, here = _both(weights_y, max(j - 1, 0)), _both(weights_y, min(max(j, 0), height - 1))
+        above = _both(weights_y, min(j + 1, height - 1))
+        edges = (near[0], far[0]), (near[last], far[last])
+        for i in range(width):
+            p, q = _plane_node(u, f, g, i, inner)
+            row[i] = near[i] + below[0][2] * p + below[1][2] * q
+            near[i] = far[i] + here[0][1] * p + here[1][1] * q
+            far[i] = above[0][0] * p + above[1][0] * q
+        for side in range(2):
+            i = side * last
+            p, q = _plane_node(u, f, g, i, _both(weights_x, 2 * side))
+            row[i] = edges[side][0] + below[0][2] * p + below[1][2] * q
+            near[i] = edges[side][1] + here[0][1] * p + here[1][1] * q
+            far[i] = above[0][0] * p + above[1][0] * q
+
+
 @helper
 def _is_identity(weights: Array) -> bool:
     return bool(weights[0] == 0 and weights[1] == 1 and weights[2] == 0)
@@ -93,9 +168,6 @@ def apply_stencil(
             for term in range(weights_x.shape[0]):
                 wz, wy, wx = weights_z[term, k], weights_y[term, j], weights_x[term]
                 adding = add or term > 0
-                if plain and _is_identity(wz) and _is_identity(wy):
-                    _along(row, adding, wx, values[k + ghost_z, y][ghost_x - 1 :])
-                    continue
                 direct = plain and _is_identity(wx[1])
                 started = adding and direct
                 for offset in range(3):

@@ -146,7 +146,9 @@ class FrameFile:
     def write_history(self, history: Array) -> None:
         with self._writing():
             if self._dataset:
-                for name, column in zip(history_names(self._model.field_names), history.T, strict=True):
+                for name, column in zip(
+                    history_names(self._model.field_names), history.T, strict=True
+                ):
                     self._dataset[name][: len(column)] = column
                 self._dataset.sync()
 

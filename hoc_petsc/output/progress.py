@@ -33,7 +33,9 @@ class ProgressBar:
             print(f"{done:4.0%}  {text}", file=sys.stderr, flush=True)
             return
         if self._bar is None:
-            self._bar = tqdm(total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar:20}| {desc}")
+            self._bar = tqdm(
+                total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar:20}| {desc}"
+            )
         self._bar.n = min(done, 1.0)
         self._bar.set_description_str(text)
 

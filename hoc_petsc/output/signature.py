@@ -20,7 +20,7 @@ def signature(team: Team, model: Model) -> Signature:
 
 def _parts(model: Model) -> Signature:
     fractions = (np.arange(1, 65) * np.sqrt([[2], [3], [5], [7]])) % 1
-    probes = {name: fractions[3] for name in model.field_names} | {"t": np.array(model.start)}
+    probes = dict.fromkeys(model.field_names, fractions[3]) | {"t": np.array(model.start)}
     for axis, line in zip(model.axes, fractions, strict=False):
         probes[axis.name] = axis.lower + (axis.upper - axis.lower) * line
 

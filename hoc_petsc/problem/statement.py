@@ -37,6 +37,12 @@ class Problem:
         problem._read(self._model.tables, settings, **self._source)
         return problem
 
+    def _without_output(self) -> Problem:
+        """A study's runs keep no frames, so output times must not shorten their steps either."""
+        problem = Problem.__new__(Problem)
+        problem._read(self._model.tables | {"output": None}, {}, **self._source)
+        return problem
+
     def _read(self, document: Table, settings: Table, **source: Any) -> None:
         self._source = source
         with at(source["origin"]) if source["origin"] else nullcontext():

@@ -130,7 +130,9 @@ def _boundary_range(model: Model, space: Space, axis: int, side: int, value: Qua
                 points = face_coordinates(space, face) | {"t": times}
                 values = value.evaluate(**points)
                 if not np.isfinite(values).all():
-                    raise InputError(f"{value.label}: is not finite at {normal.name} = {position:g}")
+                    raise InputError(
+                        f"{value.label}: is not finite at {normal.name} = {position:g}"
+                    )
                 rows = {sign: best_points(values, points, sign) for sign in rows}
     return Bounds(*(refine(space.engine.team, value, rows[sign], where, sign) for sign in rows))
 

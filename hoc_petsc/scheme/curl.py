@@ -58,7 +58,9 @@ class Curl:
             walls.correct_difference(face, potential, space.engine.work)
         Inverse.of_b(space, axis).solve(
             {
-                face: face.one_sided(stencils.ONE_SIDED_FIRST, potential) * face.inward / face.spacing
+                face: face.one_sided(stencils.ONE_SIDED_FIRST, potential)
+                * face.inward
+                / face.spacing
                 for face in space.faces_of(axis, Kind.DIRICHLET)
             }
         )

@@ -46,7 +46,9 @@ class Diffusion:
             return
         self.close()
         self._step = step
-        self._cycles = math.ceil(step * max(self._rates.values()) / KEEPS_BOUNDS_UP_TO * (1 - 1e-12))
+        self._cycles = math.ceil(
+            step * max(self._rates.values()) / KEEPS_BOUNDS_UP_TO * (1 - 1e-12)
+        )
         for axis, rate in self._rates.items():
             number = rate * step / self._cycles
             inverse = Inverse(self._space, axis, "H1", stencils.A_NEIGHBOUR - number / 4)

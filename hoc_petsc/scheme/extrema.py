@@ -44,7 +44,9 @@ def refine(
     sign: int,
 ) -> float:
     """Zoom in on the best of all ranks' best points. Every rank finds the same extremum."""
-    best = np.array(sorted(itertools.chain(*team.collect(sorted(rows)[:_CANDIDATES])))[:_CANDIDATES])
+    best = np.array(
+        sorted(itertools.chain(*team.collect(sorted(rows)[:_CANDIDATES])))[:_CANDIDATES]
+    )
     names = _order(ranges)
     lowest, highest, spacing = np.array([ranges[name] for name in names]).T
     spacing *= [name in quantity.variables for name in names]

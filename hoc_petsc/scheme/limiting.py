@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Field
-from hoc_petsc.kernels.limiter import advance, limit
+from hoc_petsc.kernels.limiter import advance, advance_means, limit
 from hoc_petsc.problem.model import Bounds, Kind
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.whole_lines import WholeLines
@@ -33,7 +33,9 @@ class Limiter:
         self._scratch = np.zeros((5, space.piece.padded_shape[2]))
         self._given_faces = [space.faces_of(axis, Kind.DIRICHLET) for axis in space.axes]
         self._alone = [len(sizes) == 1 for sizes in space.piece.splits]
-        self._redistribute = self._limit_whole_lines if kind == "paper" else self._limit_locally
+        self.is_local = kind == "local"
+        self._redistribute = self._limit_locally if self.is_local else self._limit_whole_lines
+        self.limit_means = space.engine.logged("Limit", self._limit_means)
         self.add_and_limit = space.engine.logged("Limit", self._add_and_limit)
         self.add_and_clamp = space.engine.logged("Limit", self._add_and_clamp)
 
@@ -61,10 +63,25 @@ class Limiter:
         still holds. Returns the mass that the limiter drew in from Dirichlet nodes.
         """
         outside = self._advance(out, base, self._work, scale, self._negligible)
+        return self._limit(out, axis, 1 / scale if feed_back else 0.0, outside)
+
+    def _limit_means(self, scratch: Field, base: Field, means: Array, scale: float) -> float:
+        """add_and_limit along x with feed_back, from a table's means along y of a 2D base.
+
+        It saves two passes over memory, and serves the `local` limiter alone.
+        """
+        self._space.engine.halo.fill(base.data, (1,))
+        outside = advance_means(
+            scratch.data, base.data, means, self._work, scale,
+            *self._range, self._negligible, self._flags,
+        )  # fmt: skip
+        return self._limit(scratch, 0, 1 / scale, outside)
+
+    def _limit(self, out: Field, axis: int, gain: float, outside: bool) -> float:
         if not self.active or (self._alone[axis] and not outside):
             return 0.0
         given = [(face, out.owned[face.index].copy()) for face in self._given_faces[axis]]
-        self._redistribute(out, axis, 1 / scale if feed_back else 0.0)
+        self._redistribute(out, axis, gain)
         drawn = 0.0
         for face, values in given:
             # The mirror image beyond the face draws as much again.

@@ -22,6 +22,14 @@ class Recovery:
         self._dirichlet = dirichlet
         self._inverses = [Inverse.of_b(space, axis) for axis in space.axes]
         self._last = space.axes[-1]
+        self._fused_means = None
+        if (
+            space.engine.matrix_free
+            and len(space.axes) == 2
+            and limiter.active
+            and limiter.is_local
+        ):
+            self._fused_means = space.means([1])[1][space.piece.ranges[1]]
         self._means = [
             space.operator(space.name("B", later), space.means(later))
             for later in (space.axes[axis + 1 :] for axis in space.axes[:-1] if limiter.active)
@@ -38,6 +46,8 @@ class Recovery:
             drawn += scale * inverse.solve(self._dirichlet.changes(axis, base, scale))
             if axis == self._last:
                 drawn += self._limiter.add_and_limit(out, base.data, scale, axis)
+            elif self._fused_means is not None:
+                drawn += self._limiter.limit_means(self._partial, base, self._fused_means, scale)
             elif self._means:
                 self._means[axis].apply(base, self._base_means)
                 drawn += self._limiter.add_and_limit(

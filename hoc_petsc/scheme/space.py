@@ -64,7 +64,6 @@ class Space:
         whole = [self.table(stencils.node_weights, a, 0.5)[piece.ranges[a]] for a in self.axes]
         self._inner, self._whole = array_order(inner, np.ones(1)), array_order(whole, np.ones(1))
         self.padded_weights = array_order([np.pad(line, GHOSTS) for line in inner], np.ones(1))
-        self._columns = np.empty((4, piece.shape[2]))
         self._shared: dict[Hashable, Any] = {}
 
     def table(self, stencil: Callable[..., Array], axis: int, *arguments: Any) -> Array:
@@ -84,10 +83,10 @@ class Space:
 
     def measure(self, values: Array) -> tuple[float, float, float]:
         """This rank's minimum, maximum and inner mass of an array with or without ghosts."""
-        return measure(values, *self._inner, self._columns)
+        return measure(values, *self._inner)
 
     def mass(self, values: Array) -> float:
-        return measure(values, *self._whole, self._columns)[2]
+        return measure(values, *self._whole)[2]
 
     def means(self, axes: Iterable[int]) -> dict[int, Array]:
         """The product of B over some axes, as a term of a stencil."""

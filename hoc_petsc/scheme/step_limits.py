@@ -54,7 +54,9 @@ class StepLimits:
                     yield _over(KEEPS_BOUNDS_UP_TO * axis.spacing**2, nu)
 
     def _crossing_rate(self, rates: Array) -> float:
-        return sum(speed / axis.spacing for speed, axis in zip(rates, self._model.axes, strict=False))
+        return sum(
+            speed / axis.spacing for speed, axis in zip(rates, self._model.axes, strict=False)
+        )
 
     def _keeping_bounds(self, rates: Array) -> float:
         demand = self._crossing_rate(rates) / self._courant + rates[-1]
@@ -100,7 +102,9 @@ class StepLimits:
                 )  # fmt: skip
             courant = step * self._crossing_rate(rates)
             if courant > _SLACK * (stable := self._damped_courant(equation, rates)):
-                remedy = 'integrator = "ssprk104"' if model.integrator == "ssprk2" else "a smaller step"
+                remedy = (
+                    'integrator = "ssprk104"' if model.integrator == "ssprk2" else "a smaller step"
+                )
                 yield "stability", (
                     f"{model.integrator} is unstable here: the Courant number is {courant:.3g}, "
                     f"and at a cell Peclet number of {cell_peclet(model, equation, rates):.3g} it "

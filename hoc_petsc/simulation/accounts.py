@@ -72,7 +72,9 @@ class Accounts:
         ranges = [(-each.run_min, each.run_max) for each in self._ledgers]
         lost = [(-time, 0.0) for time in self._lost_at]
         largest = self._team.maximum(np.concatenate([rows[..., :2], [ranges, lost]]))
-        masses = [(each.initial_mass, each.inflow - each.inflow_round_off) for each in self._ledgers]
+        masses = [
+            (each.initial_mass, each.inflow - each.inflow_round_off) for each in self._ledgers
+        ]
         clamped = [(each.clamped_mass, 0.0) for each in self._ledgers]
         sums = self._team.total(np.concatenate([rows[..., 2:], [masses, clamped]]))
         largest[..., 0] = 0.0 - largest[..., 0]

@@ -51,7 +51,11 @@ def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[s
     team, clock, stepper = engine.team, simulation.clock, simulation.stepper
     fields = {}
     for equation, scheme, field, ledger in zip(
-        model.equations, stepper.fields, stepper.state.fields, simulation.accounts.totals, strict=True
+        model.equations,
+        stepper.fields,
+        stepper.state.fields,
+        simulation.accounts.totals,
+        strict=True,
     ):
         low, high, inner_mass = scheme.space.measure(field.data)
         below, above = team.maximum([-low, high]).tolist()

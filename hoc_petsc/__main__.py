@@ -1,0 +1,5 @@
+import sys
+
+from hoc_petsc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Series of runs: convergence, and the tables and figures of the paper."""
