@@ -11,8 +11,8 @@ from hoc_petsc.problem.statement import Problem, load
 class Parser(argparse.ArgumentParser):
     """Its errors are ordinary input errors, so that they are printed once."""
 
-    def __init__(self, *arguments: Any, **options: Any):
-        super().__init__(*arguments, allow_abbrev=False, **options)
+    def __init__(self, prog: str, description: str):
+        super().__init__(prog=prog, description=description, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")

@@ -82,9 +82,8 @@ def matrix_rows(piece: Piece, stencil: Stencil, numbering: Array) -> tuple[Array
     dimensions = len(piece.axes)
     used = np.zeros(array_order([3] * dimensions, 1), bool)
     for term in stencil.terms:
-        centre = np.array([0, 1, 0])
-        reach = [term[axis].any(axis=0) if axis in term else centre for axis in range(dimensions)]
-        used |= outer_product(reach) > 0
+        rows = [term.get(axis, np.array([[0, 1, 0]])) for axis in range(dimensions)]
+        used |= outer_product([np.abs(table).sum(axis=0) for table in rows]) > 0
     offsets = [offset[::-1][:dimensions] for offset in np.argwhere(used).tolist()]
     columns = np.empty((*piece.shape, len(offsets)), numbering.dtype)
     entries = np.zeros(columns.shape)
@@ -93,10 +92,10 @@ def matrix_rows(piece: Piece, stencil: Stencil, numbering: Array) -> tuple[Array
         shifted = [slice(GHOSTS - 1 + at, GHOSTS - 1 + at + size) for at, size in parts]
         index = array_order(shifted, slice(None))
         columns[..., slot] = numbering[index]
-        for term in range(len(stencil.terms)):
-            weights = outer_product([tables[axis][term, :, at] for axis, at in enumerate(offset)])
+        for number in range(len(stencil.terms)):
+            weights = outer_product([tables[axis][number, :, at] for axis, at in enumerate(offset)])
             if stencil.factors is not None:
-                weights *= stencil.factors[term][index]
+                weights *= stencil.factors[number][index]
             entries[..., slot] += weights
     starts = np.arange(0, columns.size + 1, len(offsets), dtype=numbering.dtype)
     return starts, columns.reshape(-1), entries.reshape(-1)

@@ -145,4 +145,4 @@ class _NetcdfGrid:
             stored[position] = slice(size - stop, size - start) if falling else part
         values = np.ma.filled(self._variable[(*self._frame, *stored)].astype(float), np.nan)
         flipped = [position for position, falling in enumerate(self._falling) if falling]
-        return np.flip(values.transpose(self._order), flipped)
+        return np.flip(values.transpose(self._order), tuple(flipped))

@@ -18,7 +18,7 @@ HISTORY_PARTS = 1000
 
 
 class Accounts:
-    """Entries are this rank's own. `history`, `totals` and `lost_at` are as of the last settle()."""
+    """Entries are this rank's own. `history`, `totals` and `lost_at` date from settle()."""
 
     def __init__(self, model: Model, engine: Engine, stepper: Stepper):
         self._model = model
@@ -49,7 +49,8 @@ class Accounts:
 
     def _enter(self, time: float) -> bool:
         """Enter the step that has just ended. Returns whether this rank's values are all finite."""
-        part, row, finite = self._part_of(time), [], True
+        part, finite = self._part_of(time), True
+        row: list[tuple[float, ...]] = []
         for number, (scheme, field) in enumerate(self._pairs):
             ledger = self._ledgers[number]
             low, high, inner_mass = scheme.space.measure(field.data)

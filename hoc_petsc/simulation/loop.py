@@ -32,7 +32,7 @@ class Simulation:
 
     def __init__(self, model: Model, engine: Engine):
         self._model = model
-        self._engine = engine
+        self.engine = engine
         self.stepper = Stepper(model, engine)
         for equation in model.equations:
             if equation.exact:
@@ -57,7 +57,7 @@ class Simulation:
 
     def prepare(self) -> None:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
-        self._engine.team.raise_first(self.stepper.faults.first)
+        self.engine.team.raise_first(self.stepper.faults.first)
         if targets := self._targets():
             self.clock.prepare(targets[0])
 
@@ -80,12 +80,13 @@ class Simulation:
                 return report
             if clock.time == targets[-1]:
                 targets.pop()
-            self._take_steps(targets[-1], every - clock.steps % every if every else math.inf)
+            most = every - clock.steps % every if every else math.inf
+            self.take_steps(targets[-1], int(min(self._batch, most)))
 
-    def _take_steps(self, target: float, most: float) -> None:
-        clock, faults, alone = self.clock, self.stepper.faults, self._engine.team.size == 1
-        count, taken = int(min(self._batch, most)), 0
-        began = time.perf_counter()
+    def take_steps(self, target: float, count: int) -> None:
+        """Up to `count` steps towards a time, with no meeting."""
+        clock, faults, alone = self.clock, self.stepper.faults, self.engine.team.size == 1
+        taken, began = 0, time.perf_counter()
         with flushed_subnormals(), np.errstate(all="ignore"):
             while taken < count and clock.time < target:
                 clock.step(target)
@@ -98,7 +99,7 @@ class Simulation:
         self._batch = max(1, min(8 * self._batch, int(_SECONDS_BETWEEN_MEETINGS * taken / elapsed)))
 
     def _meet(self, stop: StopRequests, is_frame: bool, is_checkpoint: bool) -> Report:
-        team, clock, diagnosis = self._engine.team, self.clock, self._diagnosis
+        team, clock, diagnosis = self.engine.team, self.clock, self._diagnosis
         team.raise_first(self.stepper.faults.first)
         signal, batch = team.maximum([stop.received, -self._batch])
         stop.received, self._batch = stop.received or int(signal), int(-batch)

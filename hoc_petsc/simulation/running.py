@@ -2,21 +2,25 @@
 
 import os
 import signal
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hoc_petsc.engines.selection import make_engine, start_team
-from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.output.progress import Progress
+from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem, load
 from hoc_petsc.problem.tables import at
 from hoc_petsc.problem.values import path_of
 from hoc_petsc.simulation.files import RunFiles
 from hoc_petsc.simulation.result import Result
 from hoc_petsc.simulation.signals import StopRequests
+
+if TYPE_CHECKING:
+    from hoc_petsc.simulation.loop import Simulation
 
 PathLike = str | os.PathLike[str]
 
@@ -45,17 +49,14 @@ def run(
     with at("output, checkpoint or restart"):
         paths = [None if path is None else path_of(path) for path in (output, checkpoint, restart)]
     files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite)
-    name, team = start_team(engine)
+    team = start_team(engine)[1]
     with ExitStack() as cleanup, team.never_hanging(), np.errstate(all="ignore"):
         stop = cleanup.enter_context(StopRequests())
         files.check(team)
-        from hoc_petsc.simulation.loop import Simulation
-
-        _compile(team)
-        solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
-        cleanup.callback(solver.close)
-        simulation = Simulation(model, solver)
-        cleanup.callback(simulation.close)
+        simulation = cleanup.enter_context(
+            simulation_of(model, engine, matrix_free=matrix_free, petsc_options=petsc_options)
+        )
+        solver = simulation.engine
         observers = files.open(model, solver, simulation)
         if progress and team.is_root:
             observers.append(Progress(simulation.clock.time, model.end))
@@ -72,11 +73,24 @@ def run(
         return Result(model, solver, simulation)
 
 
-def _compile(team: Team) -> None:
-    """The first rank fills the cache while the others wait, rather than all compiling at once."""
+@contextmanager
+def simulation_of(
+    model: Model,
+    engine: str | None = None,
+    *,
+    matrix_free: bool = False,
+    petsc_options: str | Sequence[str] = (),
+) -> Iterator["Simulation"]:
+    """A simulation at its start. Numba is imported only here, so that bad input fails at once."""
     from hoc_petsc.kernels.compiler import compile_kernels
+    from hoc_petsc.simulation.loop import Simulation
 
+    name, team = start_team(engine)
+    # The first rank fills the cache while the others wait, rather than all compiling at once.
     with team.together():
         if team.is_root:
             compile_kernels()
     compile_kernels()
+    solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
+    with closing(solver), closing(Simulation(model, solver)) as simulation:
+        yield simulation

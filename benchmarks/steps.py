@@ -1,0 +1,79 @@
+"""The cost of a step on one rank."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from benchmarks.timing import MODES, in_turns, stepping, triad
+from hoc_petsc.cli.console import table
+
+_KRYLOV = "-ksp_type cg -pc_type jacobi -ksp_rtol 1e-13"
+
+
+def step_cost() -> Iterator[str]:
+    """One ssprk2 step of rotating-gaussian, against a triad of the grid's size."""
+    rows, triads = [], {}
+    for cells in 128, 512, 1024, 2048:
+        with ExitStack() as stack:
+            steps = {
+                mode: stack.enter_context(stepping(cells=cells, matrix_free=free))
+                for mode, free in MODES.items()
+            }
+            seconds = in_turns(steps | {"triad": triad(cells**2)})
+        triads[cells] = {mode: seconds[mode] / seconds["triad"] for mode in MODES}
+        nanoseconds = [f"{1e9 * each / cells**2:.3g}" for each in seconds.values()]
+        rows.append([f"{cells}²", *nanoseconds, *(f"{n:.1f}" for n in triads[cells].values())])
+    heading = [
+        "grid",
+        *(f"{name}, ns a node" for name in seconds),
+        *(f"{m}, triads" for m in MODES),
+    ]
+    yield table(heading, rows)
+    for mode in MODES:
+        yield f"{mode}: triads at 2048² over triads at 512²: {triads[2048][mode] / triads[512][mode]:.2f}"
+
+
+def other_problems() -> Iterator[str]:
+    """Nanoseconds a node and ssprk2 step for other kinds of problem."""
+    rows = []
+    for example, cells, nodes, settings in [
+        ("gaussian-1d", 500, 500, {"end": 1e3}),
+        ("square-wave", 1024, 1024**2, {}),
+        ("buckley-leverett", 1024, 1025**2, {"end": 10}),
+        ("swirl", 1024, 1025**2, {}),
+        ("deformation-3d", 100, 101**3, {}),
+    ]:
+        row = [example, nodes]
+        for free in MODES.values():
+            with stepping(
+                example, cells=cells, matrix_free=free, integrator="ssprk2", **settings
+            ) as step:
+                row.append(f"{1e9 * in_turns({'step': step}, 9)['step'] / nodes:.3g}")
+        rows.append(row)
+    yield table(["example", "nodes", *MODES], rows)
+
+
+def solvers() -> Iterator[str]:
+    """The default solver against conjugate gradients with Jacobi, at 1024²."""
+    with stepping(cells=1024) as default, stepping(cells=1024, petsc_options=_KRYLOV) as krylov:
+        seconds = in_turns({"default": default, "krylov": krylov}, 7)
+    yield f"A step with {_KRYLOV} takes {seconds['krylov'] / seconds['default']:.1f} times as long."
+
+
+def subnormals() -> Iterator[str]:
+    """A Gaussian whose tails are subnormal, against the same lifted by 1, at 1024²."""
+    gaussian = "exp(-((x + 0.35)**2 + y**2) / (2*variance))"
+    for mode, free in MODES.items():
+        with ExitStack() as stack:
+            steps = {
+                str(lift): stack.enter_context(
+                    stepping(
+                        cells=1024,
+                        matrix_free=free,
+                        initial=f"{lift} + {gaussian}",
+                        bounds=(lift, lift + 1),
+                    )
+                )
+                for lift in (0, 1)
+            }
+            seconds = in_turns(steps)
+        yield f"{mode}: {seconds['0'] / seconds['1']:.2f} times the lifted problem's time"

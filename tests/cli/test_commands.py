@@ -1,0 +1,143 @@
+import json
+import os
+import pty
+import sys
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from support import RUN2D, command, execute, refusal, solve, started, summary_of
+
+from hoc_petsc.cli import main
+from hoc_petsc.output import progress
+from hoc_petsc.studies import paper_tables
+
+
+def colours_in(picture):
+    with Image.open(picture) as image:
+        return len(image.convert("RGB").getcolors(2**24))
+
+
+def test_the_summary_has_the_documented_keys_and_follows_the_flags():
+    flags = "--cells 20x24 --end 0.01 --step h/50 --limiter none --integrator ssprk104 --tvb 9"
+    summary = summary_of("rotating-gaussian", *flags.split(), "--set", "nu=0.1", ranks=2)
+    expected = solve(
+        "rotating-gaussian", cells=(20, 24), end=0.01, step="h/50", limiter="none",
+        integrator="ssprk104", tvb=9, parameters={"nu": 0.1},
+    ).summary  # fmt: skip
+    assert list(summary) == "time steps step cells ranks engine seconds fields".split()
+    assert (summary["cells"], summary["steps"], summary["ranks"]) == ([20, 24], 6, 2)
+    keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2"
+    assert list(summary["fields"]["u"]) == keys.split()
+    assert summary["fields"]["u"]["bounds"] == [None, None]
+    assert summary["fields"]["u"]["error_l2"] == pytest.approx(expected["fields"]["u"]["error_l2"])
+
+
+def test_the_script_alone_leaves_a_picture():
+    output = execute(sys.executable, RUN2D, ranks=2).stdout
+    assert output.count("bounds") == 1 and colours_in("vortex.png") > 100
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("run absent.toml", "no such problem file"),
+        ("run gaussian-1d --cell 5", "did you mean '--cells'"),
+        ("run gaussian-1d --set mu=1", "unknown name 'mu'"),
+        ("run gaussian-1d --end -1", "before the start"),
+        ("run gaussian-1d --restart absent.nc", "no such checkpoint"),
+        ("run corner.toml", "corner.toml: equation.initial: is not finite (inf) at x = 0.9"),
+        ("convergence gaussian-1d --cells 50", "two or more grids"),
+        ("reproduce gausian-1d", "did you mean 'gaussian-1d'"),
+        ("ploot", "did you mean 'plot'"),
+    ],
+)
+def test_bad_input_is_one_message_on_any_rank_count(arguments, words, ranks):
+    Path("corner.toml").write_text(
+        "domain = { x = [0, 1], cells = 10 }\ntime.end = 1\nequation.initial = '1 / (x < 0.85)'"
+    )
+    assert words in refusal(*arguments.split(), ranks=ranks, time_out=60)
+
+
+def test_an_example_can_be_copied_out_and_run():
+    assert "rotating-gaussian" in command("examples").stdout
+    command("examples", "fisher-kpp", "mine.toml")
+    assert "exists" in refusal("examples", "swirl", "mine.toml")
+    assert summary_of("mine.toml")["fields"]["u"]["error_max"] < 1e-3
+
+
+@pytest.mark.parametrize("example", ["fisher-kpp", "reacting-plumes", "deformation-3d"])
+def test_plots_and_animations(example):
+    solve(example, cells=16, end=0.2, every=0.05, options={"output": "u.nc"})
+    for options, picture in [("", "u.png"), ("--history", "u-history.png"), ("--animate", "u.gif")]:
+        assert main(["plot", "u.nc", *options.split()]) == 0
+        assert colours_in(picture) > 50
+    with Image.open("u.gif") as animation:
+        assert animation.n_frames == 5
+
+
+def test_slices_differ_and_must_lie_in_the_box(capsys):
+    solve("deformation-3d", cells=12, end=0, options={"output": "u.nc"})
+    for cut in "x=0.3", "x=0.9":
+        assert main(["plot", "u.nc", "--slice", cut, "--output", f"{cut}.png"]) == 0
+    assert Path("x=0.3.png").read_bytes() != Path("x=0.9.png").read_bytes()
+    assert main(["plot", "u.nc", "--slice", "z=4"]) == 2
+    assert "outside the domain" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(
+    ("exact", "cells", "reference"),
+    [
+        (True, "16,32,64", "exact"),
+        (False, "16,32,64", "next grid"),
+        (False, "20,30,45", "next grid"),
+    ],
+)
+def test_convergence_finds_fourth_order(exact, cells, reference, ranks):
+    Path("wave.toml").write_text(
+        "domain = { x = [0, 1], cells = 10 }\ntime = { end = 0.2, step = 'h/4' }\n[equation]\n"
+        f"velocity = [1]\nbounds = 'none'\n{'exact' if exact else 'initial'} = 'sin(2*pi*(x - t))'"
+    )
+    finished = command("convergence", "wave.toml", "--cells", cells, "--json", ranks=ranks)
+    study = json.loads(finished.stdout)
+    assert study["reference"] == reference
+    assert study["rows"][-1]["order_l2"] == pytest.approx(4, abs=0.1)
+    assert colours_in("wave-convergence.png") > 50
+
+
+def test_the_quick_reproduction_draws_every_example():
+    output = command("reproduce", "--quick", time_out=900).stdout
+    assert "1.6433e-04" in output and "OFF" not in output
+    pictures = list(Path("reproduction").glob("*.png"))
+    assert len(pictures) == 11 and min(map(colours_in, pictures)) > 50
+
+
+def test_reproduce_fails_when_a_table_is_off(monkeypatch, capsys):
+    wrong = paper_tables.Table(0.01, 50, (paper_tables.TableRow(50, "none", 1.4e-6, 2.6386e-6),))
+    monkeypatch.setitem(paper_tables.TABLES, "coupled-burgers", wrong)
+    assert main(["reproduce", "coupled-burgers", "--quick"]) == 1
+    assert "OFF" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_terminal_shows_a_bar_with_the_time_left(ranks):
+    screen, terminal = pty.openpty()
+    os.set_blocking(screen, True)
+    with started("hoc-petsc", "run", "gaussian-1d", "--end", 500, ranks=ranks, stderr=terminal):
+        os.close(terminal)
+        shown = b""
+        while b"left" not in shown:
+            shown += os.read(screen, 1000)
+    assert b"%|" in shown and b"\n" not in shown
+
+
+def test_a_log_gets_plain_lines_at_growing_gaps(monkeypatch, capsys):
+    seconds = iter(range(1000))
+    monkeypatch.setattr(progress.time, "monotonic", lambda: next(seconds))
+    bar = progress.ProgressBar()
+    for second in range(1, 100):
+        bar.advance(second / 100, "going")
+    lines = capsys.readouterr().err.splitlines()
+    assert len(lines) == 5 and lines[-1] == " 80%  going, 01:20 gone, 00:20 left"

@@ -1,0 +1,85 @@
+import re
+import sys
+
+import numpy as np
+import pytest
+from support import RUN2D, command, execute, on_ranks, outcome, refusal
+
+WALLS = {"example": "square-wave", "cells": 16, "end": 0.05, "boundary": {"y": "wall"}}
+SMALL = "run", "square-wave", "--cells", 16, "--end", 0.05
+SOLVERS = [
+    "-ksp_type preonly",
+    "-ksp_type cg",
+    "-ksp_type cg -pc_type jacobi -ksp_rtol 1e-14",
+    "-ksp_type gmres -pc_type bjacobi",
+    "-ksp_type bcgs -pc_type none",
+    "-pc_type sor",
+    "-ksp_type preonly -pc_type redundant",
+]
+
+
+@pytest.mark.parametrize("matrix_free", [False, True])
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_other_solvers_give_the_same_answer(ranks, matrix_free):
+    jobs = [
+        WALLS | {"options": {"petsc_options": each, "matrix_free": matrix_free}} for each in SOLVERS
+    ]
+    expected = outcome(WALLS)[1]["u"]
+    for solver, (_, fields) in zip(SOLVERS, on_ranks(ranks, outcome, jobs), strict=True):
+        np.testing.assert_allclose(fields["u"], expected, rtol=0, atol=1e-11, err_msg=solver)
+
+
+def test_the_default_solver_is_a_ksp_on_an_assembled_matrix():
+    view = command(*SMALL, "-ksp_view", ranks=2).stdout
+    for words in "KSP Object: 2 MPI", "preonly", "exact tridiagonal line solver", "type: mpiaij":
+        assert words in view
+
+
+def test_the_log_names_each_phase_and_stays_out_of_the_json():
+    finished = command(*SMALL, "--json", "-log_view")
+    assert finished.stdout.startswith("{") and finished.stdout.count("\n") == 1
+    for event in (
+        "Step",
+        "Diffuse",
+        "Convect",
+        "Limit",
+        "Solve B_x",
+        "Solve H1_y",
+        "KSPSolve",
+        "MatMult",
+    ):
+        assert re.search(rf"^{event} +[1-9]", finished.stderr, re.MULTILINE), event
+
+
+def test_without_diffusivity_there_are_no_diffusion_solves():
+    log = command(*SMALL, "--set", "nu=0", "-log_view").stdout
+    assert "Solve B_x" in log and "Solve H1" not in log
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "words"),
+    [
+        ("-ksp_type cg -pc_type none -ksp_max_it 1", 1, "did not converge"),
+        ("-ksp_type preonly -pc_type jacobi", 2, "does not solve"),
+        ("-ksp_type gc", 2, "KSP type gc"),
+        ("-pc_type jakobi", 2, "PC type jakobi"),
+    ],
+)
+def test_a_solver_that_cannot_work_is_an_error(options, status, words):
+    assert words in refusal(*SMALL, *options.split(), status=status, ranks=2)
+
+
+def test_a_misspelt_option_is_reported_once():
+    errors = execute(sys.executable, RUN2D, *SMALL[1:], "-ksp_typ", "cg", ranks=2).stderr
+    assert errors.count("did not use -ksp_typ") == 1
+    assert "did not use" not in command(*SMALL, "-ksp_type", "cg", "-ksp_rtol", 1e-12).stderr
+
+
+@pytest.mark.parametrize("first", ["", "from petsc4py import PETSc", "from mpi4py import MPI"])
+def test_options_work_whatever_was_imported_first(first, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        f"{first}\nimport hoc_petsc\nhoc_petsc.run(hoc_petsc.load('gaussian-1d', end=1e-4))\n"
+    )
+    output = execute(sys.executable, script, "-ksp_type", "bcgs", "-ksp_view", "-log_view").stdout
+    assert "type: bcgs" in output and "Solve B_x" in output

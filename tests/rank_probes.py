@@ -1,0 +1,62 @@
+"""Functions that tests run on every rank through support.on_ranks()."""
+
+import tracemalloc
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+from support import make_problem, solve
+
+from hoc_petsc.engines.selection import start_team
+from hoc_petsc.scheme import stencils
+from hoc_petsc.simulation.running import simulation_of
+
+
+def line_solver_error(case):
+    """The largest difference from a direct sparse solve, on any axis."""
+    cells, side, neighbour = case
+    names = "xyz"[: len(cells)]
+    box = dict.fromkeys(names, (0, 1)) | {"boundary": dict.fromkeys(names, side)}
+    model = make_problem(**box, cells=cells, initial=0, end=1)._model
+    with simulation_of(model) as simulation:
+        return float(
+            simulation.engine.team.maximum(max(_errors(simulation.engine, model, neighbour)))
+        )
+
+
+def _errors(engine, model, neighbour):
+    given = np.random.default_rng(0).normal(size=engine.piece.grid_shape)
+    for number, axis in enumerate(model.axes):
+        kinds = tuple(each.kind for each in model.equations[0].sides[number])
+        table = stencils.symmetric(stencils.mean(axis, kinds, neighbour), kinds)
+        wrapped = [table[-1:, 2], table[1:, 0], table[:, 1], table[:-1, 2], table[:1, 0]]
+        matrix = scipy.sparse.diags(
+            wrapped, [1 - axis.nodes, -1, 0, 1, axis.nodes - 1], format="csc"
+        )
+        lines = np.moveaxis(given, 2 - number, 0)
+        solved = scipy.sparse.linalg.splu(matrix).solve(lines.reshape(axis.nodes, -1))
+        expected = np.moveaxis(solved.reshape(lines.shape), 0, 2 - number)
+        solver = engine.solver("matrix", number, table)
+        engine.work[...] = given[engine.piece.index]
+        solver.solve()
+        solver.close()
+        difference = np.abs(engine.work - expected[engine.piece.index]).max()
+        yield difference / np.abs(expected).max()
+
+
+def bytes_allocated_in_a_step(settings):
+    model = make_problem(**settings)._model
+    with simulation_of(model, matrix_free=True) as simulation:
+        simulation.take_steps(model.end, 2)
+        tracemalloc.start()
+        simulation.take_steps(model.end, 1)
+        return tracemalloc.get_traced_memory()[1]
+
+
+def peak_array_bytes(settings):
+    """The most that NumPy held at once in a whole run, on the rank where that is largest."""
+    tracemalloc.start()
+    solve(**settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return float(start_team("petsc")[1].maximum(peak))

@@ -1,0 +1,94 @@
+"""The values of Kuang, Fu and Xie. They stand here apart from `reproduce`, as a check on it."""
+
+import numpy as np
+import pytest
+from support import assert_conserves, assert_within, errors_on, orders, report, solve, summary_of
+
+FAST = {"matrix_free": True}
+
+
+@pytest.mark.parametrize(
+    ("example", "cells", "limiter", "error_max", "error_l2", "tolerance"),
+    [
+        ("gaussian-1d", 300, "none", 6.1928e-3, 1.7708e-3, 0.005),
+        ("gaussian-1d", 300, "local", 6.1924e-3, 1.7704e-3, 0.005),
+        ("gaussian-1d", 300, "paper", 6.1924e-3, 1.7704e-3, 0.005),
+        *[
+            ("gaussian-1d", cells, limiter, error_max, error_l2, 0.005)
+            for cells, error_max, error_l2 in [
+                (400, 1.8850e-3, 5.4629e-4),
+                (500, 7.5069e-4, 2.2092e-4),
+                (600, 3.6287e-4, 1.0580e-4),
+                (700, 1.9357e-4, 5.6870e-5),
+            ]
+            for limiter in ("none", "local")
+        ],
+        ("rotating-gaussian", 100, "none", 1.6433e-4, 1.5794e-5, 0.005),
+        ("rotating-gaussian", 100, "local", 1.5550e-4, 1.5477e-5, 0.005),
+        ("rotating-gaussian", 200, "none", 9.7788e-6, 9.4946e-7, 0.005),
+        ("rotating-gaussian", 200, "local", 9.7788e-6, 9.4946e-7, 0.005),
+        ("burgers-ramp", 400, "none", 4.3780e-3, 4.3187e-4, 0.01),
+        ("burgers-ramp", 400, "local", 4.3782e-3, 4.3187e-4, 0.01),
+        ("coupled-burgers", 50, "none", 1.4857e-6, 2.6386e-6, 0.01),
+        ("coupled-burgers", 100, "none", 9.4901e-8, 1.6821e-7, 0.01),
+    ],
+)
+def test_error_tables(example, cells, limiter, error_max, error_l2, tolerance):
+    field = report(example, cells=cells, limiter=limiter, options=FAST)
+    assert field["error_max"] == pytest.approx(error_max, rel=tolerance)
+    assert field["error_l2"] == pytest.approx(error_l2, rel=tolerance)
+    assert limiter == "none" or field["run_min"] >= 0
+
+
+def test_the_main_job_on_two_ranks():
+    summary = summary_of("rotating-gaussian", "--cells", 200, ranks=2)
+    field = summary["fields"]["u"]
+    assert (summary["ranks"], summary["engine"], summary["steps"]) == (2, "petsc", 5000)
+    assert (f"{field['error_max']:.4e}", f"{field['error_l2']:.4e}") == ("9.7788e-06", "9.4946e-07")
+    assert_within(field, 0, 1)
+
+
+def test_the_unlimited_scheme_undershoots_as_in_the_paper():
+    field = report("gaussian-1d", cells=300, limiter="none")
+    assert field["min"] == pytest.approx(-2.1743e-5, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("integrator", "step", "expected"),
+    [
+        ("ssprk2", "h/3", [4.59e-2, 1.24e-2, 3.11e-3]),
+        ("ssprk104", "2*h", [1.26e-2, 8.36e-4, 5.29e-5]),
+    ],
+)
+def test_the_gaussian_at_each_integrators_largest_step(integrator, step, expected):
+    errors = errors_on((300, 600, 1200), example="gaussian-1d", integrator=integrator, step=step)
+    assert errors == pytest.approx(expected, rel=0.005)
+
+
+def test_burgers_in_2d_is_fourth_order():
+    assert orders(errors_on((20, 40, 80), example="burgers-2d")).min() > 3.8
+
+
+def test_the_burgers_front_is_bounded_and_in_its_place():
+    result = solve("burgers-front")
+    field, x = result.summary["fields"]["u"], result.coordinates["x"]
+    assert_within(field, 1, 2)
+    assert_conserves(field, 10)
+    assert abs(x[np.argmax(result.gather() < 1.5)] - 1.5) <= 1.01 * (x[1] - x[0])
+    assert field["mass"] == pytest.approx(2 * 2.5 + 1 * 1.5, abs=1e-9)
+
+
+def test_the_breaking_sine_keeps_its_mass():
+    assert abs(report("burgers-sine")["mass_error"]) < 1e-15
+
+
+@pytest.mark.parametrize("example", ["cubic-flux", "buckley-leverett"])
+def test_nonconvex_fluxes_stay_bounded_and_agree_with_finer_grids(example):
+    results = [solve(example, cells=cells, options=FAST) for cells in (100, 200, 400)]
+    for result in results:
+        assert_within(result.summary["fields"]["u"], 0, 1)
+        assert_conserves(result.summary["fields"]["u"], 10)
+    coarse, middle, fine = (result.gather() for result in results)
+    first = np.abs(coarse - middle[::2, ::2]).sum() / coarse.sum()
+    second = np.abs(middle - fine[::2, ::2]).sum() / middle.sum()
+    assert second < 0.6 * first and second < 0.1
