@@ -7,9 +7,7 @@ import warnings
 import numpy as np
 
 import hoc_petsc
-from benchmarks.processes import ROOT, execute, on_ranks, started
-
-__all__ = ["ROOT", "execute", "on_ranks", "started"]
+from benchmarks.processes import ROOT, execute
 
 RUN2D = ROOT / "scripts" / "run2d.py"
 

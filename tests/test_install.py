@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, execute, solve
+from support import solve
 
+from benchmarks.processes import ROOT, execute
 from hoc_petsc.problem.statement import example_names
 
 

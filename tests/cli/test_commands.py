@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from support import RUN2D, command, execute, refusal, solve, started, summary_of
+from support import RUN2D, command, refusal, solve, summary_of
 
+from benchmarks.processes import execute, started
 from hoc_petsc.cli import main
 from hoc_petsc.output import progress
 from hoc_petsc.studies import paper_tables

@@ -4,7 +4,9 @@ import functools
 
 import numpy as np
 import pytest
-from support import on_ranks, outcome, plane_wave, refusal
+from support import outcome, plane_wave, refusal
+
+from benchmarks.processes import on_ranks
 
 SQUARE = {"x": (0, 1), "y": (0, 1)}
 INLET = {"x_lower": {"dirichlet": "(y < 0.5) * sin(9*t)**2"}, "x_upper": "outflow", "y": "wall"}

@@ -2,7 +2,8 @@ import itertools
 
 import pytest
 from rank_probes import line_solver_error
-from support import on_ranks
+
+from benchmarks.processes import on_ranks
 
 B = 1 / 6
 H1 = [1 / 12 - number / 4 for number in (0, 0.1, 1 / 3, 1, 5 / 3, 10, 100)]

@@ -3,7 +3,9 @@ import sys
 
 import numpy as np
 import pytest
-from support import RUN2D, command, execute, on_ranks, outcome, refusal
+from support import RUN2D, command, outcome, refusal
+
+from benchmarks.processes import execute, on_ranks
 
 WALLS = {"example": "square-wave", "cells": 16, "end": 0.05, "boundary": {"y": "wall"}}
 SMALL = "run", "square-wave", "--cells", 16, "--end", 0.05

@@ -2,8 +2,8 @@
 
 import pytest
 from rank_probes import bytes_allocated_in_a_step, peak_array_bytes
-from support import on_ranks
 
+from benchmarks.processes import on_ranks
 from benchmarks.traffic import traffic_of_a_step
 
 PIECE = 48

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import ROOT, command, on_ranks, outcome, solve, started, summary_of
+from support import command, outcome, solve, summary_of
 
+from benchmarks.processes import ROOT, on_ranks, started
 from hoc_petsc import InputError
 
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import on_ranks, outcome, refusal, solve
+from support import outcome, refusal, solve
 
 import hoc_petsc
+from benchmarks.processes import on_ranks
 
 SMALL = {"example": "square-wave", "cells": 16, "end": 0.5}
 

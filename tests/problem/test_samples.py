@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import on_ranks, outcome, solve
+from support import outcome, solve
 
+from benchmarks.processes import on_ranks
 from hoc_petsc import InputError
 
 BOX = {"x": (0, 8), "y": (0, 6), "cells": (8, 6), "end": 0}

@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 
 import pytest
-from support import command, execute, make_problem, refusal, solve
+from support import command, make_problem, refusal, solve
 
 import hoc_petsc
+from benchmarks.processes import execute
 
 LINE = {"x": (0, 1), "cells": 50, "velocity": [1], "initial": "0.5 + 0.4*sin(2*pi*x)", "end": 1}
 SCRIPT = """\
