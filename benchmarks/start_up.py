@@ -17,4 +17,5 @@ def start_up() -> Iterator[str]:
         },
         rounds=9,
     )
-    yield f"{seconds['run']:.2f} s, which is {seconds['run'] / seconds['imports']:.2f} times the imports."
+    ratio = seconds["run"] / seconds["imports"]
+    yield f"{seconds['run']:.2f} s, which is {ratio:.2f} times the imports."

@@ -29,7 +29,8 @@ def step_cost() -> Iterator[str]:
     ]
     yield table(heading, rows)
     for mode in MODES:
-        yield f"{mode}: triads at 2048² over triads at 512²: {triads[2048][mode] / triads[512][mode]:.2f}"
+        growth = triads[2048][mode] / triads[512][mode]
+        yield f"{mode}: triads at 2048² over triads at 512²: {growth:.2f}"
 
 
 def other_problems() -> Iterator[str]:

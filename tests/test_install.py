@@ -31,7 +31,7 @@ def clean(tmp_path_factory):
 
 @pytest.fixture
 def source(tmp_path):
-    """A repository with the working tree's package, so that builds leave nothing in the checkout."""
+    """A repository with a copy of the package, so that builds leave nothing in the checkout."""
     folder = tmp_path / "source"
     shutil.copytree(
         ROOT / "hoc_petsc", folder / "hoc_petsc", ignore=shutil.ignore_patterns("__py*")

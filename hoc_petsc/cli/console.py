@@ -10,9 +10,10 @@ from hoc_petsc.engines.launcher import launched_rank
 
 
 def is_first_rank() -> bool:
-    mpi = sys.modules.get("mpi4py.MPI")
-    started = mpi and mpi.Is_initialized() and not mpi.Is_finalized()
-    return launched_rank() == 0 and not (mpi and started and mpi.COMM_WORLD.Get_rank())
+    mpi: Any = sys.modules.get("mpi4py.MPI")
+    # A warning from inside mpi4py's import finds the module half made.
+    started = hasattr(mpi, "Is_finalized") and mpi.Is_initialized() and not mpi.Is_finalized()
+    return launched_rank() == 0 and not (started and mpi.COMM_WORLD.Get_rank())
 
 
 def say(text: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array, Index
 from hoc_petsc.errors import InputError, suggest
+from hoc_petsc.problem.classic_netcdf import least_size
 from hoc_petsc.problem.csv_files import CsvGrid
 from hoc_petsc.problem.quantities import Inputs, Quantity
 
@@ -36,6 +37,11 @@ class Samples(Quantity):
         self._shape = shape
         self._variable = variable
         self._usual_name = usual_name
+        self._strides = (1,) * len(shape)
+
+    def thin_from(self, shape: tuple[int, ...], strides: tuple[int, ...]) -> None:
+        """The data are for a finer grid, of this shape: take every so many of its nodes."""
+        self._shape, self._strides = shape, strides
 
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
         raise TypeError("samples have values only at nodes: use read()")
@@ -60,12 +66,18 @@ class Samples(Quantity):
                     )
                 if np.dtype(stored.dtype).kind not in "biuf":
                     raise InputError(f"the data must be real numbers, not {stored.dtype}")
-                return np.array(stored[index[-len(self._shape) :]], float, order="C", ndmin=3)
+                return np.array(self._part_of(stored, index), float, order="C", ndmin=3)
         except OSError as error:
             cause = error.strerror or error
             raise InputError(f"{self.label}: {origin}cannot be read: {cause}") from None
         except (ValueError, RuntimeError, EOFError) as error:
             raise InputError(f"{self.label}: {origin}{error}") from None
+
+    def _part_of(self, stored: Any, index: Index) -> Array:
+        parts = zip(index[-len(self._shape) :], self._shape, self._strides, strict=True)
+        spans = [range(0, size, stride)[part] for part, size, stride in parts]
+        block = stored[tuple(slice(span[0], span[-1] + 1) for span in spans)]
+        return block[tuple(slice(None, None, stride) for stride in self._strides)]
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -78,8 +90,9 @@ class Samples(Quantity):
             import netCDF4
 
             with netCDF4.Dataset(self._source.resolve()) as dataset:
-                if start.startswith(b"CDF"):
-                    _check_whole(dataset, self._source)
+                # The library reads the missing end of a classic file as zeros.
+                if start.startswith(b"CDF") and self._source.stat().st_size < least_size(dataset):
+                    raise InputError("the file is truncated")
                 yield _NetcdfGrid(dataset, self._find_variable(dataset), len(self._shape))
         elif self._variable:
             raise InputError("'variable' applies only to NetCDF files")
@@ -106,13 +119,6 @@ class Samples(Quantity):
         if self._variable:
             raise InputError(f"it has no variable '{name}'; {suggest(name, candidates)}")
         raise InputError(f'say which variable to read, with variable = "...": it has {candidates}')
-
-
-def _check_whole(dataset: Any, path: Path) -> None:
-    """The library reads the missing end of a classic file as zeros, so compare sizes."""
-    needed = sum(each.size * each.dtype.itemsize for each in dataset.variables.values())
-    if path.stat().st_size < needed:
-        raise InputError("the file is truncated")
 
 
 class _NetcdfGrid:

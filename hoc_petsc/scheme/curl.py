@@ -1,5 +1,6 @@
 """The velocity of a stream function or a vector potential, with no discrete divergence."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +17,8 @@ from hoc_petsc.scheme.inverse import Inverse
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import Faults, Sampler
 
-# Interpolates the step across a seam from the three steps on each side, nearest first.
-_SEAM_WEIGHTS = np.array([15, -6, 1]) / 20
+_SEAM_REACH = 8
+_ROUND_OFF = 1e-14
 
 
 class Curl:
@@ -72,8 +73,8 @@ class Curl:
         with engine.team.together():
             self._field.owned[...] = samples.read(piece.index)
             rises = [
-                _rise(samples, axis) if piece.axes[axis].periodic else 0.0
-                for axis in self._space.axes
+                _rise(samples, number, axis.nodes) if axis.periodic else 0.0
+                for number, axis in enumerate(piece.axes)
             ]
         for axis, rise in enumerate(rises):
             engine.halo.fill(self._field.data, (axis,))
@@ -82,8 +83,27 @@ class Curl:
                     self._field.data[layers(axis, side, GHOSTS)] += (2 * side - 1) * rise
 
 
-def _rise(samples: Samples, axis: int) -> float:
-    """How much a potential grows over one period. For a periodic velocity it is one number."""
-    strips = [samples.read(along(axis, part)) for part in (slice(0, 4), slice(-4, None))]
-    start, end = (strip.mean(tuple({0, 1, 2} - {2 - axis})) for strip in strips)
-    return float(end[-1] - start[0] + _SEAM_WEIGHTS @ (np.diff(start) + np.diff(end)[::-1]))
+def _rise(samples: Samples, axis: int, nodes: int) -> float:
+    """How much a potential grows over one period. For a periodic velocity it is one number.
+
+    The step across the seam is interpolated from the steps on both sides. A rise within the
+    error of that is no rise: the potential is periodic.
+    """
+    reach = min(_SEAM_REACH, nodes // 2 - 1)
+    start, end = (
+        np.moveaxis(samples.read(along(axis, part)), 2 - axis, -1)
+        for part in (slice(reach + 1), slice(-reach - 1, None))
+    )
+    steps = np.diff(start) + np.diff(end)[..., ::-1]
+    rough, fine = (
+        end[..., -1] - start[..., 0] + steps[..., :count] @ _seam_weights(count)
+        for count in (reach - 1, reach)
+    )
+    error = np.abs(fine - rough).max() + _ROUND_OFF * np.abs(start).max()
+    return 0.0 if abs(fine.mean()) <= error else float(fine.mean())
+
+
+def _seam_weights(count: int) -> Array:
+    """Of the polynomial through `count` values on each side of a missing one, nearest first."""
+    weights = [-((-1) ** j) * math.comb(2 * count, count + j) for j in range(1, count + 1)]
+    return np.array(weights) / math.comb(2 * count, count)

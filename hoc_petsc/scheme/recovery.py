@@ -32,9 +32,10 @@ class Recovery:
             self._fused_means = space.means([1])[1][space.piece.ranges[1]]
         self._means = [
             space.operator(space.name("B", later), space.means(later))
-            for later in (space.axes[axis + 1 :] for axis in space.axes[:-1] if limiter.active)
+            for later in (space.axes[axis + 1 :] for axis in space.axes[:-1])
+            if limiter.active and self._fused_means is None
         ]
-        if self._means:
+        if limiter.active and len(space.axes) > 1:
             self._base_means, self._partial = space.shared(
                 "recovery", lambda: (np.zeros(space.piece.shape), Field(space.piece))
             )

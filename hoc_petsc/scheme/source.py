@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hoc_petsc.problem.model import Kind, Model
-from hoc_petsc.problem.quantities import Quantity
+from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme import walls
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import Faults, Sampler, State
@@ -12,7 +11,8 @@ from hoc_petsc.scheme.state import Faults, Sampler, State
 class Source:
     """`values` and their inner mass, `mass_rate`, are those of the last evaluation."""
 
-    def __init__(self, space: Space, model: Model, quantity: Quantity, faults: Faults):
+    def __init__(self, space: Space, model: Model, equation: Equation, faults: Faults):
+        quantity = equation.source
         self._space = space
         self._sampler = Sampler(quantity, space.piece.coordinates(), faults)
         self._current = False
@@ -21,6 +21,7 @@ class Source:
         # A reaction keeps the bounds only node by node, so it must not be corrected.
         reacts = not quantity.variables.isdisjoint(model.field_names)
         self._walls = [] if reacts else space.faces_of(None, Kind.WALL)
+        self._diffusivity = equation.diffusivity
 
     def evaluate(self, state: State, time: float) -> None:
         if self._current:
@@ -28,5 +29,5 @@ class Source:
         self._current = self._sampler.steady
         np.copyto(self.values, self._sampler(time, state))
         for face in self._walls:
-            walls.correct_for_slope(face, self.values)
+            walls.correct_for_slope(face, self.values, self._diffusivity)
         self.mass_rate = self._space.measure(self.values)[2]

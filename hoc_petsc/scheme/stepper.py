@@ -12,13 +12,13 @@ from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.diffusion import Diffusion
 from hoc_petsc.scheme.dirichlet import Dirichlet
 from hoc_petsc.scheme.fluxes import Flux, make_flux
-from hoc_petsc.scheme.integrators import INTEGRATORS
+from hoc_petsc.scheme.integrators import INTEGRATORS, KeptTerm, Stage
 from hoc_petsc.scheme.limiting import Limiter
 from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.recovery import Recovery
 from hoc_petsc.scheme.source import Source
 from hoc_petsc.scheme.space import Face, Space
-from hoc_petsc.scheme.state import Faults, State
+from hoc_petsc.scheme.state import Faults, State, Unknown
 from hoc_petsc.scheme.tvb import Tvb
 
 
@@ -43,7 +43,9 @@ class FieldScheme:
         self.recovery = flux and Recovery(space, self.limiter, self.dirichlet)
         self.source = None
         if not equation.source.is_zero:
-            self.source = Source(space, model, equation.source, faults)
+            self.source = Source(space, model, equation, faults)
+        self._kept_divergence, self._kept_source = KeptTerm(), KeptTerm()
+        self._kept_mass_rate = 0.0
 
     def evaluate(self, state: State, time: float) -> None:
         if self.flux:
@@ -53,6 +55,30 @@ class FieldScheme:
 
     def fluxes_near(self, face: Face) -> Sequence[Array]:
         return self.flux.near(face) if self.flux else ()
+
+    def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float) -> None:
+        """Finish an Euler step, given the flux's divergence in the engine's work array."""
+        inflow = base.inflow + step * self._mass_rate(stage)
+        self.dirichlet.aim(stage.end)
+        if self.source:
+            add = self.limiter.add if self.recovery else self.limiter.add_and_clamp
+            add(out, base.data, self._kept_source.in_stage(stage, self.source.values), step)
+            base = out
+        if self.recovery:
+            self._kept_divergence.in_stage(stage, self.space.engine.work, in_place=True)
+            inflow += self.recovery.recover(out, base, -step)
+        elif out is not base:
+            np.copyto(out.flat, base.flat)
+        self.dirichlet.reach_aim(out)
+        out.inflow = inflow
+
+    def _mass_rate(self, stage: Stage) -> float:
+        rate = self.source.mass_rate if self.source else 0.0
+        if self.flux:
+            rate -= self.flux.outflow()
+        if stage.keep:
+            self._kept_mass_rate = stage.keep * rate
+        return rate + self._kept_mass_rate if stage.reuse else rate
 
 
 class Stepper:
@@ -134,32 +160,15 @@ class Stepper:
         if self._tvb:
             self._tvb.evaluate(state, time, self._speeds)
 
-    def _euler(
-        self, outs: State, bases: State, state: State, size: float, start: float, end: float
-    ) -> None:
+    def _euler(self, outs: State, bases: State, state: State, stage: Stage) -> None:
         # Every flux and source is taken before any field changes: `outs` may be `state`.
-        self._logged_evaluate(state, self._start + start * self._step)
-        step = size * self._step
+        self._logged_evaluate(state, self._start + stage.start * self._step)
         for number, scheme in enumerate(self.fields):
-            out, base = outs.fields[number], bases.fields[number]
-            flux, source, inflow = scheme.flux, scheme.source, base.inflow
-            scheme.dirichlet.aim(end)
-            if source:
-                inflow += step * source.mass_rate
-            if flux and scheme.recovery:
-                flux.write_divergence(self._work)
+            if scheme.flux:
+                scheme.flux.write_divergence(self._work)
                 if self._tvb:
                     self._tvb.add_divergence(number, self._work)
-                inflow -= step * flux.outflow()
-                if source:
-                    scheme.limiter.add(out, base.data, source.values, step)
-                inflow += scheme.recovery.recover(out, out if source else base, -step)
-            elif source:
-                scheme.limiter.add_and_clamp(out, base.data, source.values, step)
-            elif out is not base:
-                np.copyto(out.flat, base.flat)
-            scheme.dirichlet.reach_aim(out)
-            out.inflow = inflow
+            scheme.euler(outs.fields[number], bases.fields[number], stage, stage.size * self._step)
 
     def close(self) -> None:
         for scheme in self.fields:

@@ -34,6 +34,7 @@ class Velocity:
         self._curl = Curl(space, equation.potential, faults) if equation.potential else None
         self._given = [self._sampler(quantity, faults) for quantity in equation.velocity]
         self._walls = space.faces_of(None, Kind.WALL)
+        self._diffusivity = equation.diffusivity
         self._label = next((each.label for each in quantities if not each.is_zero), "")
 
         times = model.sample_times(quantities, 7)
@@ -84,7 +85,7 @@ class Velocity:
                 if axis == face.axis:
                     walls.correct_for_curvature(face, values)
                 elif not self._curl:
-                    walls.correct_for_slope(face, values)
+                    walls.correct_for_slope(face, values, self._diffusivity)
         for axis, component in enumerate(self.components):
             low, high, _ = self._space.measure(component.data)
             self._speeds[axis] = max(-low, high)

@@ -8,6 +8,7 @@ means as they are, and with them the mass and the bounds. docs/boundaries.md der
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,19 +21,26 @@ _REACH = 4
 _DECAY = (math.sqrt(24) - 5) ** np.arange(_REACH)
 _SLOPE_SHAPE = _DECAY / (2 * _DECAY.sum() - 1) / 6
 _CURVATURE_SHAPE = -_DECAY / 24
+# The slope at the wall to second order, with the wall's own node and without it.
+_ROUGH_SLOPES = np.array([-3, 4, -1]) / 2, np.array([0, -5, 8, -3]) / 2
 
 
 def _add(face: Face, values: Array, shape: Array, amount: Array) -> None:
     values[layers(face.axis, face.side, len(shape))] += oriented(shape, face.axis) * amount
 
 
-def correct_for_slope(face: Face, values: Array) -> None:
-    """For a tangential velocity or a source. The slope is limited, so signs cannot change."""
+def correct_for_slope(face: Face, values: Array, diffusivity: Sequence[float]) -> None:
+    """For a tangential velocity or a source. A jump gets no correction, and signs are kept."""
+    if diffusivity[face.axis] == 0:  # The error that this cancels is diffusion's.
+        return
+    first, second = (2 * face.one_sided(weights, values) for weights in _ROUGH_SLOPES)
     slope = face.one_sided(stencils.ONE_SIDED_FIRST, values)
-    steps = 2 * np.diff(values[layers(face.axis, face.side, _REACH + 1)], axis=2 - face.axis)
-    rising = steps.min(2 - face.axis, keepdims=True).clip(min=0)
-    falling = steps.max(2 - face.axis, keepdims=True).clip(max=0)
-    _add(face, values, _SLOPE_SHAPE, slope.clip(falling, rising))
+    slope = slope.clip(np.maximum(first, second).clip(max=0), np.minimum(first, second).clip(min=0))
+    nearest = values[layers(face.axis, face.side, _REACH)]
+    lower = np.where(nearest.min(2 - face.axis, keepdims=True) >= 0, 0, -np.inf)
+    upper = np.where(nearest.max(2 - face.axis, keepdims=True) <= 0, 0, np.inf)
+    _add(face, values, _SLOPE_SHAPE, slope)
+    nearest.clip(lower, upper, out=nearest)
 
 
 def correct_for_curvature(face: Face, values: Array) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Axis, Model
+from hoc_petsc.problem.samples import Samples
 from hoc_petsc.problem.statement import Problem
 from hoc_petsc.simulation.result import Result
 
@@ -30,6 +31,8 @@ def convergence(
     exact = all(equation.exact for equation in models[0].equations)
     if len(grids) < 2 or counts != sorted(set(counts)):
         raise InputError("--cells: give two or more grids, coarsest first, as in 50,100,200")
+    for model in models:
+        _thin_samples(model, problem._model.axes)
     rows: dict[str, list[Row]] = {name: [] for name in models[0].field_names}
     coarser: dict[str, Array | None] = {}
     for number, (each, model) in enumerate(zip(problems, models, strict=True)):
@@ -55,6 +58,25 @@ def _cells(problem: Problem, grid: str) -> Any:
     if not grid.strip().isdecimal():
         return grid
     return [round(int(grid) * axis.cells / axes[0].cells) for axis in axes]
+
+
+def _thin_samples(model: Model, stated: Sequence[Axis]) -> None:
+    """Data from files are for the problem's own grid, so they serve only grids within it."""
+    pairs = list(zip(stated, model.axes, strict=True))[::-1]
+    for equation in model.equations:
+        for quantity in (equation.initial, *equation.drivers()):
+            if not isinstance(quantity, Samples):
+                continue
+            if any(fine.cells % coarse.cells for fine, coarse in pairs):
+                cells = "x".join(str(axis.cells) for axis in stated)
+                raise InputError(
+                    f"--cells: {quantity.label} has values for {cells} cells, and nothing is "
+                    "interpolated: choose grids whose cells divide those"
+                )
+            quantity.thin_from(
+                tuple(fine.nodes for fine, _ in pairs),
+                tuple(fine.cells // coarse.cells for fine, coarse in pairs),
+            )
 
 
 def _row(field: str, model: Model, errors: Sequence[float], earlier: list[Row]) -> Row:

@@ -4,6 +4,7 @@ import pty
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 from support import RUN2D, command, refusal, solve, summary_of
@@ -26,7 +27,7 @@ def test_the_summary_has_the_documented_keys_and_follows_the_flags():
         "rotating-gaussian", cells=(20, 24), end=0.01, step="h/50", limiter="none",
         integrator="ssprk104", tvb=9, parameters={"nu": 0.1},
     ).summary  # fmt: skip
-    assert list(summary) == "time steps step cells ranks engine seconds fields".split()
+    assert " ".join(summary) == "time steps step cells ranks engine seconds fields"
     assert (summary["cells"], summary["steps"], summary["ranks"]) == ([20, 24], 6, 2)
     keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2"
     assert list(summary["fields"]["u"]) == keys.split()
@@ -106,6 +107,23 @@ def test_convergence_finds_fourth_order(exact, cells, reference, ranks):
     assert study["reference"] == reference
     assert study["rows"][-1]["order_l2"] == pytest.approx(4, abs=0.1)
     assert colours_in("wave-convergence.png") > 50
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_convergence_thins_data_from_a_file(ranks):
+    x, y = np.meshgrid(np.arange(48) / 48, np.arange(25) / 24)
+    np.savetxt("start.csv", np.sin(2 * np.pi * x) * np.cos(np.pi * y), delimiter=",")
+    errors = []
+    for initial in "{ file = 'start.csv' }", "'sin(2*pi*x) * cos(pi*y)'":
+        Path("wave.toml").write_text(
+            "domain = { x = [0, 1], y = [0, 1], cells = [48, 24] }\nboundary.y = 'wall'\n"
+            f"time.end = 0.1\n[equation]\nvelocity = [1, 0]\nbounds = 'none'\ninitial = {initial}"
+        )
+        finished = command("convergence", "wave.toml", "--cells", "12,24,48", "--json", ranks=ranks)
+        errors.append([row["error_l2"] for row in json.loads(finished.stdout)["rows"]])
+        if "file" in initial:
+            assert "48x24 cells" in refusal("convergence", "wave.toml", "--cells", "20,48")
+    assert errors[0] == pytest.approx(errors[1], rel=1e-8)
 
 
 def test_the_quick_reproduction_draws_every_example():

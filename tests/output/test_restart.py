@@ -43,7 +43,7 @@ def test_a_restart_is_the_uninterrupted_run(before, after):
     problems = [
         SMALL,
         {"example": "reacting-plumes", "cells": 16, "step": 0.025},
-        {"example": "deformation-3d", "cells": 10, "step": 0.025},
+        {"example": "deformation-3d", "cells": 12, "step": 0.025},
         {"example": "fisher-kpp", "cells": 40},
         {"example": "burgers-2d", "cells": 12, "step": "h/20"},
     ]

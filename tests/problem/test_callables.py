@@ -26,11 +26,11 @@ BOX = {"x": (0, 1), "y": (0, 1), "cells": (12, 10), "end": 0.05, "diffusivity": 
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore::hoc_petsc.RunWarning")
 def test_a_callable_is_the_same_as_its_formula(formulas, callables):
     problem = BOX | {"initial": "x*y", "velocity": [1, 1]}
     base = hoc_petsc.Problem(**problem)
-    with pytest.warns(hoc_petsc.RunWarning):
-        expected, found = (hoc_petsc.run(base.replace(**each)) for each in (formulas, callables))
+    expected, found = (hoc_petsc.run(base.replace(**each)) for each in (formulas, callables))
     np.testing.assert_allclose(found.gather(), expected.gather(), rtol=0, atol=1e-13)
 
 

@@ -121,11 +121,16 @@ def test_bad_data_are_refused(name, write, words):
         read(name)
 
 
-@pytest.mark.parametrize("name", ["data.npy", "data.nc"])
-def test_a_truncated_file_is_refused(name):
-    np.save("data.npy", VALUES)
-    GRID.to_netcdf("data.nc", format="NETCDF3_CLASSIC")
-    Path(name).write_bytes(Path(name).read_bytes()[:-40])
+@pytest.mark.parametrize("form", ["npy", "NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"])
+def test_a_file_that_lacks_its_last_byte_is_refused(form):
+    name = "data.npy" if form == "npy" else "data.nc"
+    if form == "npy":
+        np.save(name, VALUES)
+    else:
+        grid = GRID.assign_attrs(units="mol/l", valid_range=[0.0, 1e3], empty="")
+        grid.to_netcdf(name, format=form, engine="netcdf4")
+    np.testing.assert_array_equal(read(name), VALUES)
+    Path(name).write_bytes(Path(name).read_bytes()[:-1])
     with pytest.raises(InputError, match="truncated"):
         read(name)
 
@@ -134,7 +139,7 @@ def test_paths_are_relative_to_the_problem_file():
     Path("case").mkdir()
     np.save("case/start.npy", [1, 2, 3, 4])
     Path("case/line.toml").write_text(
-        'domain = { x = [0, 1], cells = 4 }\ntime.end = 0\nequation.initial = { file = "start.npy" }'
+        'domain = { x = [0, 1], cells = 4 }\ntime.end = 0\nequation.initial.file = "start.npy"'
     )
     assert solve("case/line.toml").gather().tolist() == [1, 2, 3, 4]
 

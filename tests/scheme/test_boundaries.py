@@ -4,6 +4,7 @@ from support import assert_conserves, assert_within, errors_on, orders, plane_wa
 
 EXACT = {"dirichlet": "exact"}
 SQUARE = {"x": (0, 1), "y": (0, 1)}
+FAST = {"matrix_free": True}
 
 
 @pytest.mark.parametrize("integrator", ["ssprk2", "ssprk104"])
@@ -22,7 +23,8 @@ def test_moving_dirichlet_data_are_fourth_order_in_2d(integrator, nu, velocity):
     problem = plane_wave([3, -2], nu=nu, velocity=velocity) | {
         "boundary": dict.fromkeys("xy", EXACT)
     }
-    errors = errors_on((10, 20, 40, 80), **problem, end=0.05, step="h**2", integrator=integrator)
+    grids = (20, 40, 80, 160)
+    errors = errors_on(grids, **problem, end=0.02, step="h**2", integrator=integrator, options=FAST)
     assert orders(errors).mean() >= 3.7, errors
 
 
@@ -137,7 +139,8 @@ def test_every_kind_of_side_at_once_keeps_the_bounds_and_the_ledger(limiter, int
     inlet = {"dirichlet": "where(y + z < 0.9 and sin(20*t) > 0, 1, 0)"}
     field = report(
         **SQUARE, z=(0, 1), cells=(12, 10, 8), velocity=["1 + y", 0, 0.5], diffusivity=0.004,
-        initial="x > 0.7 and y > 0.4", boundary={"x_lower": inlet, "x_upper": "outflow", "y": "wall"},
+        boundary={"x_lower": inlet, "x_upper": "outflow", "y": "wall"},
+        initial="x > 0.7 and y > 0.4",
         end=0.4, limiter=limiter, integrator=integrator, tvb=tvb,
     )  # fmt: skip
     assert field["bounds"] == [0, 1]

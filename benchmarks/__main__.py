@@ -1,0 +1,39 @@
+"""Runs benchmarks by name, and prints their results as Markdown."""
+
+import argparse
+
+from benchmarks import accuracy, memory, ranks, start_up, steps, traffic
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        # First, while this process is small: a child starts with its parent's peak memory.
+        memory.memory,
+        start_up.start_up,
+        ranks.two_ranks,
+        steps.step_cost,
+        steps.other_problems,
+        steps.solvers,
+        steps.subnormals,
+        traffic.scaling_model,
+        accuracy.smooth_race,
+        accuracy.sharp_race,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benchmarks/run.sh", description=__doc__)
+    parser.add_argument("names", metavar="NAME", nargs="*", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
+    for name, benchmark in BENCHMARKS.items():
+        if not names or name in names:
+            print(f"## {name}\n\n{benchmark.__doc__}\n", flush=True)
+            for text in benchmark():
+                print(f"{text}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""Races to a given accuracy, against the peers and a Fourier baseline."""
+
+import json
+import math
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.processes import ROOT, execute
+from benchmarks.rivals.cases import Grid, RotatingGaussian, SquareWave
+from hoc_petsc.cli.console import table
+from hoc_petsc.output.drawing import new_figure, save
+
+_PEERS_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+_OURS = {
+    "hoc-petsc, matrix-free": ("hoc", {"matrix_free": True}),
+    "hoc-petsc, assembled": ("hoc", {}),
+    "Fourier baseline": ("fourier", {}),
+}
+_PEERS = {
+    "SharpClaw": "sharpclaw",
+    "Clawpack classic": "classic",
+    "PyMPDATA": "mpdata",
+    "py-pde": "py_pde",
+    "FiPy": "fipy",
+}
+# A solver stops refining after a run this long, and its time to the target is extrapolated.
+_BUDGET_SECONDS = 20
+
+Rung = dict[str, float]
+
+
+class Entry(NamedTuple):
+    """One solver's best settings. `cells` and `seconds` are what the target takes."""
+
+    seconds: float
+    cells: float
+    order: float
+    settings: str
+    rungs: list[Rung]
+
+
+def _entry(settings: str, rungs: list[Rung], target: float) -> Entry:
+    """Follow the power laws through the last two grids to the target."""
+    before, last = rungs[-2:]
+    growth = {key: math.log(last[key] / before[key]) for key in ("cells", "seconds", "error")}
+    order = -growth["error"] / growth["cells"]
+    if order <= 0:
+        return Entry(math.inf, math.inf, order, settings, rungs)
+    refinement = (last["error"] / target) ** (1 / order)
+    # Past the last grid, charge only the least that more nodes and steps can cost.
+    power = 3 if refinement > 1 else growth["seconds"] / growth["cells"]
+    seconds = last["seconds"] * refinement**power
+    return Entry(seconds, last["cells"] * refinement, order, settings, rungs)
+
+
+def _best(python: Any, module: str, case: type[Grid], options: dict[str, Any]) -> Entry:
+    with tempfile.TemporaryDirectory() as folder:  # Some peers leave logs where they run.
+        output = execute(
+            python, "-m", "benchmarks.rivals.ladder", module, case.name, _BUDGET_SECONDS,
+            json.dumps(options), time_out=None, cwd=folder, environment={"PYTHONPATH": str(ROOT)},
+        ).stdout  # fmt: skip
+    ladders = json.loads(output.splitlines()[-1])
+    return min(_entry(name, rungs, case.target) for name, rungs in ladders.items())
+
+
+def _draw(case: type[Grid], entries: dict[str, Entry], path: Path) -> None:
+    figure = new_figure(f"{case.name}, one core", 1, 2, height=4.4)
+    axes = figure.add_subplot(xlabel="seconds", ylabel=f"{case.norm} error")
+    for name, entry in entries.items():
+        points = [(rung["seconds"], rung["error"]) for rung in entry.rungs]
+        (line,) = axes.loglog(*zip(*points, strict=True), "o-", markersize=4, label=name)
+        if points[-1][1] > case.target:
+            ends = zip(points[-1], (entry.seconds, case.target), strict=True)
+            axes.loglog(*ends, ":", color=line.get_color())
+    axes.axhline(case.target, color="grey", linewidth=0.7)
+    axes.set_ylim(bottom=case.target / 5)
+    figure.legend(loc="outside right center", title="dotted: extrapolated")
+    save(figure, path)
+
+
+def _race(case: type[Grid]) -> Iterator[str]:
+    entries = {
+        name: _best(sys.executable, module, case, options)
+        for name, (module, options) in _OURS.items()
+    }
+    if _PEERS_PYTHON.exists():
+        entries |= {name: _best(_PEERS_PYTHON, each, case, {}) for name, each in _PEERS.items()}
+    else:
+        yield "The peers are left out: add --peers to install them."
+    rows, ours = [], next(iter(entries.values()))
+    for name, entry in sorted(entries.items(), key=lambda pair: pair[1].seconds):
+        last = entry.rungs[-1]
+        note = f" (from {last['cells']} at order {entry.order:.1f})"
+        rows.append(
+            [
+                name,
+                entry.settings,
+                f"{entry.cells:.0f}" + note * (last["error"] > case.target),
+                f"{float(f'{entry.seconds:.3g}'):g}",
+                f"{float(f'{entry.seconds / ours.seconds:.3g}'):g}",
+                f"{last['minimum']:.0e}".replace("0e+00", "0"),
+                f"{last['mass_error']:.0e}".replace("0e+00", "0"),
+            ]
+        )
+    yield table(["solver", "settings", "cells", "seconds", "ratio", "minimum", "mass error"], rows)
+    path = Path(f"race-{case.name}.png")
+    _draw(case, entries, path)
+    yield f'Times marked "from" are extrapolated. The picture is {path}.'
+
+
+def smooth_race() -> Iterator[str]:
+    """The time to a maximum error of 1e-5 on rotating-gaussian."""
+    return _race(RotatingGaussian)
+
+
+def sharp_race() -> Iterator[str]:
+    """The time to an L1 error of 1e-4 on square-wave, with nu = 1e-4."""
+    return _race(SquareWave)

@@ -1,0 +1,74 @@
+"""Runs what the README and the manual tell users to type."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+import xarray
+from PIL import Image
+from support import summary_of
+
+from benchmarks.processes import ROOT, execute
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```$", (ROOT / page).read_text(), re.M | re.S)
+
+
+def follow(page, **options):
+    """Save each block that starts with a file name, and run each shell block, for its output."""
+    output = ""
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            Path(named[1]).write_text(text)
+        elif language == "sh":
+            commands = re.sub(r"(?<!\S)(scripts|\.venv)/", rf"{ROOT}/\1/", text)
+            output += execute("bash", "-ec", commands, **options).stdout
+    return output
+
+
+def test_the_readme():
+    picture = ROOT / "demo.png"
+    picture.unlink(missing_ok=True)
+    # The test command only lists the tests here: this is one of them.
+    output = follow("README.md", environment={"PYTEST_ADDOPTS": "--collect-only -q"})
+    assert "9.7788e-06" in output and "test_the_readme" in output and picture.exists()
+    with xarray.open_dataset("plume.nc") as result:
+        assert result.u.min() == 0 and result.u.max() <= 1
+
+
+def test_the_tutorial():
+    output = follow("docs/tutorial.md")
+    with xarray.open_dataset("channel.nc") as result:
+        assert result.u_min.min() == 0 and abs(result.u_mass_error).max() < 1e-15
+        assert result.u_mass.dropna("history")[-1] < 0.99 * result.u_mass.max()
+        with Image.open("channel.gif") as animation:
+            assert animation.n_frames == len(result.time) == 37
+    table = [line for line in output.splitlines() if line.startswith("| ")]
+    assert table and "\n".join(table) in (ROOT / "docs" / "tutorial.md").read_text()
+
+
+@pytest.mark.parametrize("page", ["problem-files", "running", "models"])
+def test_the_problems_and_scripts_of_the_reference_pages(page):
+    found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]
+    assert found
+    for language, text in found:
+        Path("block").write_text(text)
+        if language == "python":
+            assert execute(sys.executable, "block", ranks=2).stdout.count("\n") == 1
+        else:
+            for field in summary_of("block", "--overwrite")["fields"].values():
+                assert field["run_min"] >= 0 and field["clamped_mass"] < 1e-14
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
