@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import accuracy, memory, ranks, start_up, steps, traffic
+from benchmarks import accuracy, memory, orders, ranks, start_up, steps, traffic
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -16,6 +16,7 @@ BENCHMARKS = {
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,
+        orders.boundary_orders,
         accuracy.smooth_race,
         accuracy.sharp_race,
     )

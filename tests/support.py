@@ -1,4 +1,4 @@
-"""What several test files share: ways to run the solver, and problems with exact solutions."""
+"""What several test files share: ways to run the solver, and checks on what it reports."""
 
 import json
 import sys
@@ -65,25 +65,11 @@ def assert_conserves(field, scale=1.0):
     assert field["clamped_mass"] <= 1e-14 * scale
 
 
+def assert_conserves_when_steady(summary):
+    """A steady field of size 1 rounds its changes away, the same way in each step."""
+    assert abs(summary["fields"]["u"]["mass_error"]) <= 1e-14 + summary["steps"] * 2.0**-51
+    assert summary["fields"]["u"]["clamped_mass"] <= 1e-14
+
+
 def assert_within(field, lower, upper):
     assert lower <= field["run_min"] and field["run_max"] <= upper
-
-
-def plane_wave(wavenumbers, *, nu, velocity=None, divergence=0):
-    """u = 2 + sin(k.x - 3t) on the unit box, with a velocity or else Burgers' flux on each axis."""
-    names = "xyz"[: len(wavenumbers)]
-    diffusivities = np.broadcast_to(nu, len(names))
-    decay = " + ".join(
-        f"{value}*({k})**2" for value, k in zip(diffusivities, wavenumbers, strict=True)
-    )
-    phase = " + ".join(f"({k})*{name}" for k, name in zip(wavenumbers, names, strict=True))
-    speeds = velocity or ["wave"] * len(names)
-    drift = " + ".join(f"({k})*({speed})" for k, speed in zip(wavenumbers, speeds, strict=True))
-    return {
-        **dict.fromkeys(names, (0, 1)),
-        **({"velocity": velocity} if velocity else {"flux": ["u**2/2"] * len(names)}),
-        "parameters": {"phase": f"{phase} - 3*t", "wave": "2 + sin(phase)"},
-        "diffusivity": nu,
-        "exact": "wave",
-        "source": f"({drift} - 3)*cos(phase) + ({decay})*sin(phase) + ({divergence})*wave",
-    }

@@ -9,7 +9,8 @@ VARIANTS = {case: {"RK4, largest stable step": {"solver": "runge-kutta"}} for ca
 
 def solve(grid: Grid, solver: str) -> tuple[float, Array]:
     box = pde.CartesianGrid([(grid.lower, grid.lower + grid.width)] * 2, grid.cells, periodic=True)
-    constants = {"nu": grid.nu, "a": grid.velocity[0].T.copy(), "b": grid.velocity[1].T.copy()}
+    across, along = (pde.ScalarField(box, component.T) for component in grid.velocity)
+    constants = {"nu": grid.nu, "a": across, "b": along}
     equation = pde.PDE({"u": "nu*laplace(u) - a*d_dx(u) - b*d_dy(u)"}, consts=constants)
     result = equation.solve(
         pde.ScalarField(box, grid.initial().T), END, END / grid.steps(1.3, 0.33),

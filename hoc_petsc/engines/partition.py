@@ -8,10 +8,16 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Axis
 
 GHOSTS = 2
-# The one-sided differences at a boundary read this many nodes, all on one rank.
-BOUNDARY_WIDTH = 5
 
 Splits = tuple[tuple[int, ...], ...]
+
+
+def boundary_width(axis: Axis) -> int:
+    """The nodes at a boundary that must be on one rank.
+
+    One-sided differences read five. A wall's corrections matter further in on a finer grid.
+    """
+    return min(max(axis.nodes // 8, 5), 8)
 
 
 def split_axis(axis: Axis, pieces: int) -> tuple[int, ...] | None:
@@ -20,12 +26,11 @@ def split_axis(axis: Axis, pieces: int) -> tuple[int, ...] | None:
     def evenly(nodes: int, count: int) -> tuple[int, ...]:
         return tuple(nodes // count + (piece < nodes % count) for piece in range(count))
 
-    sizes = evenly(axis.nodes, pieces)
-    if not axis.periodic and sizes[-1] < BOUNDARY_WIDTH:
+    sizes, width = evenly(axis.nodes, pieces), boundary_width(axis)
+    if not axis.periodic and sizes[-1] < width:
         if pieces < 3:
             return None
-        middle = evenly(axis.nodes - 2 * BOUNDARY_WIDTH, pieces - 2)
-        sizes = (BOUNDARY_WIDTH, *middle, BOUNDARY_WIDTH)
+        sizes = (width, *evenly(axis.nodes - 2 * width, pieces - 2), width)
     return sizes if min(sizes) >= GHOSTS else None
 
 
@@ -46,10 +51,11 @@ def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0
                 best = surface, splits
     if best is None:
         cells = "x".join(str(axis.cells) for axis in axes)
+        widest = max(map(boundary_width, axes))
         asked = " as -da_processors_x, _y and _z ask" if any(wanted) else ""
         raise InputError(
             f"a grid of {cells} cells is too small to split among {ranks} ranks{asked}: each rank "
-            f"needs {GHOSTS} nodes on every axis, and {BOUNDARY_WIDTH} at a boundary. "
+            f"needs {GHOSTS} nodes on every axis, and {widest} at a boundary. "
             "Use fewer ranks or more cells"
         )
     return best[1]

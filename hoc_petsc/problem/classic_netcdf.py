@@ -10,7 +10,7 @@ _TAG = 4
 
 
 def least_size(dataset: Any) -> int:
-    """The header and the values, without the gaps that a writer may leave between them."""
+    """The header and the values, less any gaps and empty texts, where writers differ."""
     count, offset = _WIDTHS[dataset.data_model]
 
     def counted(content: Any) -> int:

@@ -9,8 +9,7 @@ from hoc_petsc.arrays import Array, along, layers
 from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
-from hoc_petsc.problem.model import Kind
-from hoc_petsc.problem.quantities import Quantity
+from hoc_petsc.problem.model import Equation, Kind
 from hoc_petsc.problem.samples import Samples
 from hoc_petsc.scheme import stencils, walls
 from hoc_petsc.scheme.inverse import Inverse
@@ -24,12 +23,13 @@ _ROUND_OFF = 1e-14
 class Curl:
     """Each derivative is B^-1 D. A potential need not be periodic, so it is never wrapped."""
 
-    def __init__(self, space: Space, potential: Sequence[Quantity], faults: Faults):
+    def __init__(self, space: Space, equation: Equation, faults: Faults):
         self._space = space
         self._field = Field(space.piece)
+        self._walls = walls.with_diffusion(space, equation)
         coordinates = space.piece.coordinates(ghosts=GHOSTS)
         self._samplers = {}
-        for component, quantity in enumerate(potential):
+        for component, quantity in enumerate(equation.potential):
             if isinstance(quantity, Samples):
                 self._read(quantity)
             if not quantity.is_zero:
@@ -48,6 +48,11 @@ class Curl:
         for number, sampler in self._samplers.items():
             if sampler:
                 self._field.data[...] = sampler(time)
+            # This component gives a flow along its own walls, and has no derivative across them.
+            for face in self._walls:
+                if face.axis == number:
+                    inside = self._field.data[along(number, slice(GHOSTS, -GHOSTS))]
+                    walls.add_slope_correction(face, inside)
             after, before = (number + 1) % 3, (number + 2) % 3
             velocity[after][...] += self._derivative(before)
             velocity[before][...] -= self._derivative(after)

@@ -7,7 +7,6 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, Index, along, layers, outer_product
 from hoc_petsc.engines.engine import Operator
-from hoc_petsc.engines.partition import BOUNDARY_WIDTH
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme import stencils
@@ -50,7 +49,7 @@ class Flux(ABC):
 
     def near(self, face: Face) -> Sequence[Array]:
         """Every component, in the layers that a one-sided difference at a face reads."""
-        width = slice(-BOUNDARY_WIDTH, None) if face.side else slice(BOUNDARY_WIDTH)
+        width = slice(-face.width, None) if face.side else slice(face.width)
         return [self.values(axis, along(face.axis, width)) for axis in self._space.axes]
 
 

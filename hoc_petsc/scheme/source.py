@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hoc_petsc.problem.model import Equation, Kind, Model
+from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme import walls
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import Faults, Sampler, State
@@ -20,8 +20,7 @@ class Source:
         self.mass_rate = 0.0
         # A reaction keeps the bounds only node by node, so it must not be corrected.
         reacts = not quantity.variables.isdisjoint(model.field_names)
-        self._walls = [] if reacts else space.faces_of(None, Kind.WALL)
-        self._diffusivity = equation.diffusivity
+        self._walls = [] if reacts else walls.with_diffusion(space, equation)
 
     def evaluate(self, state: State, time: float) -> None:
         if self._current:
@@ -29,5 +28,5 @@ class Source:
         self._current = self._sampler.steady
         np.copyto(self.values, self._sampler(time, state))
         for face in self._walls:
-            walls.correct_for_slope(face, self.values, self._diffusivity)
+            walls.correct_for_slope(face, self.values)
         self.mass_rate = self._space.measure(self.values)[2]

@@ -8,7 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import Array, along, array_order, layers, oriented, outer_product
 from hoc_petsc.engines.engine import Engine, Operator
 from hoc_petsc.engines.operators import Stencil
-from hoc_petsc.engines.partition import GHOSTS
+from hoc_petsc.engines.partition import GHOSTS, boundary_width
 from hoc_petsc.kernels.fields import measure
 from hoc_petsc.problem.model import Kind
 from hoc_petsc.scheme import stencils
@@ -24,6 +24,7 @@ class Face:
         self.side = side
         self.kind = space.kinds[axis][side]
         self.inward = 1 - 2 * side
+        self.width = boundary_width(space.piece.axes[axis])
         self.index = layers(axis, side)
         self.next_index = along(axis, slice(-2, -1) if side else slice(1, 2))
         self.areas = outer_product(

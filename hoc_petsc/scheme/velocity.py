@@ -31,10 +31,10 @@ class Velocity:
         self.peaks = np.zeros(len(space.axes))
         self._speeds = np.zeros(len(space.axes))
         self._time = math.nan
-        self._curl = Curl(space, equation.potential, faults) if equation.potential else None
+        self._curl = Curl(space, equation, faults) if equation.potential else None
         self._given = [self._sampler(quantity, faults) for quantity in equation.velocity]
         self._walls = space.faces_of(None, Kind.WALL)
-        self._diffusivity = equation.diffusivity
+        self._diffusing_walls = walls.with_diffusion(space, equation)
         self._label = next((each.label for each in quantities if not each.is_zero), "")
 
         times = model.sample_times(quantities, 7)
@@ -84,8 +84,8 @@ class Velocity:
             for axis, values in enumerate(owned):
                 if axis == face.axis:
                     walls.correct_for_curvature(face, values)
-                elif not self._curl:
-                    walls.correct_for_slope(face, values, self._diffusivity)
+                elif not self._curl and face in self._diffusing_walls:
+                    walls.correct_for_slope(face, values)
         for axis, component in enumerate(self.components):
             low, high, _ = self._space.measure(component.data)
             self._speeds[axis] = max(-low, high)

@@ -7,50 +7,61 @@ normal velocity. Correcting those data, not the operators, leaves the flux form 
 means as they are, and with them the mass and the bounds. docs/boundaries.md derives the shapes.
 """
 
+import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from hoc_petsc.arrays import Array, layers, oriented
+from hoc_petsc.problem.model import Equation, Kind
 from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Face
+from hoc_petsc.scheme.space import Face, Space
 
-_REACH = 4
 # The inverse of A falls off by this factor per node.
-_DECAY = (math.sqrt(24) - 5) ** np.arange(_REACH)
-_SLOPE_SHAPE = _DECAY / (2 * _DECAY.sum() - 1) / 6
-_CURVATURE_SHAPE = -_DECAY / 24
-# The slope at the wall to second order, with the wall's own node and without it.
-_ROUGH_SLOPES = np.array([-3, 4, -1]) / 2, np.array([0, -5, 8, -3]) / 2
+_RATIO = math.sqrt(24) - 5
+_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
+
+
+@functools.cache
+def _decay(width: int) -> Array:
+    """Its difference fits in `width` nodes. The last node also takes all that lies beyond it."""
+    decay = _RATIO ** np.arange(width - 1)
+    decay[-1] /= 1 - _RATIO
+    return decay
 
 
 def _add(face: Face, values: Array, shape: Array, amount: Array) -> None:
     values[layers(face.axis, face.side, len(shape))] += oriented(shape, face.axis) * amount
 
 
-def correct_for_slope(face: Face, values: Array, diffusivity: Sequence[float]) -> None:
-    """For a tangential velocity or a source. A jump gets no correction, and signs are kept."""
-    if diffusivity[face.axis] == 0:  # The error that this cancels is diffusion's.
-        return
-    first, second = (2 * face.one_sided(weights, values) for weights in _ROUGH_SLOPES)
+def with_diffusion(space: Space, equation: Equation) -> list[Face]:
+    """The walls that need slope corrections: the error that those cancel is diffusion's."""
+    return [face for face in space.faces_of(None, Kind.WALL) if equation.diffusivity[face.axis]]
+
+
+def add_slope_correction(face: Face, values: Array, weight: Array | float = 1.0) -> None:
     slope = face.one_sided(stencils.ONE_SIDED_FIRST, values)
-    slope = slope.clip(np.maximum(first, second).clip(max=0), np.minimum(first, second).clip(min=0))
-    nearest = values[layers(face.axis, face.side, _REACH)]
-    lower = np.where(nearest.min(2 - face.axis, keepdims=True) >= 0, 0, -np.inf)
-    upper = np.where(nearest.max(2 - face.axis, keepdims=True) <= 0, 0, np.inf)
-    _add(face, values, _SLOPE_SHAPE, slope)
-    nearest.clip(lower, upper, out=nearest)
+    _add(face, values, _decay(face.width) / math.sqrt(24), weight * slope)
+
+
+def correct_for_slope(face: Face, values: Array) -> None:
+    """For a tangential velocity or a source. Signs are kept, and a jump gets no correction."""
+    nearest = values[layers(face.axis, face.side, face.width)]
+    low, high = nearest.min(2 - face.axis, keepdims=True), nearest.max(2 - face.axis, keepdims=True)
+    # This is 1 or more at a jump, and falls at least as h^2 where the values are smooth.
+    roughness = np.abs(face.one_sided(_FOURTH_DIFFERENCE, values)) / np.maximum(high - low, 1e-300)
+    add_slope_correction(face, values, (2 - 4 * roughness).clip(0, 1))
+    nearest.clip(np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf), out=nearest)
 
 
 def correct_for_curvature(face: Face, values: Array) -> None:
     """For the normal velocity."""
-    _add(face, values, _CURVATURE_SHAPE, face.one_sided(stencils.ONE_SIDED_SECOND, values))
+    _add(face, values, -_decay(face.width) / 24, face.one_sided(stencils.ONE_SIDED_SECOND, values))
 
 
 def correct_difference(face: Face, potential: Array, difference: Array) -> None:
     """Add D of a potential's curvature correction, so that its curl stays free of divergence."""
-    shape = np.pad(_CURVATURE_SHAPE, (1, 2))
+    shape = np.pad(-_decay(face.width) / 24, (1, 2))
     change = (shape[2:] - shape[:-2]) / 2
     change[0] = shape[1] + shape[2]
     curvature = face.one_sided(stencils.ONE_SIDED_SECOND, potential)

@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 import pytest
-from support import outcome, plane_wave, refusal
+from support import outcome, refusal
 
+from benchmarks.manufactured import plane_wave
 from benchmarks.processes import on_ranks
 
 SQUARE = {"x": (0, 1), "y": (0, 1)}

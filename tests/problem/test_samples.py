@@ -127,7 +127,7 @@ def test_a_file_that_lacks_its_last_byte_is_refused(form):
     if form == "npy":
         np.save(name, VALUES)
     else:
-        grid = GRID.assign_attrs(units="mol/l", valid_range=[0.0, 1e3], empty="")
+        grid = GRID.assign_attrs(units="mol/l", valid_range=[0.0, 1e3])
         grid.to_netcdf(name, format=form, engine="netcdf4")
     np.testing.assert_array_equal(read(name), VALUES)
     Path(name).write_bytes(Path(name).read_bytes()[:-1])

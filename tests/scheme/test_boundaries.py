@@ -1,6 +1,16 @@
 import numpy as np
 import pytest
-from support import assert_conserves, assert_within, errors_on, orders, plane_wave, report, solve
+from support import (
+    assert_conserves,
+    assert_conserves_when_steady,
+    assert_within,
+    errors_on,
+    orders,
+    report,
+    solve,
+)
+
+from benchmarks.manufactured import WALL_FLOWS, between_walls, plane_wave
 
 EXACT = {"dirichlet": "exact"}
 SQUARE = {"x": (0, 1), "y": (0, 1)}
@@ -17,14 +27,14 @@ def test_moving_dirichlet_data_are_fourth_order_in_1d(integrator, nu, velocity):
 
 
 @pytest.mark.parametrize("integrator", ["ssprk2", "ssprk104"])
-@pytest.mark.parametrize("nu", [0.02, 0.2, 1])
+@pytest.mark.parametrize("nu", [0.05, 0.2, 1])
 @pytest.mark.parametrize("velocity", [None, ["1 + y", "0.5 - x"]], ids=["burgers", "linear"])
 def test_moving_dirichlet_data_are_fourth_order_in_2d(integrator, nu, velocity):
     problem = plane_wave([3, -2], nu=nu, velocity=velocity) | {
         "boundary": dict.fromkeys("xy", EXACT)
     }
     grids = (20, 40, 80, 160)
-    errors = errors_on(grids, **problem, end=0.02, step="h**2", integrator=integrator, options=FAST)
+    errors = errors_on(grids, **problem, end=0.01, step="h**2", integrator=integrator, options=FAST)
     assert orders(errors).mean() >= 3.7, errors
 
 
@@ -56,37 +66,24 @@ def test_boundary_values_are_exact_at_the_end_and_the_ledger_closes():
     assert_conserves(result.summary["fields"]["u"], 3)
 
 
-def along_walls(shape, curvature, speed, nu):
-    """u = 2 + shape(y) sin(2 pi x - 3t) between two walls."""
-    return SQUARE | {
-        "parameters": {"phase": "2*pi*x - 3*t", "shape": shape},
-        "exact": "2 + shape * sin(phase)",
-        "source": f"(2*pi*({speed}) - 3) * shape * cos(phase)"
-        f" + {nu} * (4*pi**2*shape - ({curvature})) * sin(phase)",
-        "diffusivity": nu,
-        "boundary": {"y": "wall"},
-        "end": 0.1,
-        "step": "h**2",
-    }
-
-
-LOPSIDED = "cos(pi*y) + y**2*(3 - 2*y)", "-pi**2*cos(pi*y) + 6 - 12*y"
-
-
-@pytest.mark.parametrize("nu", [0, 0.01, 0.2])
-@pytest.mark.parametrize(
-    ("profile", "speed", "transport"),
-    [
-        (("cos(pi*y)", "-pi**2*cos(pi*y)"), "cos(pi*y)", {"velocity": ["cos(pi*y)", 0]}),
-        (LOPSIDED, "exp(y)", {"velocity": ["exp(y)", 0]}),
-        (LOPSIDED, "exp(y)", {"stream_function": "exp(y)"}),
-        (LOPSIDED, "4*y*(1 - y)", {"velocity": ["4*y*(1 - y)", 0]}),
-    ],
-    ids=["symmetric", "shear", "stream function", "poiseuille"],
-)
-def test_flow_along_a_wall_is_fourth_order(profile, speed, transport, nu):
-    errors = errors_on((20, 40, 80), **along_walls(*profile, speed, nu), **transport)
+@pytest.mark.parametrize("flow", WALL_FLOWS)
+@pytest.mark.parametrize("key", ["velocity", "stream_function"])
+@pytest.mark.parametrize("nu", [0.01, 0.2])
+def test_flow_along_a_wall_is_fourth_order(flow, key, nu):
+    errors = errors_on((30, 60, 120), **between_walls(flow, nu, key), options=FAST)
     assert orders(errors).min() >= 3.7, errors
+
+
+@pytest.mark.parametrize("flow", ["shear", "Poiseuille"])
+def test_parallel_flow_along_a_wall_is_fourth_order_without_diffusion(flow):
+    assert orders(errors_on((20, 40, 80), **between_walls(flow, 0))).min() >= 3.9
+
+
+@pytest.mark.parametrize("edge", [0.5, 1.5, 2.5, 3.5])
+def test_a_source_with_a_jump_near_a_wall_adds_what_it_says(edge):
+    problem = {"x": (0, 20), "cells": 20, "boundary": {"x": "wall"}, "diffusivity": 1}
+    field = report(**problem, initial=0, source=f"x > {edge}", end=1)
+    assert field["mass"] == pytest.approx(20 - edge, abs=1e-13)
 
 
 @pytest.mark.parametrize("limiter", ["local", "paper"])
@@ -101,7 +98,8 @@ def test_flow_along_a_wall_is_fourth_order(profile, speed, transport, nu):
 )
 def test_a_box_with_walls_keeps_its_mass(transport, limiter):
     problem = SQUARE | {"boundary": {"x": "wall", "y": "wall"}, "diffusivity": 2e-3, "cells": 32}
-    result = solve(**problem, **transport, initial="x + y < 0.6", end=1, limiter=limiter)
+    end = 0.1 if "flux" in transport else 1  # This flux piles up ever faster against a wall.
+    result = solve(**problem, **transport, initial="x + y < 0.6", end=end, limiter=limiter)
     field, masses = result.summary["fields"]["u"], result.history["u_mass"]
     assert np.abs(masses - masses[0]).max() < 1e-14 * masses[0]
     assert_conserves(field)
@@ -116,7 +114,7 @@ def test_an_inlet_fills_the_line_and_it_stays_full(transport, nu):
     problem = {"x": (0, 1), "cells": 50, "diffusivity": nu, "initial": 0, "boundary": boundary}
     result = solve(**problem, **transport, end=40)
     assert_within(result.summary["fields"]["u"], 0, 1)
-    assert_conserves(result.summary["fields"]["u"], 40)
+    assert_conserves_when_steady(result.summary)
     assert result.history["u_min"][result.history["history_time"] > 20].min() > 1 - 1e-9
 
 

@@ -1,8 +1,10 @@
-"""Convergence on periodic boxes."""
+"""Convergence, where no boundary matters."""
 
 import numpy as np
 import pytest
-from support import errors_on, orders, plane_wave, report, solve
+from support import errors_on, orders, report, solve
+
+from benchmarks.manufactured import plane_wave
 
 SINE = {"x": (0, 1), "velocity": [1], "exact": "sin(2*pi*(x - t))"}
 WAVENUMBERS = ["2*pi", "-2*pi", "2*pi"]
@@ -85,12 +87,28 @@ def test_a_system_of_different_fields_is_fourth_order():
         assert orders([run[name]["error_max"] for run in runs]).min() > 3.8
 
 
-def test_the_swirl_returns_at_fourth_order():
-    errors = errors_on((64, 128), example="swirl", limiter="none", options={"matrix_free": True})
-    assert orders(errors).min() > 3.7
+def deforming(names):
+    """A source that holds a product of cosines still in LeVeque's flow, from its velocity.
+
+    The errors of a flow that reverses cancel, so its return says little about the order.
+    """
+    scales = {"xy": (1, -1), "xyz": (2, -1, -1)}[names]
+    terms = []
+    for name, scale in zip(names, scales, strict=True):
+        others = [f"sin(2*pi*{other}) * cos(pi*{other})" for other in names if other != name]
+        terms.append(f"{-scale}*pi * sin(pi*{name})**3 * {' * '.join(others)}")
+    exact = " * ".join(f"cos(pi*{name})" for name in names)
+    source = f"({' + '.join(terms)}) * cos(pi*t/period) + {len(names)} * 0.02 * pi**2 * {exact}"
+    return {"exact": exact, "source": source, "diffusivity": 0.02, "end": 0.02}
 
 
-def test_the_3d_deformation_returns_at_fourth_order():
-    problem = {"parameters": {"period": 0.25}, "exact": "2 + cos(pi*x) * cos(pi*y) * cos(pi*z)"}
-    errors = errors_on((10, 20), example="deformation-3d", **problem, step="h/12", bounds="none")
-    assert orders(errors).min() > 3.7
+@pytest.mark.parametrize(("example", "names"), [("swirl", "xy"), ("deformation-3d", "xyz")])
+def test_leveques_flows_are_fourth_order(example, names):
+    problem = deforming(names) | {"example": example, "step": "h**2", "every": None}
+    assert orders(errors_on((12, 24, 48), **problem, options={"matrix_free": True})).min() > 3.7
+
+
+@pytest.mark.parametrize(("limiter", "most"), [("none", 2e-6), ("local", 3e-4)])
+def test_the_swirl_returns(limiter, most):
+    """The limiter costs accuracy at the peak, which stays on its bound."""
+    assert report("swirl", limiter=limiter, options={"matrix_free": True})["error_max"] < most

@@ -66,7 +66,8 @@ def test_the_gaussian_at_each_integrators_largest_step(integrator, step, expecte
 
 
 def test_burgers_in_2d_is_fourth_order():
-    assert orders(errors_on((20, 40, 80), example="burgers-2d")).min() > 3.8
+    errors = [report("burgers-2d", cells=cells)["error_l2"] for cells in (20, 40, 80)]
+    assert orders(errors).min() > 3.8
 
 
 def test_the_burgers_front_is_bounded_and_in_its_place():
@@ -83,12 +84,14 @@ def test_the_breaking_sine_keeps_its_mass():
 
 
 @pytest.mark.parametrize("example", ["cubic-flux", "buckley-leverett"])
-def test_nonconvex_fluxes_stay_bounded_and_agree_with_finer_grids(example):
-    results = [solve(example, cells=cells, options=FAST) for cells in (100, 200, 400)]
+@pytest.mark.parametrize(("tvb", "shrinkage"), [(None, 0.7), (5, 0.55)])
+def test_nonconvex_fluxes_stay_bounded_and_agree_with_finer_grids(example, tvb, shrinkage):
+    """These grids do not resolve the fronts: expect order 1/2 with wiggles, and 1 without."""
+    results = [solve(example, cells=cells, tvb=tvb, options=FAST) for cells in (100, 200, 400)]
     for result in results:
         assert_within(result.summary["fields"]["u"], 0, 1)
         assert_conserves(result.summary["fields"]["u"], 10)
     coarse, middle, fine = (result.gather() for result in results)
     first = np.abs(coarse - middle[::2, ::2]).sum() / coarse.sum()
     second = np.abs(middle - fine[::2, ::2]).sum() / middle.sum()
-    assert second < 0.6 * first and second < 0.1
+    assert second < shrinkage * first and second < 0.1

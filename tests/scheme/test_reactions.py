@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from support import assert_conserves, assert_within, errors_on, orders, report, solve
+from support import (
+    assert_conserves,
+    assert_conserves_when_steady,
+    assert_within,
+    errors_on,
+    orders,
+    report,
+    solve,
+)
 
 PATCH = {"x": (0, 1), "cells": 40, "velocity": [1], "initial": "abs(x - 0.3) < 0.1", "end": 0.2}
 
@@ -15,9 +23,9 @@ def test_the_fisher_front_converges_at_fourth_order(integrator):
 @pytest.mark.parametrize("rate", [1, 100, 3000])
 @pytest.mark.parametrize("law", ["-u", "u*(1 - u)", "u*(1 - u)*(u - 0.3)", "(1 - u)*(1 + sin(t))"])
 def test_the_automatic_step_keeps_the_bounds_without_clamping(law, rate, integrator):
-    field = report(**PATCH, source=f"{rate} * {law}", bounds=(0, 1), integrator=integrator)
-    assert_within(field, 0, 1)
-    assert_conserves(field)
+    summary = solve(**PATCH, source=f"{rate} * {law}", bounds=(0, 1), integrator=integrator).summary
+    assert_within(summary["fields"]["u"], 0, 1)
+    assert_conserves_when_steady(summary)
 
 
 def test_decay_is_followed_accurately():

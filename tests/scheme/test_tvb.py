@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
-from support import assert_conserves, assert_within, errors_on, orders, plane_wave, report, solve
+from support import assert_conserves, assert_within, errors_on, orders, report, solve
+
+from benchmarks.manufactured import plane_wave
 
 
 def excess_variation(values):

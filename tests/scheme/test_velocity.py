@@ -5,6 +5,7 @@ from support import solve
 SQUARE = {"x": (0, 1), "y": (0, 1), "cells": (20, 24), "end": 0.25, "limiter": "none"}
 CUBE = SQUARE | {"z": (0, 1), "cells": (8, 10, 9), "end": 0.05}
 BLOB = "exp(sin(2*pi*x) + cos(2*pi*y))"
+OPEN = {"x_lower": {"dirichlet": 3}, "x_upper": "outflow", "y": {"dirichlet": 3}}
 CLOSED = "sin(pi*x) * sin(pi*y) * exp(x + y/2)"
 
 
@@ -14,8 +15,7 @@ CLOSED = "sin(pi*x) * sin(pi*y) * exp(x + y/2)"
         SQUARE | {"stream_function": f"{BLOB} / 9"},
         SQUARE | {"stream_function": "sin(2*pi*(x - t)) * cos(4*pi*y) / 9 + y - 2*x"},
         SQUARE | {"stream_function": CLOSED, "boundary": {"x": "wall", "y": "wall"}},
-        SQUARE
-        | {"stream_function": "exp(x*y)", "boundary": {"x": {"dirichlet": 3}, "y": "outflow"}},
+        SQUARE | {"stream_function": "exp(x*y)", "boundary": OPEN},
         CUBE | {"vector_potential": [f"{BLOB} / 9", "z + sin(2*pi*(x + z))", "cos(2*pi*y + t)"]},
         CUBE
         | {
