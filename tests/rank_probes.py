@@ -1,12 +1,13 @@
-"""Functions that tests run on every rank through support.on_ranks()."""
+"""Functions that tests run on every rank through on_ranks()."""
 
 import tracemalloc
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from support import make_problem, solve
+from support import make_problem, outcome, solve
 
+from hoc_petsc.engines import line_solver
 from hoc_petsc.engines.selection import start_team
 from hoc_petsc.scheme import stencils
 from hoc_petsc.simulation.running import simulation_of
@@ -42,6 +43,12 @@ def _errors(engine, model, neighbour):
         solver.close()
         difference = np.abs(engine.work - expected[engine.piece.index]).max()
         yield difference / np.abs(expected).max()
+
+
+def outcome_in_strips(settings):
+    """A small piece, cut up as a large one would be."""
+    line_solver._STRIPS_FROM_NODES, line_solver._NODES_IN_A_STRIP = 0, 300
+    return outcome(settings)
 
 
 def bytes_allocated_in_a_step(settings):

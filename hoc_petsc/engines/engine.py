@@ -10,21 +10,21 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
-from hoc_petsc.engines.operators import LoopOperator, Stencil
+from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 
 Action = TypeVar("Action", bound=Callable[..., Any])
 
 
-class Operator(Protocol):
-    def apply(self, field: Field, out: Array, add: bool = False) -> None:
-        """Write, or add, the result to an array without ghosts. The field's need not be filled."""
-
-
 class Solver(Protocol):
-    def solve(self) -> None:
-        """Replace the right-hand side in the engine's work array by the solution."""
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
+        """Replace the right-hand side in the engine's work array by the solution.
+
+        `before` writes the right-hand side, and `after` reads the solution. Each is given every
+        node once, and `after` none that `before` has still to read.
+        """
 
     def close(self) -> None: ...
 

@@ -12,11 +12,15 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Piece, as_lines
+from hoc_petsc.engines.strips import WHOLE, Strip, Task, cut, nothing
 from hoc_petsc.engines.team import Message, Team
-from hoc_petsc.kernels.lines import factor, join, sweep
+from hoc_petsc.kernels.lines import factor, join, sweep, sweep_part
 from hoc_petsc.kernels.transposed import LANES
 
 NEGLIGIBLE = 2.0**-55
+_NODES_IN_A_STRIP = 2**16
+# A smaller piece stays in the cache as it is.
+_STRIPS_FROM_NODES = 2**20
 
 
 def _factors_and_spikes(rows: Array) -> tuple[Array, Array]:
@@ -26,7 +30,7 @@ def _factors_and_spikes(rows: Array) -> tuple[Array, Array]:
     spikes = np.zeros((2, len(rows)))
     spikes[0, 0], spikes[1, -1] = rows[0, 0], rows[-1, 2]
     ends, carry = np.empty((2, 2, 1)), np.empty(LANES)
-    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, len(rows), ends, carry)
+    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, ends, carry)
     return factors, spikes
 
 
@@ -83,14 +87,66 @@ class LineSolver:
                     receives.append((ends[hops + sign * hop], neighbour, 1 - side))
             self._rounds.append((sends, receives))
         self._coupled = bool(lower or upper)
+        self._piece = piece
+        self._solve = self._solve_whole
+        if len(piece.axes) > 1 and work.size >= _STRIPS_FROM_NODES:
+            self._plan_strips(axis, work)
 
-    def solve(self) -> None:
-        """Replace the right-hand side in the work array by the solution."""
-        sweep(self._lines, self._flat, self._factors, self._reach, self._own_ends, self._carry)
+    def _plan_strips(self, axis: int, work: Array) -> None:
+        piece = self._piece
+        layers = max(_NODES_IN_A_STRIP * piece.sizes[-1] // work.size, 1)
+        if axis == len(piece.axes) - 1:
+            self._strips = cut(piece, max(layers, 3 * self._reach))
+            if len(self._strips) > 1:
+                self._solve = self._solve_across_strips
+        elif not self.hops:
+            self._strips = cut(piece, layers + -layers % LANES if len(piece.axes) == 2 else layers)
+            self._batches = [as_lines(strip.of(work), axis) for strip in self._strips]
+            self._solve = self._solve_within_strips
+
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
+        self._solve(before, after)
+
+    def _join(self, lines: Array, flat: Array, ends: Array) -> None:
         for sends, receives in self._rounds:
             self._team.exchange(sends, receives)
         if self._coupled:
-            join(self._lines, self._flat, self._ends, self._weights, *self._spikes, self._beyond)
+            join(lines, flat, ends, self._weights, *self._spikes, self._beyond)
+
+    def _solve_whole(self, before: Task, after: Task) -> None:
+        before(WHOLE)
+        sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
+        self._join(self._lines, self._flat, self._ends)
+        after(WHOLE)
+
+    def _solve_within_strips(self, before: Task, after: Task) -> None:
+        """Each strip holds whole lines."""
+        for strip, lines in zip(self._strips, self._batches, strict=True):
+            flat, (outer, _, inner) = lines.reshape(-1), lines.shape
+            ends = self._ends.reshape(-1)[: 2 * outer * inner].reshape(2, outer, inner)
+            before(strip)
+            sweep(lines, flat, self._factors, ends, self._carry)
+            self._join(lines, flat, ends.reshape(2, -1))
+            after(strip)
+
+    def _solve_across_strips(self, before: Task, after: Task) -> None:
+        """The lines run through every strip. Only the nodes near their ends wait for the join."""
+        piece, rows, reach = self._piece, self._lines[0], self._reach
+        lower, upper = self._spikes[0].size, len(rows) - self._spikes[1].size
+        made = 0
+
+        def do(task: Task, start: int, stop: int) -> None:
+            if start < stop:
+                task(Strip(piece, start, stop))
+
+        for strip in self._strips:
+            do(before, made, made := min(strip.stop + reach, len(rows)))
+            sweep_part(rows, self._factors, strip.start, strip.stop, reach, self._carry)
+            do(after, max(strip.start, lower), min(strip.stop, upper))
+        self._own_ends[0, 0], self._own_ends[1, 0] = rows[0], rows[-1]
+        self._join(self._lines, self._flat, self._ends)
+        do(after, 0, lower)
+        do(after, max(lower, upper), len(rows))
 
     def close(self) -> None:
         """It holds nothing but arrays."""

@@ -10,8 +10,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.engines.engine import Action, Engine, Operator, Solver
-from hoc_petsc.engines.operators import LoopOperator, Stencil, matrix_rows
+from hoc_petsc.engines.engine import Action, Engine, Solver
+from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil, matrix_rows
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
 from hoc_petsc.engines.petsc_options import RunOptions
 from hoc_petsc.engines.petsc_solver import KspSolver
@@ -21,7 +21,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Axis
 
 
-class _MatrixOperator:
+class _MatrixOperator(Operator):
     def __init__(self, matrix: Any, engine: "PetscEngine"):
         self._matrix = matrix
         self._vector = engine.vector_of

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.line_solver import LineSolver
+from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.errors import InputError, RunError
 
 _TOLERANCE = 1e-13
@@ -20,10 +21,11 @@ class LinePreconditioner:
         self._lines = lines
         self._work = work.reshape(-1)
         self.in_place = False
+        self.tasks: tuple[Task, Task] = nothing, nothing
 
     def apply(self, pc: Any, given: Any, result: Any) -> None:
         if self.in_place:
-            self._lines.solve()
+            self._lines.solve(*self.tasks)
             return
         self._work[:] = given.array_r
         self._lines.solve()
@@ -71,7 +73,7 @@ class KspSolver:
         self._objects = [ksp, matrix, stored]
         ksp.setOperators(matrix, stored)
         ksp.setTolerances(rtol=_TOLERANCE, atol=1e-290)
-        preconditioner = LinePreconditioner(lines, work)
+        self._preconditioner = preconditioner = LinePreconditioner(lines, work)
         self._direct = not pc_type and not options.hasName("ksp_type")
         if not pc_type:
             ksp.getPC().setType("python")
@@ -95,10 +97,16 @@ class KspSolver:
         if ksp.getType() in ("preonly", "none") and pc_type:
             self._check_exact(matrix, pc_type)
 
-    def solve(self) -> None:
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
         if self._direct:
+            self._preconditioner.tasks = before, after
             self._ksp.solve(self._given, self._result)
-            return
+        else:
+            before(WHOLE)
+            self._iterate()
+            after(WHOLE)
+
+    def _iterate(self) -> None:
         self._given.array_w[:] = self._work
         self._ksp.solve(self._given, self._result)
         reason = self._ksp.getConvergedReason()

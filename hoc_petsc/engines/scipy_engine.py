@@ -5,12 +5,13 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.engine import Engine, Operator, Solver
-from hoc_petsc.engines.operators import Stencil, matrix_rows
+from hoc_petsc.engines.engine import Engine, Solver
+from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.engines.strips import WHOLE, Task, nothing
 
 
-class _SparseOperator:
+class _SparseOperator(Operator):
     def __init__(self, matrix: scipy.sparse.csr_matrix):
         self._matrix = matrix
 
@@ -29,9 +30,11 @@ class _SparseSolver:
         self._factors = scipy.sparse.linalg.splu(matrix, permc_spec="NATURAL")
         self._lines = np.moveaxis(work, 2 - axis, 0)
 
-    def solve(self) -> None:
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
+        before(WHOLE)
         sides = self._lines.reshape(len(self._lines), -1)
         self._lines[...] = self._factors.solve(sides).reshape(self._lines.shape)
+        after(WHOLE)
 
     def close(self) -> None:
         """It holds nothing but arrays."""

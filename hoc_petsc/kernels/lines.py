@@ -4,8 +4,6 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.kernels.compiler import GRID, INTEGER, LINE, PLANE, helper, kernel
 from hoc_petsc.kernels.transposed import LANES, backward_block, forward_block
 
-_CACHED_VALUES = 2**16
-
 
 @kernel(PLANE, PLANE)
 def factor(rows: Array, factors: Array) -> None:
@@ -59,42 +57,46 @@ def _update(row: Array, keep: float, weight: float, other: Array) -> None:
 
 
 @helper
-def _sweep_rows(rows: Array, factors: Array, reach: int, carry: Array) -> None:
-    """Lines that lie side by side.
-
-    The backward sweep follows the forward one a block behind, while the block is still in cache.
-    It forgets its start within `reach` nodes, so it starts that far ahead, from zero.
-    """
+def _sweep_rows(
+    rows: Array, factors: Array, first: int, stop: int, reach: int, carry: Array
+) -> None:
     nodes, width = rows.shape
-    block = nodes if nodes * width < _CACHED_VALUES else max(_CACHED_VALUES // width, 4 * reach)
-    swept = 1
-    for first in range(0, nodes, block):
-        stop, ahead = min(first + block, nodes), min(first + block + reach, nodes)
-        for i in range(swept, ahead):
-            _update(rows[i], 1.0, factors[0, i], rows[i - 1])
-        swept = ahead
-        for column in range(width):
-            carry[column] = 0.0
-        for i in range(ahead - 1, stop - 1, -1):
-            _update(carry[:width], -factors[2, i], -factors[1, i], rows[i])
-        _update(rows[stop - 1], factors[1, stop - 1], factors[2, stop - 1], carry)
-        for i in range(stop - 2, first - 1, -1):
-            _update(rows[i], factors[1, i], factors[2, i], rows[i + 1])
+    ahead = min(stop + reach, nodes)
+    for i in range(min(first + reach, nodes) if first else 1, ahead):
+        _update(rows[i], 1.0, factors[0, i], rows[i - 1])
+    for column in range(width):
+        carry[column] = 0.0
+    for i in range(ahead - 1, stop - 1, -1):
+        _update(carry[:width], -factors[2, i], -factors[1, i], rows[i])
+    _update(rows[stop - 1], factors[1, stop - 1], factors[2, stop - 1], carry)
+    for i in range(stop - 2, first - 1, -1):
+        _update(rows[i], factors[1, i], factors[2, i], rows[i + 1])
 
 
-@kernel(GRID, LINE, PLANE, INTEGER, GRID, LINE)
-def sweep(lines: Array, flat: Array, factors: Array, reach: int, ends: Array, carry: Array) -> None:
+@kernel(PLANE, PLANE, INTEGER, INTEGER, INTEGER, LINE)
+def sweep_part(
+    rows: Array, factors: Array, first: int, stop: int, reach: int, carry: Array
+) -> None:
+    """Solve the next nodes, from `first` to `stop`, of lines that lie side by side.
+
+    The backward sweep forgets its start within `reach` nodes, so it starts that far past `stop`,
+    from zero. The forward sweep runs that far ahead.
+    """
+    _sweep_rows(rows, factors, first, stop, reach, carry)
+
+
+@kernel(GRID, LINE, PLANE, GRID, LINE)
+def sweep(lines: Array, flat: Array, factors: Array, ends: Array, carry: Array) -> None:
     """Solve in place, and copy each line's first and last value to `ends`.
 
-    `flat` is the same memory as `lines`. Within `reach` nodes a value's effect falls below
-    round-off. `carry` is scratch for `inner` values, and at least eight.
+    `flat` is the same memory as `lines`. `carry` is scratch for `inner` values, and at least eight.
     """
     count, nodes, inner = lines.shape
     block = 0
     while block < count:
         done = LANES if inner == 1 and block + LANES <= count else 1
         if inner > 1:
-            _sweep_rows(lines[block], factors, reach, carry)
+            _sweep_rows(lines[block], factors, 0, nodes, 0, carry)
         elif done == LANES:
             _sweep_contiguous(flat, block * nodes, factors, carry)
         else:
@@ -124,7 +126,7 @@ def join(
     """
     count, nodes, inner = lines.shape
     for side in range(2):
-        value = beyond[side]
+        value = beyond[side][: count * inner]
         for i in range(value.size):
             value[i] = 0.0
         for end in range(ends.shape[0]):

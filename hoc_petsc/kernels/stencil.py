@@ -101,23 +101,30 @@ def _plane_node(
 
 @helper
 def _both(weights: Array, node: int) -> tuple[Weights, Weights]:
-    first, second = weights[0, node], weights[1, node]
+    first, second = weights[node, 0], weights[node, 1]
     return (first[0], first[1], first[2]), (second[0], second[1], second[2])
 
 
-@kernel(GRID, GRID, GRID, GRID, GRIDS, PLANE)
+@kernel(GRID, GRID, GRID, GRID, GRID, GRID, PLANE)
 def apply_two_terms(
-    values: Array, out: Array, weights_y: Array, weights_x: Array, factors: Array, sums: Array
+    values: Array,
+    out: Array,
+    weights_y: Array,
+    weights_x: Array,
+    first: Array,
+    second: Array,
+    sums: Array,
 ) -> None:
-    """apply_stencil for two terms with factors in 2D, reading each row once.
+    """apply_stencil in 2D for two terms, with these factors and weights as [node, term, neighbour].
 
+    It reads each row once.
     A row's x stencils finish the result below it, and add to two running `sums` for the next.
     """
     height, width = out.shape[1], out.shape[2]
     near, far = sums[0], sums[1]
     inner, last = _both(weights_x, 1), width - 1
     for j in range(-1, height + 1):
-        u, f, g = values[0, j + 2], factors[0, 0, j + 2], factors[1, 0, j + 2]
+        u, f, g = values[0, j + 2], first[0, j + 2], second[0, j + 2]
         # The first two rows finish nothing: what they write is written over.
         row = out[0, max(j - 1, 0)]
         below, here = _both(weights_y, max(j - 1, 0)), _both(weights_y, min(max(j, 0), height - 1))

@@ -5,6 +5,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.piece import Piece
+from hoc_petsc.engines.strips import cut
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.problem.samples import Samples
@@ -19,6 +20,17 @@ def values_at_nodes(engine: Engine, quantity: Quantity, time: float, **fields: A
             values = quantity.evaluate(**engine.piece.coordinates(), t=time, **fields)
         check_finite(engine.piece, quantity.label, values, time)
     return values
+
+
+def write_exact(engine: Engine, exact: Quantity, time: float) -> None:
+    """Into the work array, a strip at a time: its temporaries would else set the peak memory."""
+    piece, name = engine.piece, engine.piece.axes[-1].name
+    coordinates = piece.coordinates()
+    with engine.team.together():
+        for strip in cut(piece, 1 + piece.sizes[-1] // 16):
+            points = coordinates | {name: strip.of(coordinates[name])}
+            strip.of(engine.work)[...] = exact.evaluate(**points, t=time)
+        check_finite(piece, exact.label, engine.work, time)
 
 
 def check_finite(piece: Piece, label: str, values: Array, time: float) -> None:

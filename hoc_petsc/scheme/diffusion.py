@@ -59,17 +59,17 @@ class Diffusion:
         for _ in range(self._cycles):
             for axis, number, inverse in self._solves:
                 scale = number / 2
-                self._differences[axis].apply(field, work)
+                difference = self._differences[axis].start(field, work)
                 given = {}
                 for face in self._faces[axis]:
                     given[face] = self._dirichlet.diffuse(face, field, 0.5 / self._cycles) / scale
                     drop = field.owned[face.index] - field.owned[face.next_index]
                     field.inflow += scale * face.integral(drop)
-                field.inflow += scale * inverse.solve(given)
-                if number < M_MATRIX_FROM:
-                    field.inflow += self._limiter.add_and_limit(field, field.data, scale, axis)
-                else:
-                    self._limiter.add_and_clamp(field, field.data, work, scale)
+                in_bounds = number >= M_MATRIX_FROM
+                add = self._limiter.adding(field, field.data, scale, clamp=in_bounds)
+                field.inflow += scale * inverse.solve(given, difference, add)
+                if not in_bounds:
+                    field.inflow += self._limiter.limit(field, axis)
 
     def close(self) -> None:
         for _, _, inverse in self._solves:

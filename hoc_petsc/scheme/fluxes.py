@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hoc_petsc.arrays import Array, Index, along, layers, outer_product
-from hoc_petsc.engines.engine import Operator
+from hoc_petsc.engines.operators import Operator
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
@@ -38,7 +39,8 @@ class Flux(ABC):
         """One component of the flux at some of this rank's nodes."""
 
     @abstractmethod
-    def write_divergence(self, out: Array) -> None: ...
+    def start_divergence(self, out: Array) -> Task:
+        """Write the divergence, or leave that to the task that this returns."""
 
     def outflow(self) -> float:
         """This rank's share of the inner mass of the divergence."""
@@ -70,8 +72,8 @@ class SteadyFlow(Flux):
     def values(self, axis: int, index: Index) -> Array:
         return self.velocity.components[axis].owned[index] * self._field.owned[index]
 
-    def write_divergence(self, out: Array) -> None:
-        self._operator.apply(self._field, out)
+    def start_divergence(self, out: Array) -> Task:
+        return self._operator.start(self._field, out)
 
 
 class _StoredFlux(Flux):
@@ -85,9 +87,10 @@ class _StoredFlux(Flux):
     def values(self, axis: int, index: Index) -> Array:
         return self._components[axis].owned[index]
 
-    def write_divergence(self, out: Array) -> None:
+    def start_divergence(self, out: Array) -> Task:
         for axis, operator in enumerate(self._operators):
             operator.apply(self._components[axis], out, axis > 0)
+        return nothing
 
 
 class ChangingFlow(_StoredFlux):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.problem.model import Kind
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
@@ -28,17 +29,22 @@ class Inverse:
     def of_b(cls, space: Space, axis: int) -> "Inverse":
         return space.shared(("B", axis), lambda: cls(space, axis, "B", stencils.B_NEIGHBOUR))
 
-    def solve(self, given: Mapping[Face, Array]) -> float:
-        """`given` has the solution on Dirichlet faces.
+    def solve(
+        self, given: Mapping[Face, Array], before: Task = nothing, after: Task = nothing
+    ) -> float:
+        """`given` has the solution on Dirichlet faces. The tasks are those of Solver.solve().
 
         Returns by how much the solution's inner mass exceeds the right-hand side's.
         """
+        if self._halved or self._given:
+            before(WHOLE)
+            before = nothing
         for layer in self._halved:
             layer *= 0.5
         for face, layer, inside in self._given:
             layer[...] = given[face]
             inside -= self._neighbour * layer
-        self._solve()
+        self._solve(before, after)
         gained = 0.0
         for face, layer, inside in self._given:
             gained += self._neighbour * face.integral(inside - layer)

@@ -1,11 +1,13 @@
 """Adds a change to a field and keeps the result inside its bounds."""
 
+import functools
 import math
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.engines.strips import WHOLE, Task, Whole
 from hoc_petsc.kernels.limiter import advance, advance_means, limit
 from hoc_petsc.problem.model import Bounds, Kind
 from hoc_petsc.scheme.space import Space
@@ -27,6 +29,7 @@ class Limiter:
         self._space = space
         self._range = max(self.bounds.lower, -_HUGE), min(self.bounds.upper, _HUGE)
         self._negligible = _NEGLIGIBLE * size
+        self._any_excess = math.inf if self.active else 0.0
         self._weights = space.padded_weights
         self._work = space.engine.work
         self._flags = np.zeros(space.piece.shape[:2], bool)
@@ -35,49 +38,60 @@ class Limiter:
         self._alone = [len(sizes) == 1 for sizes in space.piece.splits]
         self.is_local = kind == "local"
         self._redistribute = self._limit_locally if self.is_local else self._limit_whole_lines
-        self.limit_means = space.engine.logged("Limit", self._limit_means)
-        self.add_and_limit = space.engine.logged("Limit", self._add_and_limit)
-        self.add_and_clamp = space.engine.logged("Limit", self._add_and_clamp)
+        self._outside = False
+        self.limit = space.engine.logged("Limit", self._limit)
 
-    def add(self, out: Field, base: Array, change: Array, scale: float) -> None:
-        """out = base + scale * change, with no regard to the bounds."""
-        advance(out.data, base, change, scale, -_HUGE, _HUGE, 0.0, self._flags, *self._weights)
+    def add(self, out: Field, base: Array, change: Array, scale: float, *, clamp: bool) -> None:
+        """out = base + scale * change, clamped, or else with no regard to the bounds."""
+        bounds = self._range if clamp else (-_HUGE, _HUGE)
+        self._advance(out, base, change, scale, bounds, self._any_excess if clamp else 0.0, WHOLE)
 
-    def _advance(self, out: Field, base: Array, change: Array, scale: float, upto: float) -> bool:
-        clamped, outside = advance(
-            out.data, base, change, scale, *self._range, upto, self._flags, *self._weights
-        )
-        self.clamped += clamped
-        return outside
+    def adding(self, out: Field, base: Array, scale: float, *, clamp: bool = False) -> Task:
+        """The task out = base + scale * work, which limit() must follow.
 
-    def _add_and_clamp(self, out: Field, base: Array, change: Array, scale: float) -> None:
-        """For a result that only round-off can put out of range."""
-        self._advance(out, base, change, scale, math.inf if self.active else 0.0)
-
-    def _add_and_limit(
-        self, out: Field, base: Array, scale: float, axis: int, feed_back: bool = False
-    ) -> float:
-        """out = base + scale * work, limited along an axis.
-
-        With `feed_back`, the work array takes on what the limiter does, so that the equation
-        still holds. Returns the mass that the limiter drew in from Dirichlet nodes.
+        With `clamp` it need not: that is for a result that only round-off can put out of range.
         """
-        outside = self._advance(out, base, self._work, scale, self._negligible)
-        return self._limit(out, axis, 1 / scale if feed_back else 0.0, outside)
+        excess = self._any_excess if clamp else self._negligible
+        return functools.partial(self._advance, out, base, self._work, scale, self._range, excess)
 
-    def _limit_means(self, scratch: Field, base: Field, means: Array, scale: float) -> float:
-        """add_and_limit along x with feed_back, from a table's means along y of a 2D base.
+    def _advance(
+        self,
+        out: Field,
+        base: Array,
+        change: Array,
+        scale: float,
+        bounds: tuple[float, float],
+        excess: float,
+        strip: Whole,
+    ) -> None:
+        clamped, outside = advance(
+            strip.of(out.data), strip.of(base), strip.of(change), scale, *bounds, excess,
+            strip.of(self._flags), *strip.of_lines(self._weights),
+        )  # fmt: skip
+        self.clamped += clamped
+        self._outside |= outside
 
-        It saves two passes over memory, and serves the `local` limiter alone.
+    def adding_to_means(self, out: Field, base: Field, means: Array, scale: float) -> Task:
+        """adding(), from a table's means along y of a 2D base, for the `local` limiter along x.
+
+        It saves two passes over memory, and writes only as much of `out` as that limiter reads.
         """
         self._space.engine.halo.fill(base.data, (1,))
-        outside = advance_means(
-            scratch.data, base.data, means, self._work, scale,
-            *self._range, self._negligible, self._flags,
-        )  # fmt: skip
-        return self._limit(scratch, 0, 1 / scale, outside)
 
-    def _limit(self, out: Field, axis: int, gain: float, outside: bool) -> float:
+        def add(strip: Whole) -> None:
+            self._outside |= advance_means(
+                strip.of(out.data), strip.of(base.data), strip.of_table(means, 1),
+                strip.of(self._work), scale, *self._range, self._negligible, strip.of(self._flags),
+            )  # fmt: skip
+
+        return add
+
+    def _limit(self, out: Field, axis: int, gain: float = 0.0) -> float:
+        """Limit along an axis, and add `gain` times what that does to the work array.
+
+        Returns the mass that the limiter drew in from Dirichlet nodes.
+        """
+        outside, self._outside = self._outside, False
         if not self.active or (self._alone[axis] and not outside):
             return 0.0
         given = [(face, out.owned[face.index].copy()) for face in self._given_faces[axis]]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.scheme.dirichlet import Dirichlet
 from hoc_petsc.scheme.inverse import Inverse
 from hoc_petsc.scheme.limiting import Limiter
@@ -40,18 +41,26 @@ class Recovery:
                 "recovery", lambda: (np.zeros(space.piece.shape), Field(space.piece))
             )
 
-    def recover(self, out: Unknown, base: Field, scale: float) -> float:
-        """out = R(W base + scale * work). Returns the mass drawn from Dirichlet nodes."""
-        drawn = 0.0
+    def recover(self, out: Unknown, base: Field, scale: float, write: Task) -> float:
+        """out = R(W base + scale * work), once `write` has filled the work array.
+
+        Returns the mass drawn from Dirichlet nodes.
+        """
+        drawn, limiter = 0.0, self._limiter
         for axis, inverse in enumerate(self._inverses):
-            drawn += scale * inverse.solve(self._dirichlet.changes(axis, base, scale))
-            if axis == self._last:
-                drawn += self._limiter.add_and_limit(out, base.data, scale, axis)
-            elif self._fused_means is not None:
-                drawn += self._limiter.limit_means(self._partial, base, self._fused_means, scale)
-            elif self._means:
-                self._means[axis].apply(base, self._base_means)
-                drawn += self._limiter.add_and_limit(
-                    self._partial, self._base_means, scale, axis, True
-                )
+            last, given = axis == self._last, self._dirichlet.changes(axis, base, scale)
+            add = limiter.adding(out, base.data, scale) if last else self._adding(axis, base, scale)
+            drawn += scale * inverse.solve(given, nothing if axis else write, add)
+            if last:
+                drawn += limiter.limit(out, axis)
+            elif limiter.active:
+                drawn += limiter.limit(self._partial, axis, 1 / scale)
         return drawn
+
+    def _adding(self, axis: int, base: Field, scale: float) -> Task:
+        if not self._limiter.active:
+            return nothing
+        if self._fused_means is not None:
+            return self._limiter.adding_to_means(self._partial, base, self._fused_means, scale)
+        self._means[axis].apply(base, self._base_means)
+        return self._limiter.adding(self._partial, self._base_means, scale)

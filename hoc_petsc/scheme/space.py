@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hoc_petsc.arrays import Array, along, array_order, layers, oriented, outer_product
-from hoc_petsc.engines.engine import Engine, Operator
-from hoc_petsc.engines.operators import Stencil
+from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.operators import Operator, Stencil
 from hoc_petsc.engines.partition import GHOSTS, boundary_width
 from hoc_petsc.kernels.fields import measure
 from hoc_petsc.problem.model import Kind

@@ -6,6 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import find_bounds
 from hoc_petsc.scheme.data import values_at_nodes
@@ -56,17 +57,17 @@ class FieldScheme:
     def fluxes_near(self, face: Face) -> Sequence[Array]:
         return self.flux.near(face) if self.flux else ()
 
-    def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float) -> None:
-        """Finish an Euler step, given the flux's divergence in the engine's work array."""
+    def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float, write: Task) -> None:
+        """Finish an Euler step. `write` puts the flux's divergence in the engine's work array."""
         inflow = base.inflow + step * self._mass_rate(stage)
         self.dirichlet.aim(stage.end)
         if self.source:
-            add = self.limiter.add if self.recovery else self.limiter.add_and_clamp
-            add(out, base.data, self._kept_source.in_stage(stage, self.source.values), step)
+            values = self._kept_source.in_stage(stage, self.source.values)
+            self.limiter.add(out, base.data, values, step, clamp=not self.recovery)
             base = out
         if self.recovery:
             self._kept_divergence.in_stage(stage, self.space.engine.work, in_place=True)
-            inflow += self.recovery.recover(out, base, -step)
+            inflow += self.recovery.recover(out, base, -step, write)
         elif out is not base:
             np.copyto(out.flat, base.flat)
         self.dirichlet.reach_aim(out)
@@ -164,11 +165,15 @@ class Stepper:
         # Every flux and source is taken before any field changes: `outs` may be `state`.
         self._logged_evaluate(state, self._start + stage.start * self._step)
         for number, scheme in enumerate(self.fields):
-            if scheme.flux:
-                scheme.flux.write_divergence(self._work)
-                if self._tvb:
-                    self._tvb.add_divergence(number, self._work)
-            scheme.euler(outs.fields[number], bases.fields[number], stage, stage.size * self._step)
+            write = scheme.flux.start_divergence(self._work) if scheme.flux else nothing
+            # It can wait for the solve only if nothing else reads it or changes the state first.
+            if self._tvb or scheme.source or stage.keep or stage.reuse:
+                write(WHOLE)
+                write = nothing
+            if self._tvb and scheme.flux:
+                self._tvb.add_divergence(number, self._work)
+            step = stage.size * self._step
+            scheme.euler(outs.fields[number], bases.fields[number], stage, step, write)
 
     def close(self) -> None:
         for scheme in self.fields:

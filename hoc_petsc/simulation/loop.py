@@ -14,7 +14,7 @@ from hoc_petsc.kernels.subnormals import flushed_subnormals
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.clock import Clock, Plan
-from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.data import write_exact
 from hoc_petsc.scheme.stepper import Stepper
 from hoc_petsc.simulation.accounts import HISTORY_PARTS, Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
@@ -36,7 +36,7 @@ class Simulation:
         self.stepper = Stepper(model, engine)
         for equation in model.equations:
             if equation.exact:
-                values_at_nodes(engine, equation.exact, model.end)
+                write_exact(engine, equation.exact, model.end)
         self.clock = Clock(model, engine, self.stepper)
         self.accounts = Accounts(model, engine, self.stepper)
         self.seconds = 0.0

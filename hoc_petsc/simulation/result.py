@@ -46,7 +46,7 @@ class Result:
 
 
 def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[str, Any]:
-    from hoc_petsc.scheme.data import values_at_nodes
+    from hoc_petsc.scheme.data import write_exact
 
     team, clock, stepper = engine.team, simulation.clock, simulation.stepper
     fields = {}
@@ -71,8 +71,8 @@ def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[s
             "clamped_mass": ledger.clamped_mass,
         }
         if equation.exact:
-            error = engine.work
-            np.subtract(field.owned, values_at_nodes(engine, equation.exact, clock.time), out=error)
+            write_exact(engine, equation.exact, clock.time)
+            error = np.subtract(field.owned, engine.work, out=engine.work)
             largest = float(team.maximum(np.abs(error, out=error).max()))
             error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
             squares = team.total(np.square(error, out=error).sum())

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+from rank_probes import outcome_in_strips
 from support import outcome, refusal
 
 from benchmarks.manufactured import plane_wave
@@ -100,6 +101,35 @@ def test_every_shape_of_split(x, y):
     answers = on_ranks(4, outcome, [PROBLEMS[name] | {"options": options} for name in names])
     for name, answer in zip(names, answers, strict=True):
         assert_agrees(name, *answer)
+
+
+def noise(*shape):
+    return np.random.default_rng(1).integers(0, 2, shape)
+
+
+@pytest.mark.parametrize(("ranks", "split"), [(1, "x"), (2, "x"), (2, "y")])
+def test_pieces_taken_in_strips(ranks, split):
+    plane = {"x": (0, 1), "y": (0, 1), "velocity": ["sin(2*pi*y)", 0.5], "end": 5e-3}
+    sides = {"x_lower": {"dirichlet": "y"}, "x_upper": "outflow", "y": "wall"}
+    box = plane | {"z": (0, 1), "velocity": [1, 0.5, "sin(2*pi*x)"], "integrator": "ssprk2"}
+    problems = [
+        plane | {"cells": (21, 403), "initial": noise(403, 21), "diffusivity": (1e-3, 2e-3)},
+        plane
+        | {"cells": (20, 400), "initial": noise(401, 21), "diffusivity": 1e-4, "boundary": sides},
+        box | {"cells": (8, 9, 401), "initial": noise(401, 9, 8), "diffusivity": 1e-3},
+    ]
+    options = {"petsc_options": f"-da_processors_{split} {ranks}"}
+    jobs = [
+        problem | {"options": options | {"matrix_free": free}}
+        for problem in problems
+        for free in (False, True)
+    ]
+    answers = iter(on_ranks(ranks, outcome_in_strips, jobs))
+    for problem in problems:
+        expected = outcome(problem | {"options": {"engine": "scipy"}})[1]["u"]
+        for summary, fields in next(answers), next(answers):
+            np.testing.assert_allclose(fields["u"], expected, rtol=0, atol=1e-12)
+            assert abs(summary["fields"]["u"]["mass_error"]) < 1e-14
 
 
 def test_a_cube_split_on_all_three_axes():
