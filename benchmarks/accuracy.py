@@ -26,14 +26,16 @@ _PEERS = {
     "py-pde": "py_pde",
     "FiPy": "fipy",
 }
+# Settings to show even where others are faster.
+_DEFAULTS = ("WENO5, SSP104",)
 # A solver stops refining after a run this long, and its time to the target is extrapolated.
-_BUDGET_SECONDS = 20
+_BUDGET_SECONDS = 15
 
 Rung = dict[str, float]
 
 
 class Entry(NamedTuple):
-    """One solver's best settings. `cells` and `seconds` are what the target takes."""
+    """A solver with some settings. `cells` and `seconds` are what the target takes."""
 
     seconds: float
     cells: float
@@ -56,14 +58,15 @@ def _entry(settings: str, rungs: list[Rung], target: float) -> Entry:
     return Entry(seconds, last["cells"] * refinement, order, settings, rungs)
 
 
-def _best(python: Any, module: str, case: type[Grid], options: dict[str, Any]) -> Entry:
+def _entries(python: Any, module: str, case: type[Grid], options: dict[str, Any]) -> list[Entry]:
+    """One for each of a solver's settings, the fastest first."""
     with tempfile.TemporaryDirectory() as folder:  # Some peers leave logs where they run.
         output = execute(
             python, "-m", "benchmarks.rivals.ladder", module, case.name, _BUDGET_SECONDS,
             json.dumps(options), time_out=None, cwd=folder, environment={"PYTHONPATH": str(ROOT)},
         ).stdout  # fmt: skip
     ladders = json.loads(output.splitlines()[-1])
-    return min(_entry(name, rungs, case.target) for name, rungs in ladders.items())
+    return sorted(_entry(name, rungs, case.target) for name, rungs in ladders.items())
 
 
 def _draw(case: type[Grid], entries: dict[str, Entry], path: Path) -> None:
@@ -83,11 +86,13 @@ def _draw(case: type[Grid], entries: dict[str, Entry], path: Path) -> None:
 
 def _race(case: type[Grid]) -> Iterator[str]:
     entries = {
-        name: _best(sys.executable, module, case, options)
+        name: _entries(sys.executable, module, case, options)[0]
         for name, (module, options) in _OURS.items()
     }
     if _PEERS_PYTHON.exists():
-        entries |= {name: _best(_PEERS_PYTHON, each, case, {}) for name, each in _PEERS.items()}
+        for name, module in _PEERS.items():
+            entries[name], *slower = _entries(_PEERS_PYTHON, module, case, {})
+            entries |= {f"{name}, default": each for each in slower if each.settings in _DEFAULTS}
     else:
         yield "The peers are left out: add --peers to install them."
     rows, ours = [], next(iter(entries.values()))

@@ -13,12 +13,15 @@ from benchmarks.rivals.pyclaw_common import evolve
 
 _TVD = pyclaw.limiters.tvd
 VARIANTS = {
-    "rotating-gaussian": {"unsplit, third-order limiter": {"limiter": _TVD.arora_roe}},
-    "square-wave": {"unsplit, third-order limiter": {"limiter": _TVD.arora_roe}},
+    "rotating-gaussian": {"unsplit, MC": {"limiter": _TVD.MC}},
+    "square-wave": {
+        "unsplit, MC": {"limiter": _TVD.MC},
+        "unsplit, superbee": {"limiter": _TVD.superbee},
+    },
 }
 
 
-def solve(grid: Grid, limiter: int, split: bool = False) -> tuple[float, Array]:
+def solve(grid: Grid, limiter: int) -> tuple[float, Array]:
     rates = diffusion_rates(grid)
     decay = functools.lru_cache(2)(lambda step: np.exp(rates * step))
 
@@ -26,6 +29,6 @@ def solve(grid: Grid, limiter: int, split: bool = False) -> tuple[float, Array]:
         state.q[0] = irfft2(decay(step) * rfft2(state.q[0].T)).T
 
     solver = pyclaw.ClawSolver2D(riemann.vc_advection_2D)
-    solver.limiters, solver.dimensional_split, solver.transverse_waves = limiter, split, 2
+    solver.limiters, solver.dimensional_split, solver.transverse_waves = limiter, False, 2
     solver.step_source, solver.source_split = diffuse, 2
     return evolve(solver, grid, 0.98)

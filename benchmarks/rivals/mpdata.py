@@ -1,7 +1,6 @@
 """PyMPDATA, with its own Fickian term for diffusion."""
 
 import time
-from typing import Any
 
 import numpy as np
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
@@ -9,34 +8,24 @@ from PyMPDATA.boundary_conditions import Periodic
 
 from benchmarks.rivals.cases import CASES, END, Array, Grid
 
-VARIANTS = {
-    case: {
-        "infinite gauge, third-order terms": {
-            "n_iters": 2,
-            "infinite_gauge": True,
-            "third_order_terms": True,
-        }
-    }
-    for case in CASES
-}
+VARIANTS = {case: {"infinite gauge, third-order terms": {"courant": 0.33}} for case in CASES}
+# Its diffusion divides by the field, and blows up where that is zero.
+_BACKGROUND = 10
 
 
-def solve(
-    grid: Grid, courant: float = 0.5, static: bool = False, **settings: Any
-) -> tuple[float, Array]:
-    options, sides = Options(non_zero_mu_coeff=True, **settings), (Periodic(), Periodic())
-    steps = grid.steps(courant, 0.12)
+def solve(grid: Grid, courant: float) -> tuple[float, Array]:
+    options = Options(non_zero_mu_coeff=True, infinite_gauge=True, third_order_terms=True)
+    sides, steps = (Periodic(), Periodic()), grid.steps(courant, 0.12)
     ratio = END / steps / grid.spacing
     across, along = (ratio * component for component in grid.velocity)
     faces = np.vstack([along, along[:1]]), np.hstack([across, across[:, :1]])
-    shape = {"grid": across.shape} if static else {"n_dims": 2}
     solver = Solver(
-        Stepper(options=options, n_threads=1, **shape),
-        ScalarField(grid.initial(), options.n_halo, sides),
+        Stepper(options=options, n_dims=2, n_threads=1),
+        ScalarField(grid.initial() + _BACKGROUND, options.n_halo, sides),
         VectorField(faces, options.n_halo, sides),
     )
     diffusion_numbers = (grid.nu * ratio / grid.spacing,) * 2
     solver.advance(0, mu_coeff=diffusion_numbers)  # Compiles.
     began = time.perf_counter()
     solver.advance(steps, mu_coeff=diffusion_numbers)
-    return time.perf_counter() - began, solver.advectee.get()
+    return time.perf_counter() - began, solver.advectee.get() - _BACKGROUND

@@ -5,6 +5,8 @@ import pde
 from benchmarks.rivals.cases import CASES, END, Array, Grid
 
 VARIANTS = {case: {"RK4, largest stable step": {"solver": "runge-kutta"}} for case in CASES}
+# It compiles anew for each grid.
+CELLS = 160, 320, 640, 960, 1280
 
 
 def solve(grid: Grid, solver: str) -> tuple[float, Array]:

@@ -5,14 +5,22 @@ from typing import Any
 from clawpack import pyclaw, riemann
 from scipy.fft import irfft2, rfft2
 
-from benchmarks.rivals.cases import CASES, Array, Grid
+from benchmarks.rivals.cases import Array, Grid
 from benchmarks.rivals.fourier import diffusion_rates
 from benchmarks.rivals.pyclaw_common import evolve
 
-VARIANTS = {case: {f"WENO{n}, SSP104": {"order": n} for n in (5, 7, 9)} for case in CASES}
+# Each order has about the largest Courant number at which it keeps its accuracy.
+_COURANTS = {
+    "rotating-gaussian": {5: 2.45, 9: 2.45, 11: 2.2, 13: 2.0},
+    "square-wave": {5: 1.4, 9: 1.4, 11: 1.4},
+}
+VARIANTS = {
+    case: {f"WENO{n}, SSP104": {"order": n, "courant": courant} for n, courant in orders.items()}
+    for case, orders in _COURANTS.items()
+}
 
 
-def solve(grid: Grid, order: int, courant: float = 2.45) -> tuple[float, Array]:
+def solve(grid: Grid, order: int, courant: float) -> tuple[float, Array]:
     rates = diffusion_rates(grid)
 
     def diffusion(solver: Any, state: Any, step: float) -> Array:

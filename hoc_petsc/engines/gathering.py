@@ -6,11 +6,14 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, Index
 from hoc_petsc.engines.piece import Piece
+from hoc_petsc.engines.strips import cut
 from hoc_petsc.engines.team import Team
+
+_NODES_AT_ONCE = 2**17
 
 
 def pieces_on_root(team: Team, piece: Piece, values: Array) -> Iterator[tuple[Index, Array]]:
-    """On the first rank, each piece and its place, in the problem's own dimensions.
+    """On the first rank, each part of each piece and its place, in the problem's own dimensions.
 
     Other ranks get nothing, but every rank must iterate to the end.
     """
@@ -25,4 +28,8 @@ def pieces_on_root(team: Team, piece: Piece, values: Array) -> Iterator[tuple[In
         if rank:
             values = np.empty(other.shape)
             team.exchange([(np.zeros(1), rank, 0)], [(values, rank, 0)])
-        yield other.index[-dimensions:], values[(0,) * (3 - dimensions)]
+        outer, *inner = other.index[-dimensions:]
+        # In strips, because whoever writes them makes copies.
+        for strip in cut(other, 1 + _NODES_AT_ONCE * other.sizes[-1] // values.size):
+            layers = slice(outer.start + strip.start, outer.start + strip.stop)
+            yield (layers, *inner), strip.of(values)[(0,) * (3 - dimensions)]

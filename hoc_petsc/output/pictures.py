@@ -61,6 +61,9 @@ class _Frames:
         *outer, inner = reversed(self._index.values())
         return self._dataset[field][(frame, *outer)][..., inner]
 
+    def is_blank(self, frame: int) -> bool:
+        return not any(np.ptp(self.values(field, frame)) for field in self.fields)
+
     def spread(self, most: int) -> list[int]:
         return sorted(set(np.linspace(0, len(self.times) - 1, most).round().astype(int).tolist()))
 
@@ -82,6 +85,8 @@ class _Frames:
         ratio = (extent[3] - extent[2]) / (extent[1] - extent[0])
         aspect = "equal" if 0.1 < ratio < 10 else "auto"
         image = axes.imshow(values, origin="lower", extent=extent, aspect=aspect)
+        if not np.ptp(values):  # Matplotlib would centre the scale, and show zero as negative.
+            image.set_clim(values.min(), values.min() + (abs(values.min()) or 1))
         axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=field)
         axes.set(xlabel=names[0], ylabel=names[1], title=self.label(frame))
         return image.set_data
@@ -117,7 +122,10 @@ def plot_result(
 
 def _still(title: str, frames: _Frames, chosen: list[int] | None) -> Any:
     curves = len(frames.axes) == 1
-    chosen = chosen or frames.spread(_MOST_CURVES if curves else _MOST_PANELS)
+    most = _MOST_CURVES if curves else _MOST_PANELS
+    if not chosen and len(frames.times) > most and frames.is_blank(0):
+        chosen = frames.spread(most + 1)[1:]
+    chosen = chosen or frames.spread(most)
     rows, columns = len(frames.fields), 1 if curves else len(chosen)
     figure = new_figure(title, rows, 2 if curves else columns, frames.panel_height())
     for field, panels in zip(
