@@ -1,5 +1,6 @@
 """Shows how far a run has come: a bar on a terminal, occasional lines in a log."""
 
+import shutil
 import sys
 import time
 from typing import Any
@@ -33,9 +34,10 @@ class ProgressBar:
             print(f"{done:4.0%}  {text}", file=sys.stderr, flush=True)
             return
         if self._bar is None:
-            self._bar = tqdm(
-                total=1.0, leave=False, bar_format="{percentage:3.0f}%|{bar:20}| {desc}"
-            )
+            # Left to itself, tqdm shows nothing on a terminal that gives its size as zero.
+            columns, rows = shutil.get_terminal_size()
+            form = "{percentage:3.0f}%|{bar:10}| {desc}"
+            self._bar = tqdm(total=1.0, leave=False, bar_format=form, ncols=columns - 1, nrows=rows)
         self._bar.n = min(done, 1.0)
         self._bar.set_description_str(text)
 

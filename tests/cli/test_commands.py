@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import select
 import sys
 from pathlib import Path
 
@@ -143,11 +144,11 @@ def test_reproduce_fails_when_a_table_is_off(monkeypatch, capsys):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_terminal_shows_a_bar_with_the_time_left(ranks):
     screen, terminal = pty.openpty()
-    os.set_blocking(screen, True)
     with started("hoc-petsc", "run", "gaussian-1d", "--end", 500, ranks=ranks, stderr=terminal):
         os.close(terminal)
         shown = b""
         while b"left" not in shown:
+            assert select.select([screen], [], [], 60)[0]
             shown += os.read(screen, 1000)
     assert b"%|" in shown and b"\n" not in shown
 
