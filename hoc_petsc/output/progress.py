@@ -27,7 +27,7 @@ class ProgressBar:
             return
         from tqdm import tqdm
 
-        left = tqdm.format_interval(elapsed * (1 - done) / done) if done > 0 else "?"
+        left = tqdm.format_interval(round(elapsed * (1 - done) / done)) if done > 0 else "?"
         text = f"{words}, {tqdm.format_interval(elapsed)} gone, {left} left"
         if not self._on_terminal:
             self._next_line = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)

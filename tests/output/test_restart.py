@@ -41,10 +41,10 @@ def assert_same_ledger(found, expected):
 @pytest.mark.parametrize(("before", "after"), [(1, 1), (2, 3), (4, 1)])
 def test_a_restart_is_the_uninterrupted_run(before, after):
     problems = [
-        SMALL,
+        SMALL | {"step": 0.01},
         {"example": "reacting-plumes", "cells": 16, "step": 0.025},
         {"example": "deformation-3d", "cells": 12, "step": 0.025},
-        {"example": "fisher-kpp", "cells": 40},
+        {"example": "fisher-kpp", "cells": 40, "step": 0.01},
         {"example": "burgers-2d", "cells": 12, "step": "h/20"},
     ]
 
@@ -56,8 +56,6 @@ def test_a_restart_is_the_uninterrupted_run(before, after):
             for number, problem in enumerate(problems)
         ]
 
-    for problem in problems:
-        problem.setdefault("step", 0.01)
     whole = [outcome(job) for job in jobs(0.2, output="whole")]
     on_ranks(before, outcome, jobs(0.1, output="parts", checkpoint="state"))
     resumed = on_ranks(after, outcome, jobs(0.2, output="parts", restart="state"))
