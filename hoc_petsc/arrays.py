@@ -4,6 +4,7 @@ Axes are numbered x = 0, y = 1, z = 2. Grid arrays always have three dimensions,
 with length 1 along the axes that a problem lacks.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -22,6 +23,14 @@ def array_order(per_axis: Sequence[Item], absent: Item) -> tuple[Item, Item, Ite
     """Turn one item per axis into (z, y, x)."""
     x, y, z = (*per_axis, absent, absent)[:3]
     return z, y, x
+
+
+def aligned_zeros(shape: Sequence[int], first: int = 0) -> Array:
+    """Its element number `first` starts a cache line, so that fewer vector loads span two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    skipped = -(memory.ctypes.data // 8 + first) % 8
+    return memory[skipped : skipped + size].reshape(shape)
 
 
 def along(axis: int, part: slice, rest: Index = (EVERYTHING,) * 3) -> Index:

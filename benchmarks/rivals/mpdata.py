@@ -8,14 +8,16 @@ from PyMPDATA.boundary_conditions import Periodic
 
 from benchmarks.rivals.cases import CASES, END, Array, Grid
 
-VARIANTS = {case: {"infinite gauge, third-order terms": {"courant": 0.33}} for case in CASES}
+VARIANTS = {case: {"infinite gauge, third-order terms": {"courant": 0.3}} for case in CASES}
 # Its diffusion divides by the field, and blows up where that is zero.
 _BACKGROUND = 10
 
 
 def solve(grid: Grid, courant: float) -> tuple[float, Array]:
     options = Options(non_zero_mu_coeff=True, infinite_gauge=True, third_order_terms=True)
-    sides, steps = (Periodic(), Periodic()), grid.steps(courant, 0.12)
+    sides = Periodic(), Periodic()
+    # Its upwind pass carries diffusion too, so the two share one limit.
+    steps = max(grid.steps(courant), grid.steps(0.42) + grid.steps(np.inf, 0.21))
     ratio = END / steps / grid.spacing
     across, along = (ratio * component for component in grid.velocity)
     faces = np.vstack([along, along[:1]]), np.hstack([across, across[:, :1]])

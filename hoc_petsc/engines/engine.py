@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
@@ -39,7 +39,7 @@ class Engine(ABC):
         self.piece = piece
         self.matrix_free = matrix_free
         self.halo = Halo(team, piece)
-        self.work = np.zeros(piece.shape)
+        self.work = aligned_zeros(piece.shape)
 
     def operator(self, stencil: Stencil) -> Operator:
         if self.matrix_free:

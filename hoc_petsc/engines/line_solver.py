@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.strips import WHOLE, Strip, Task, cut, nothing
 from hoc_petsc.engines.team import Message, Team
@@ -77,7 +77,7 @@ class LineSolver:
         outer, _, inner = self._lines.shape
         ends = np.zeros((2 * hops + 1, 2, outer, inner))
         self._own_ends, self._ends = ends[hops], ends.reshape(-1, outer * inner)
-        self._beyond, self._carry = np.empty((2, outer * inner)), np.empty(max(inner, LANES))
+        self._beyond, self._carry = np.empty((2, outer * inner)), aligned_zeros([max(inner, LANES)])
         self._rounds: list[tuple[list[Message], list[Message]]] = []
         for hop in range(1, hops + 1):
             sends, receives = [], []

@@ -115,7 +115,8 @@ class PetscEngine(Engine):
         numbering = self._numbering(first, PETSc.IntType, count_ghosts=ghosted_operand)
         rows = _merged(*matrix_rows(self.piece, stencil, numbering))
         sizes = (self.work.size, PETSc.DECIDE), (width, PETSc.DECIDE)
-        matrix = PETSc.Mat().createAIJWithArrays(sizes, rows, comm=self._communicator)
+        blocks = rows if self.team.size == 1 else _own_and_others(*rows, first, width)
+        matrix = PETSc.Mat().createAIJWithArrays(sizes, blocks, comm=self._communicator)
         matrix.setName(stencil.name)
         return matrix
 
@@ -164,6 +165,17 @@ class PetscEngine(Engine):
         for item in [*self._matrices, *(pair[0] for pair in self._vectors.values()), self._grid]:
             item.destroy()
         self._options.restore()
+
+
+def _own_and_others(starts: Array, columns: Array, entries: Array, first: int, width: int) -> Any:
+    """CSR rows as the two blocks of a parallel matrix, which PETSc then need not copy."""
+    own = (columns >= first) & (columns < first + width)
+    foreign = np.flatnonzero(~own)
+    before = np.searchsorted(foreign, starts).astype(starts.dtype)
+    return (
+        (starts - before, columns[own] - first, entries[own]),
+        (before, columns[foreign], entries[foreign]),
+    )
 
 
 def _merged(starts: Array, columns: Array, entries: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import EVERYTHING, Array, Index, array_order, oriented
+from hoc_petsc.arrays import EVERYTHING, Array, Index, aligned_zeros, array_order, oriented
 from hoc_petsc.engines.partition import GHOSTS, Splits
 from hoc_petsc.problem.model import Axis
 
@@ -65,6 +65,6 @@ class Field:
     """Values on a piece, inside ghost layers that only a halo exchange makes valid."""
 
     def __init__(self, piece: Piece, data: Array | None = None):
-        self.data = np.zeros(piece.padded_shape) if data is None else data
+        self.data = aligned_zeros(piece.padded_shape, GHOSTS) if data is None else data
         self.flat = self.data.reshape(-1)
         self.owned = self.data[piece.owned]

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.operators import LoopOperator, Stencil
+from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.problem.quantities import Quantity
@@ -26,7 +27,7 @@ class Velocity:
         self._space = space
         quantities = [*equation.velocity, *equation.potential]
         self.steady = not any("t" in quantity.variables for quantity in quantities)
-        self.stacked = np.zeros((len(space.axes), *space.piece.padded_shape))
+        self.stacked = aligned_zeros((len(space.axes), *space.piece.padded_shape), GHOSTS)
         self.components = [Field(space.piece, data) for data in self.stacked]
         self.peaks = np.zeros(len(space.axes))
         self._speeds = np.zeros(len(space.axes))
