@@ -11,7 +11,7 @@ from benchmarks.rivals.pyclaw_common import evolve
 
 # Each order has about the largest Courant number at which it keeps its accuracy.
 _COURANTS = {
-    "rotating-gaussian": {5: 2.45, 9: 2.45, 11: 2.2, 13: 2.0},
+    "rotating-gaussian": {5: 2.1, 9: 2.3, 11: 2.2, 13: 2.0},
     "square-wave": {5: 1.4, 9: 1.4, 11: 1.4},
 }
 VARIANTS = {
