@@ -67,13 +67,20 @@ use_site_mpi() {
 }
 
 use_site_petsc4py() {
-    say "using the petsc4py and mpi4py that $python imports"
-    "$python" - >"$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/site-petsc.pth" <<'PYTHON'
+    local link
+    link=$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/site-petsc.pth
+    "$python" - >"$link" <<'PYTHON'
 from pathlib import Path
 import mpi4py, petsc4py
 for module in mpi4py, petsc4py:
     print(Path(module.__file__).parent.parent)
 PYTHON
+    if ! imports "$venv/bin/python" mpi4py.MPI; then
+        say "the mpi4py that $python imports finds its MPI only in its own environment"
+        rm "$link"
+        return 1
+    fi
+    say "using the petsc4py and mpi4py that $python imports"
     # Their petsc4py was compiled for one major version of NumPy.
     pins+=("numpy==$("$python" -c 'import numpy; print(numpy.__version__.split(".")[0])').*")
 }
@@ -145,8 +152,8 @@ fi
 pins=()
 if imports "$venv/bin/python" "petsc4py.PETSc, mpi4py.MPI"; then
     say "PETSc and MPI are in place"
-elif imports "$python" "petsc4py.PETSc, mpi4py.MPI"; then
-    use_site_petsc4py
+elif imports "$python" "petsc4py.PETSc, mpi4py.MPI" && use_site_petsc4py; then
+    :
 elif [[ -n ${PETSC_DIR:-} ]]; then
     use_site_petsc
 else

@@ -57,7 +57,9 @@ def bytes_allocated_in_a_step(settings):
         simulation.take_steps(model.end, 2)
         tracemalloc.start()
         simulation.take_steps(model.end, 1)
-        return tracemalloc.get_traced_memory()[1]
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
 
 
 def peak_array_bytes(settings):
