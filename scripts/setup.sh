@@ -138,6 +138,12 @@ build_petsc() {
     fi
     say "installing PETSc from $wheels (seconds)"
     logged pip install --no-deps "$wheels"/*.whl
+    if ((relocatable)) && [[ $(uname) == Linux ]]; then
+        # The wheel names the MPI of the clone that built it, which may be gone.
+        logged pip install patchelf
+        logged "$venv/bin/patchelf" --set-rpath '$ORIGIN/../../petsc/lib:$ORIGIN/../../../..' \
+            "$venv"/lib/python*/site-packages/petsc4py/lib/PETSc.*so
+    fi
 }
 
 has "$python" || install_system python3 python3-venv
