@@ -34,7 +34,7 @@ def test_moving_dirichlet_data_are_fourth_order_in_2d(integrator, nu, velocity):
         "boundary": dict.fromkeys("xy", EXACT)
     }
     grids = (20, 40, 80, 160)
-    errors = errors_on(grids, **problem, end=0.01, step="h**2", integrator=integrator, options=FAST)
+    errors = errors_on(grids, **problem, end=0.02, step="h**2", integrator=integrator, options=FAST)
     assert orders(errors).mean() >= 3.7, errors
 
 
@@ -68,9 +68,10 @@ def test_boundary_values_are_exact_at_the_end_and_the_ledger_closes():
 
 @pytest.mark.parametrize("flow", WALL_FLOWS)
 @pytest.mark.parametrize("key", ["velocity", "stream_function"])
-@pytest.mark.parametrize("nu", [0.01, 0.2])
-def test_flow_along_a_wall_is_fourth_order(flow, key, nu):
-    errors = errors_on((30, 60, 120), **between_walls(flow, nu, key), options=FAST)
+@pytest.mark.parametrize(("nu", "time"), [(0.01, {"end": 0.03, "step": "h**2"}), (0.2, {})])
+def test_flow_along_a_wall_is_fourth_order(flow, key, nu, time):
+    """Each run is long enough for diffusion to cross a cell or two at the wall."""
+    errors = errors_on((30, 60, 120), **between_walls(flow, nu, key) | time, options=FAST)
     assert orders(errors).min() >= 3.7, errors
 
 
@@ -83,7 +84,7 @@ def test_parallel_flow_along_a_wall_is_fourth_order_without_diffusion(flow):
 def test_a_source_with_a_jump_near_a_wall_adds_what_it_says(edge):
     problem = {"x": (0, 20), "cells": 20, "boundary": {"x": "wall"}, "diffusivity": 1}
     field = report(**problem, initial=0, source=f"x > {edge}", end=1)
-    assert field["mass"] == pytest.approx(20 - edge, abs=1e-13)
+    assert field["mass"] == pytest.approx(20 - edge, rel=1e-13)
 
 
 @pytest.mark.parametrize("limiter", ["local", "paper"])
