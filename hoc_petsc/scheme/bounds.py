@@ -11,11 +11,11 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Bounds, Equation, Kind, Model
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.problem.samples import Samples
-from hoc_petsc.scheme.dirichlet import face_coordinates
 from hoc_petsc.scheme.extrema import best_points, refine
-from hoc_petsc.scheme.fluxes import Flux
 from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split.dirichlet import face_coordinates
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.fluxes import Flux
 
 _ROUND_OFF = 1e-12
 _BOUNDARY_SAMPLES = 2**20

@@ -11,7 +11,7 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.output.observer import HISTORY_COLUMNS
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.ledger import Ledger
-from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.scheme.split.stepper import Stepper
 
 # The history has a row per step, but at most one in each of this many equal parts of the run.
 HISTORY_PARTS = 1000

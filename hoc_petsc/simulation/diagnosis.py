@@ -9,10 +9,10 @@ from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.errors import RunError, RunWarning
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.clock import Clock
 from hoc_petsc.scheme.ledger import Ledger
-from hoc_petsc.scheme.step_limits import cell_peclet
-from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.scheme.split.step_limits import cell_peclet
+from hoc_petsc.scheme.split.stepper import Stepper
+from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
 
 # Of the field's size times the volume of the box, per thousand steps.

@@ -13,9 +13,9 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.kernels.subnormals import flushed_subnormals
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.clock import Clock, Plan
 from hoc_petsc.scheme.data import write_exact
-from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.scheme.split.stepper import Stepper
+from hoc_petsc.scheme.timing.clock import Clock, Plan
 from hoc_petsc.simulation.accounts import HISTORY_PARTS, Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
 from hoc_petsc.simulation.signals import StopRequests

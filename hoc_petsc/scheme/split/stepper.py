@@ -10,17 +10,17 @@ from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import find_bounds
 from hoc_petsc.scheme.data import values_at_nodes
-from hoc_petsc.scheme.diffusion import Diffusion
-from hoc_petsc.scheme.dirichlet import Dirichlet
-from hoc_petsc.scheme.fluxes import Flux, make_flux
-from hoc_petsc.scheme.integrators import INTEGRATORS, KeptTerm, Stage
-from hoc_petsc.scheme.limiting import Limiter
-from hoc_petsc.scheme.rates import RateMeter
-from hoc_petsc.scheme.recovery import Recovery
-from hoc_petsc.scheme.source import Source
 from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split.diffusion import Diffusion
+from hoc_petsc.scheme.split.dirichlet import Dirichlet
+from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage
+from hoc_petsc.scheme.split.limiting import Limiter
+from hoc_petsc.scheme.split.recovery import Recovery
+from hoc_petsc.scheme.split.tvb import Tvb
 from hoc_petsc.scheme.state import Faults, State, Unknown
-from hoc_petsc.scheme.tvb import Tvb
+from hoc_petsc.scheme.terms.fluxes import Flux, make_flux
+from hoc_petsc.scheme.terms.source import Source
+from hoc_petsc.scheme.timing.rates import RateMeter
 
 
 class FieldScheme:

@@ -13,7 +13,7 @@ from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.velocity import Velocity
+from hoc_petsc.scheme.terms.velocity import Velocity
 
 
 class Flux(ABC):

@@ -10,10 +10,10 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import RunError
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.rates import rounded_up
+from hoc_petsc.scheme.split.step_limits import StepLimits
+from hoc_petsc.scheme.split.stepper import Stepper
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.step_limits import StepLimits
-from hoc_petsc.scheme.stepper import Stepper
+from hoc_petsc.scheme.timing.rates import rounded_up
 
 # A step that follows changing rates stays within this band of the limit, and is reset to the
 # middle figure on leaving it. Each change of step costs a new H1.

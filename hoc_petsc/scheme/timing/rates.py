@@ -10,8 +10,8 @@ from hoc_petsc.engines.piece import Piece
 from hoc_petsc.errors import RunError
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.problem.quantities import Quantity
-from hoc_petsc.scheme.fluxes import Flux
 from hoc_petsc.scheme.state import Faults, Sampler, State
+from hoc_petsc.scheme.terms.fluxes import Flux
 
 _NUDGE = 1e-6
 

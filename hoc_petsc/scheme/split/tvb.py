@@ -10,9 +10,9 @@ from hoc_petsc.engines.piece import Field, as_lines
 from hoc_petsc.kernels.tvb import correct_fluxes
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.fluxes import Flux, GeneralFlux, flux_operator
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.fluxes import Flux, GeneralFlux, flux_operator
 
 
 class Tvb:

@@ -10,11 +10,12 @@ from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.problem.quantities import Quantity
-from hoc_petsc.scheme import stencils, walls
-from hoc_petsc.scheme.curl import Curl
+from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.data import check_finite, values_at_nodes
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import Faults, Sampler
+from hoc_petsc.scheme.terms import walls
+from hoc_petsc.scheme.terms.curl import Curl
 
 # Relative to max|c| / h. Differencing a stream function twice leaves about this much.
 _ROUND_OFF = 1e-11

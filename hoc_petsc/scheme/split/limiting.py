@@ -11,7 +11,7 @@ from hoc_petsc.engines.strips import WHOLE, Task, Whole
 from hoc_petsc.kernels.limiter import advance, advance_means, limit
 from hoc_petsc.problem.model import Bounds, Kind
 from hoc_petsc.scheme.space import Space
-from hoc_petsc.scheme.whole_lines import WholeLines
+from hoc_petsc.scheme.split.whole_lines import WholeLines
 
 _HUGE = 1e300
 # A solve leaves a trail of ever smaller wiggles over the whole grid. Those below this part of the

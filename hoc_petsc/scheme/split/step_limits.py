@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.problem.model import Equation, Model
-from hoc_petsc.scheme import dirichlet
-from hoc_petsc.scheme.diffusion import KEEPS_BOUNDS_UP_TO
-from hoc_petsc.scheme.integrators import INTEGRATORS
+from hoc_petsc.scheme.split import dirichlet
+from hoc_petsc.scheme.split.diffusion import KEEPS_BOUNDS_UP_TO
+from hoc_petsc.scheme.split.integrators import INTEGRATORS
 
 EULER_COURANT = 1 / 3
 EULER_COURANT_WITH_TVB = 1 / 6

@@ -11,10 +11,11 @@ from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.problem.model import Equation, Kind
 from hoc_petsc.problem.samples import Samples
-from hoc_petsc.scheme import stencils, walls
+from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.inverse import Inverse
 from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.state import Faults, Sampler
+from hoc_petsc.scheme.terms import walls
 
 _SEAM_REACH = 8
 _ROUND_OFF = 1e-14

@@ -1,0 +1,1 @@
+"""The paper's step: Strang splitting, with a limiter after each solve."""

@@ -1,0 +1,1 @@
+"""The clock: how long each step is, and where it lands."""
