@@ -14,7 +14,9 @@ def bytes_per_node(model: Model, *, matrix_free: bool) -> int:
     """A low estimate, so that no run that would fit is refused."""
     dimensions = len(model.axes)
     arrays = 2 + len(model.equations) * (2 + dimensions)
-    diffusing = sum(value > 0 for equation in model.equations for value in equation.diffusivity)
+    diffusing = sum(
+        value > 0 for equation in model.equations for value in equation.uniform_diffusivity
+    )
     matrices = 0 if matrix_free else 2 * dimensions + diffusing
     return 8 * arrays + 48 * matrices
 

@@ -38,7 +38,7 @@ def _parts(model: Model) -> Signature:
         parts |= {
             f"{key} of {equation.name}": value
             for key, value in {
-                "diffusivity": repr(list(equation.diffusivity)),
+                "diffusivity": repr(list(equation.uniform_diffusivity)),
                 "bounds": repr(list(equation.bounds)) if equation.bounds else "auto",
                 "boundary": ", ".join(side.kind for pair in equation.sides for side in pair),
                 "boundary values": digests(*given),

@@ -53,7 +53,7 @@ def _stated_side(key: str, value: Any) -> StatedSide:
         table = table_of(value, ["dirichlet"])
         if table:
             return StatedSide(key, Kind.DIRICHLET, table["dirichlet"])
-    elif (kind := choice(value, list(Kind))) != Kind.DIRICHLET:
+    elif (kind := choice(value, list(Kind)[:4])) != Kind.DIRICHLET:
         return StatedSide(key, Kind(kind))
     raise InputError('a Dirichlet side needs its value: write { dirichlet = "0" }')
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from hoc_petsc.problem.quantities import Quantity
 
 LIMITERS = ("local", "paper", "none")
 INTEGRATORS = ("ssprk104", "ssprk2")
+EARTH_RADIUS = 6_371_000.0
 
 
 class Kind(StrEnum):
@@ -21,11 +22,41 @@ class Kind(StrEnum):
     DIRICHLET = "dirichlet"
     WALL = "wall"
     OUTFLOW = "outflow"
+    OPEN = "open"
+    FLUX = "flux"
+    GRADIENT = "gradient"
+    PARTS = "parts"
 
 
 class Side(NamedTuple):
+    """A side of kind PARTS has `parts`: a node takes the first whose `where` is not 0 there."""
+
     kind: Kind
     value: Quantity | None = None
+    where: Quantity | None = None
+    parts: tuple["Side", ...] = ()
+    label: str = ""
+
+    @property
+    def each_part(self) -> tuple["Side", ...]:
+        return self.parts or (self,)
+
+
+class Release(NamedTuple):
+    """A `rate`, which is a quantity of t alone, or else a `mass` that arrives at `time`."""
+
+    label: str
+    place: tuple[float, ...]
+    rate: Quantity | None = None
+    mass: float = 0.0
+    time: float = 0.0
+
+
+class Epoch(NamedTuple):
+    """The date of t = 0, as "2016-01-14 00:00:00" in UTC, and its CF calendar."""
+
+    date: str
+    calendar: str = "standard"
 
 
 class Bounds(NamedTuple):
@@ -74,7 +105,7 @@ class Equation:
 
     name: str
     label: str
-    diffusivity: tuple[float, ...]
+    diffusivity: tuple[Quantity, ...]
     flux: tuple[Quantity, ...]
     velocity: tuple[Quantity, ...]
     potential: tuple[Quantity, ...]
@@ -83,17 +114,34 @@ class Equation:
     exact: Quantity | None
     bounds: Bounds | None
     sides: tuple[tuple[Side, Side], ...]
+    capacity: Quantity | None = None
+    advective: bool = False
+    project: bool = False
+    releases: tuple[Release, ...] = ()
+    units: str = ""
+
+    @property
+    def uniform_diffusivity(self) -> tuple[float, ...]:
+        """NaN on an axis where it varies."""
+        return tuple(each.constant for each in self.diffusivity)
+
+    def side_parts(self) -> Iterator[tuple[int, int, Side]]:
+        """The axis and side of each side, or of each of its parts."""
+        for axis, pair in enumerate(self.sides):
+            for side, whole in enumerate(pair):
+                for part in whole.each_part:
+                    yield axis, side, part
 
     def given_sides(self) -> Iterator[tuple[int, int, Quantity]]:
         """The axis, side and value of each Dirichlet boundary."""
-        for axis, pair in enumerate(self.sides):
-            for side, (_, value) in enumerate(pair):
-                if value is not None:
-                    yield axis, side, value
+        for axis, side, part in self.side_parts():
+            if part.kind == Kind.DIRICHLET and part.value:
+                yield axis, side, part.value
 
     def drivers(self) -> list[Quantity]:
         """Every quantity that enters a step."""
-        values = [value for _, _, value in self.given_sides()]
+        values = [part.value for _, _, part in self.side_parts() if part.value]
+        values += [release.rate for release in self.releases if release.rate]
         return [*self.flux, *self.velocity, *self.potential, self.source, *values]
 
 
@@ -115,6 +163,19 @@ class Model:
     output_path: Path | None
     output_times: tuple[float, ...]
     tables: dict[str, Any]
+    fluid: Quantity | None = None
+    lonlat: bool = False
+    epoch: Epoch | None = None
+    tolerance: float = 1e-3
+    max_step: float = math.inf
+    breaks: tuple[float, ...] = ()
+    scheme: str = "auto"
+    order: int = 4
+    probes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    single_precision: bool = False
+    stride: tuple[int, ...] = (1, 1, 1)
+    # The scheme of the checkpoint that the run goes on from.
+    kept_scheme: str | None = None
 
     @property
     def axis_names(self) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -35,8 +36,22 @@ class Quantity(ABC):
         """What a checkpoint keeps to recognise it: a digest, or its values at the probes."""
 
     @property
+    def constant(self) -> float:
+        """Its value if it is just a number, and else NaN."""
+        return math.nan
+
+    @property
     def is_zero(self) -> bool:
-        return False
+        return self.constant == 0
+
+    @property
+    def linear_between_frames(self) -> bool:
+        """Whether it is linear in t from each of its frames to the next, as a steady one is."""
+        return "t" not in self.variables
+
+    def frame_times(self, start: float, end: float) -> Array:
+        """The times of its data's frames, from the last by `start` to the first from `end` on."""
+        return np.empty(0)
 
     def evaluate(self, **inputs: Any) -> Array:
         arrays = {name: np.asarray(value, float) for name, value in inputs.items()}
@@ -55,8 +70,8 @@ class Formula(Quantity):
         return cls(label, number(0.0))
 
     @property
-    def is_zero(self) -> bool:
-        return self.node.value == 0
+    def constant(self) -> float:
+        return self.node.value
 
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
         return Program(self.node, fixed, changing).run

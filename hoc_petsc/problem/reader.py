@@ -8,6 +8,7 @@ from typing import Any
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.boundaries import StatedSides, side_of, stated_sides
+from hoc_petsc.problem.formula import number
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, Axis, Bounds, Equation, Kind, Model
 from hoc_petsc.problem.quantities import Formula, Quantity
 from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, at, choice, is_word, shown
@@ -184,7 +185,10 @@ def _equation(
         raise InputError(f"{key}: give only one of {' and '.join(stated)}")
     with at(f"{key}.diffusivity"):
         values = per_axis(table.get("diffusivity", 0), len(axes), repeat=True)
-        diffusivity = tuple(_not_negative(scope.number(value)) for value in values)
+        diffusivity = tuple(
+            Formula(scope.label(f"{key}.diffusivity"), number(_not_negative(scope.number(value))))
+            for value in values
+        )
     with at(f"{key}.bounds"):
         bounds = _bounds(scope, table.get("bounds", "auto"))
     flux = velocity = tuple[Quantity, ...]()

@@ -30,11 +30,14 @@ class Inverse:
         return space.shared(("B", axis), lambda: cls(space, axis, "B", stencils.B_NEIGHBOUR))
 
     def solve(
-        self, given: Mapping[Face, Array], before: Task = nothing, after: Task = nothing
-    ) -> float:
+        self,
+        given: Mapping[Face, Array],
+        before: Task = nothing,
+        after: Task = nothing,
+    ) -> list[tuple[int, float]]:
         """`given` has the solution on Dirichlet faces. The tasks are those of Solver.solve().
 
-        Returns by how much the solution's inner mass exceeds the right-hand side's.
+        Returns each such face's number, and what it adds to the solution's inner mass.
         """
         if self._halved or self._given:
             before(WHOLE)
@@ -45,10 +48,10 @@ class Inverse:
             layer[...] = given[face]
             inside -= self._neighbour * layer
         self._solve(before, after)
-        gained = 0.0
-        for face, layer, inside in self._given:
-            gained += self._neighbour * face.integral(inside - layer)
-        return gained
+        return [
+            (face.number, self._neighbour * face.integral(inside - layer))
+            for face, layer, inside in self._given
+        ]
 
     def close(self) -> None:
         self._solver.close()

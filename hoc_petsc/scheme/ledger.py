@@ -3,6 +3,17 @@
 import math
 from dataclasses import dataclass
 
+from hoc_petsc.arrays import AXIS_NAMES
+
+# The ways in which a field gains mass.
+GAINS = (
+    *(f"{axis}_{end}" for axis in AXIS_NAMES for end in ("lower", "upper")),
+    "source",
+    "releases",
+    "divergence",
+)
+SOURCE, RELEASES, DIVERGENCE = 6, 7, 8
+
 
 @dataclass
 class Ledger:

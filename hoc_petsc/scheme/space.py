@@ -22,6 +22,7 @@ class Face:
     def __init__(self, space: "Space", axis: int, side: int):
         self.axis = axis
         self.side = side
+        self.number = 2 * axis + side
         self.kind = space.kinds[axis][side]
         self.inward = 1 - 2 * side
         self.width = boundary_width(space.piece.axes[axis])
@@ -88,6 +89,18 @@ class Space:
 
     def mass(self, values: Array) -> float:
         return measure(values, *self._whole)[2]
+
+    def given_masses(self, values: Array) -> Array:
+        """The mass of the Dirichlet nodes of each side. A corner belongs to the earlier axis."""
+        masses = np.zeros(6)
+        values = values[self.piece.owned] if values.shape != self.piece.shape else values
+        for face in self.faces_of(None, Kind.DIRICHLET):
+            lines = [
+                (self._inner if axis < face.axis else self._whole)[2 - axis] for axis in self.axes
+            ]
+            lines[face.axis] = np.array([face.spacing / 2])
+            masses[face.number] = np.vdot(outer_product(lines), values[face.index])
+        return masses
 
     def means(self, axes: Iterable[int]) -> dict[int, Array]:
         """The product of B over some axes, as a term of a stencil."""

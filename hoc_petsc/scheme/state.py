@@ -1,20 +1,30 @@
 """The fields at one stage of a step, and the problem's quantities evaluated on them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, aligned_zeros
+from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.errors import RunError
 from hoc_petsc.kernels.fields import blend
 from hoc_petsc.problem.quantities import Quantity
+from hoc_petsc.scheme.ledger import GAINS
 
 
 class Unknown(Field):
-    """`inflow` is the mass that sources and boundaries have added on this rank during the step."""
+    """`gains` is the mass that came in on this rank during the step, in each of the ways in GAINS.
 
-    inflow = 0.0
+    It follows the values in `memory`, so that one pass copies or blends both.
+    """
+
+    def __init__(self, piece: Piece):
+        size = math.prod(piece.padded_shape)
+        self.memory = aligned_zeros([size + len(GAINS)], GHOSTS)
+        self.gains = self.memory[size:]
+        super().__init__(piece, self.memory[:size].reshape(piece.padded_shape))
 
 
 class State:
@@ -25,12 +35,11 @@ class State:
     def blend(self, start: "State", end: "State", weight: float) -> None:
         """Become (1 - weight) start + weight end. Either may be this state."""
         for out, first, second in zip(self.fields, start.fields, end.fields, strict=True):
-            blend(out.flat, first.flat, second.flat, weight)
-            out.inflow = first.inflow + weight * (second.inflow - first.inflow)
+            blend(out.memory, first.memory, second.memory, weight)
 
     def copy_from(self, other: "State") -> None:
         for out, field in zip(self.fields, other.fields, strict=True):
-            np.copyto(out.flat, field.flat)
+            np.copyto(out.memory, field.memory)
 
 
 class Faults:

@@ -54,7 +54,7 @@ class Accounts:
         for number, (scheme, field) in enumerate(self._pairs):
             ledger = self._ledgers[number]
             low, high, inner_mass = scheme.space.measure(field.data)
-            ledger.enter_step(field.inflow, scheme.limiter.clamped)
+            ledger.enter_step(float(field.gains.sum()), scheme.limiter.clamped)
             ledger.enter_range(low, high)
             if not math.isfinite(inner_mass + scheme.limiter.clamped):
                 self._lost_at[number], finite = min(self._lost_at[number], time), False

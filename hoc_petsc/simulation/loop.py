@@ -13,8 +13,8 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.kernels.subnormals import flushed_subnormals
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.choice import make_scheme
 from hoc_petsc.scheme.data import write_exact
-from hoc_petsc.scheme.split.stepper import Stepper
 from hoc_petsc.scheme.timing.clock import Clock, Plan
 from hoc_petsc.simulation.accounts import HISTORY_PARTS, Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
@@ -33,7 +33,7 @@ class Simulation:
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine
-        self.stepper = Stepper(model, engine)
+        self.stepper = make_scheme(model, engine)
         for equation in model.equations:
             if equation.exact:
                 write_exact(engine, equation.exact, model.end)

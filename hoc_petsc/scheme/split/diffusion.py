@@ -64,12 +64,13 @@ class Diffusion:
                 for face in self._faces[axis]:
                     given[face] = self._dirichlet.diffuse(face, field, 0.5 / self._cycles) / scale
                     drop = field.owned[face.index] - field.owned[face.next_index]
-                    field.inflow += scale * face.integral(drop)
+                    field.gains[face.number] += scale * face.integral(drop)
                 in_bounds = number >= M_MATRIX_FROM
                 add = self._limiter.adding(field, field.data, scale, clamp=in_bounds)
-                field.inflow += scale * inverse.solve(given, difference, add)
+                for side, gained in inverse.solve(given, difference, add):
+                    field.gains[side] += scale * gained
                 if not in_bounds:
-                    field.inflow += self._limiter.limit(field, axis)
+                    self._limiter.limit(field, axis, field.gains)
 
     def close(self) -> None:
         for _, _, inverse in self._solves:

@@ -122,7 +122,7 @@ class Dirichlet:
             face: _GivenFace(space, face, values[face.axis, face.side], bounds, faults)
             for face in space.faces_of(None, Kind.DIRICHLET)
         }
-        self._diffusivity = equation.diffusivity
+        self._diffusivity = equation.uniform_diffusivity
         self._axes = sorted({axis for axis, _ in values})
         self._spacings = space.spacings
         self._rules: dict[int, str | None] = {}

@@ -86,22 +86,20 @@ class Limiter:
 
         return add
 
-    def _limit(self, out: Field, axis: int, gain: float = 0.0) -> float:
+    def _limit(self, out: Field, axis: int, gains: Array, gain: float = 0.0) -> None:
         """Limit along an axis, and add `gain` times what that does to the work array.
 
-        Returns the mass that the limiter drew in from Dirichlet nodes.
+        The mass that it draws in from Dirichlet nodes is added to `gains`.
         """
         outside, self._outside = self._outside, False
         if not self.active or (self._alone[axis] and not outside):
-            return 0.0
+            return
         given = [(face, out.owned[face.index].copy()) for face in self._given_faces[axis]]
         self._redistribute(out, axis, gain)
-        drawn = 0.0
         for face, values in given:
             # The mirror image beyond the face draws as much again.
-            drawn += face.integral(values - out.owned[face.index]) / 2
+            gains[face.number] += face.integral(values - out.owned[face.index]) / 2
             out.owned[face.index] = values
-        return drawn
 
     def _limit_locally(self, out: Field, axis: int, gain: float) -> None:
         self._space.engine.halo.fill(out.data, (axis,))

@@ -41,21 +41,21 @@ class Recovery:
                 "recovery", lambda: (np.zeros(space.piece.shape), Field(space.piece))
             )
 
-    def recover(self, out: Unknown, base: Field, scale: float, write: Task) -> float:
+    def recover(self, out: Unknown, base: Field, scale: float, write: Task) -> None:
         """out = R(W base + scale * work), once `write` has filled the work array.
 
-        Returns the mass drawn from Dirichlet nodes.
+        The mass drawn from Dirichlet nodes is added to out's gains.
         """
-        drawn, limiter = 0.0, self._limiter
+        limiter = self._limiter
         for axis, inverse in enumerate(self._inverses):
             last, given = axis == self._last, self._dirichlet.changes(axis, base, scale)
             add = limiter.adding(out, base.data, scale) if last else self._adding(axis, base, scale)
-            drawn += scale * inverse.solve(given, nothing if axis else write, add)
+            for side, gained in inverse.solve(given, nothing if axis else write, add):
+                out.gains[side] += scale * gained
             if last:
-                drawn += limiter.limit(out, axis)
+                limiter.limit(out, axis, out.gains)
             elif limiter.active:
-                drawn += limiter.limit(self._partial, axis, 1 / scale)
-        return drawn
+                limiter.limit(self._partial, axis, out.gains, 1 / scale)
 
     def _adding(self, axis: int, base: Field, scale: float) -> Task:
         if not self._limiter.active:

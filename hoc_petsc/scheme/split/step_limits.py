@@ -27,7 +27,7 @@ def _over(amount: float, rate: float) -> float:
 def cell_peclet(model: Model, equation: Equation, rates: Array) -> float:
     return max(
         _over(speed * axis.spacing, nu) if speed > 0 else 0.0
-        for speed, axis, nu in zip(rates, model.axes, equation.diffusivity, strict=False)
+        for speed, axis, nu in zip(rates, model.axes, equation.uniform_diffusivity, strict=False)
     )
 
 
@@ -50,7 +50,7 @@ class StepLimits:
                 yield (model.end - model.start) / FEWEST_STEPS_WHEN_DRIVEN or math.inf
             if any(equation.given_sides()):
                 # One estimate of the boundary's share does not serve for many sub-cycles.
-                for axis, nu in zip(model.axes, equation.diffusivity, strict=True):
+                for axis, nu in zip(model.axes, equation.uniform_diffusivity, strict=True):
                     yield _over(KEEPS_BOUNDS_UP_TO * axis.spacing**2, nu)
 
     def _crossing_rate(self, rates: Array) -> float:
@@ -70,7 +70,7 @@ class StepLimits:
     def _sharing_boundaries(self, equation: Equation, rates: Array) -> float:
         limit = math.inf
         for axis, _, _ in equation.given_sides():
-            spacing, nu = self._model.axes[axis].spacing, equation.diffusivity[axis]
+            spacing, nu = self._model.axes[axis].spacing, equation.uniform_diffusivity[axis]
             by_curvature = _over(dirichlet.CURVATURE_UP_TO_DIFFUSION_NUMBER * spacing**2, nu)
             by_balance = _over(dirichlet.BALANCE_UP_TO_COURANT_NUMBER * spacing, rates[axis])
             limit = min(limit, max(by_curvature, by_balance))

@@ -10,6 +10,7 @@ from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import find_bounds
 from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.ledger import GAINS, SOURCE
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.diffusion import Diffusion
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
@@ -40,13 +41,22 @@ class FieldScheme:
         self.flux = flux
         self.limiter = Limiter(space, model.limiter, bounds, size)
         self.dirichlet = Dirichlet(space, equation, self.limiter.bounds, faults)
-        self.diffusion = Diffusion(space, equation.diffusivity, self.limiter, self.dirichlet)
+        self.diffusion = Diffusion(
+            space, equation.uniform_diffusivity, self.limiter, self.dirichlet
+        )
         self.recovery = flux and Recovery(space, self.limiter, self.dirichlet)
         self.source = None
         if not equation.source.is_zero:
             self.source = Source(space, model, equation, faults)
         self._kept_divergence, self._kept_source = KeptTerm(), KeptTerm()
-        self._kept_mass_rate = 0.0
+        self._mass_rates, self._kept_mass_rates = np.zeros(len(GAINS)), KeptTerm()
+        self._gains_mass = bool(self.source or space.faces)
+        self.bounds = self.limiter.bounds
+        self.measure, self.given_masses = space.measure, space.given_masses
+
+    @property
+    def clamped(self) -> float:
+        return self.limiter.clamped
 
     def evaluate(self, state: State, time: float) -> None:
         if self.flux:
@@ -59,7 +69,8 @@ class FieldScheme:
 
     def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float, write: Task) -> None:
         """Finish an Euler step. `write` puts the flux's divergence in the engine's work array."""
-        inflow = base.inflow + step * self._mass_rate(stage)
+        if self._gains_mass:
+            np.add(base.gains, step * self._mass_rates_in(stage), out=out.gains)
         self.dirichlet.aim(stage.end)
         if self.source:
             values = self._kept_source.in_stage(stage, self.source.values)
@@ -67,23 +78,24 @@ class FieldScheme:
             base = out
         if self.recovery:
             self._kept_divergence.in_stage(stage, self.space.engine.work, in_place=True)
-            inflow += self.recovery.recover(out, base, -step, write)
+            self.recovery.recover(out, base, -step, write)
         elif out is not base:
             np.copyto(out.flat, base.flat)
         self.dirichlet.reach_aim(out)
-        out.inflow = inflow
 
-    def _mass_rate(self, stage: Stage) -> float:
-        rate = self.source.mass_rate if self.source else 0.0
+    def _mass_rates_in(self, stage: Stage) -> Array:
+        if self.source:
+            self._mass_rates[SOURCE] = self.source.mass_rate
         if self.flux:
-            rate -= self.flux.outflow()
-        if stage.keep:
-            self._kept_mass_rate = stage.keep * rate
-        return rate + self._kept_mass_rate if stage.reuse else rate
+            self.flux.write_inflows(self._mass_rates)
+        return self._kept_mass_rates.in_stage(stage, self._mass_rates)
 
 
 class Stepper:
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
+
+    name = "split"
+    fluid: Array | None = None
 
     def __init__(self, model: Model, engine: Engine):
         self.faults = Faults()
@@ -103,6 +115,7 @@ class Stepper:
             FieldScheme(model, *parts, self.faults)
             for parts in zip(model.equations, spaces, fluxes, bounds, sizes, strict=True)
         ]
+        self.gauges = self.fields
         self.meter = RateMeter(model, engine.piece, fluxes, bounds, sizes, self.faults)
         self._tvb = None if model.tvb is None else Tvb(model, model.tvb, spaces, fluxes)
         self._spare = [
@@ -134,10 +147,10 @@ class Stepper:
             scheme.dirichlet.set_step(step, field_speeds)
 
     def _advance(self, start: float, end: float) -> None:
-        """One step. Afterwards each field's inflow and each limiter's clamped mass are its own."""
+        """One step. Afterwards each field's gains and each limiter's clamped mass are its own."""
         self._start = start
         for scheme, field in self._pairs:
-            field.inflow = scheme.limiter.clamped = 0.0
+            field.gains[:] = scheme.limiter.clamped = 0.0
         for scheme, field in self._bounded:
             if scheme.dirichlet.needs_balance:
                 scheme.evaluate(self.state, start)

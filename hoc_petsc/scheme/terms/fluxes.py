@@ -28,7 +28,7 @@ class Flux(ABC):
             index = layers(face.axis, face.side, 2)
             lines = [space.column_sums(axis, term[axis]) for axis in space.axes]
             lines[face.axis] = lines[face.axis][index[2 - face.axis]]
-            self._openings.append((face.axis, index, outer_product(lines)))
+            self._openings.append((face, index, outer_product(lines)))
 
     @abstractmethod
     def evaluate(self, state: State, time: float) -> None:
@@ -42,12 +42,10 @@ class Flux(ABC):
     def start_divergence(self, out: Array) -> Task:
         """Write the divergence, or leave that to the task that this returns."""
 
-    def outflow(self) -> float:
-        """This rank's share of the inner mass of the divergence."""
-        total = 0.0
-        for axis, index, weights in self._openings:
-            total += float(np.vdot(weights, self.values(axis, index)))
-        return total
+    def write_inflows(self, rates: Array) -> None:
+        """The mass that enters this rank's inner nodes in unit time, by the number of the face."""
+        for face, index, weights in self._openings:
+            rates[face.number] = -np.vdot(weights, self.values(face.axis, index))
 
     def near(self, face: Face) -> Sequence[Array]:
         """Every component, in the layers that a one-sided difference at a face reads."""

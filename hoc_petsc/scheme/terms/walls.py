@@ -36,7 +36,9 @@ def _add(face: Face, values: Array, shape: Array, amount: Array) -> None:
 
 def with_diffusion(space: Space, equation: Equation) -> list[Face]:
     """The walls that need slope corrections: the error that those cancel is diffusion's."""
-    return [face for face in space.faces_of(None, Kind.WALL) if equation.diffusivity[face.axis]]
+    return [
+        face for face in space.faces_of(None, Kind.WALL) if equation.uniform_diffusivity[face.axis]
+    ]
 
 
 def add_slope_correction(face: Face, values: Array, weight: Array | float = 1.0) -> None:
