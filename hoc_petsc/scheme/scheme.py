@@ -1,12 +1,16 @@
 """What a scheme offers the time loop."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.problem.model import Bounds
 from hoc_petsc.scheme.state import Faults, State
+
+# A topic and its message. Each topic is said once in a run.
+Warnings = Iterable[tuple[str, str]]
 
 
 class Gauge(Protocol):
@@ -29,38 +33,81 @@ class Gauge(Protocol):
 class Scheme(ABC):
     """Holds the solution, `state`, and advances it. Methods are collective.
 
-    Rates are whatever sets the step, such as speeds. Each rank measures its own, and the other
-    methods get their maxima over all ranks.
+    Rates are whatever sets the step, such as speeds, in an array of any shape. Each rank measures
+    its own, and the other methods get their maxima over all ranks.
     """
 
     name: str
+    # Why the run takes this scheme, as a clause.
+    reason = ""
     state: State
     faults: Faults
     gauges: Sequence[Gauge]
     rates_are_constant: bool
+    # Whether set_step() needs the rates of the moment even when the user has fixed the step.
+    needs_fresh_rates = False
     # Which of this rank's nodes are fluid, if not all are. The state is zero at the others.
     fluid: Array | None = None
+    # A limit on the automatic step that does not depend on the rates.
+    ceiling = math.inf
+    # The error that builds up over a given time falls at least as this power of the step.
+    order_in_time = 2
 
     @abstractmethod
-    def measure_rates(self, time: float) -> Array: ...
+    def measure_rates(self, time: float) -> Array:
+        """This rank's rates for the present state. It may use the engine's work array."""
 
     @abstractmethod
     def largest_step(self, rates: Array) -> float:
-        """The largest step that is stable and keeps the bounds."""
+        """The largest step that is stable and keeps the bounds. It may be infinite."""
 
     @abstractmethod
-    def complaints(self, step: float, rates: Array) -> Iterator[tuple[str, str]]:
-        """A topic and a warning for each condition that a step breaks."""
+    def explain_limit(self, rates: Array) -> tuple[str, str]:
+        """What sets the lesser of largest_step() and `ceiling`, and what would lengthen it.
+
+        They complete "the step is limited by ..." and "it would help to ...".
+        """
 
     @abstractmethod
-    def set_step(self, step: float, rates: Array) -> None: ...
+    def complaints(self, step: float, rates: Array) -> Warnings:
+        """Each condition that a step breaks. Topics "stability" and "bounds" mean a long step."""
+
+    def setup_warnings(self) -> Warnings:
+        """What may be wrong with the problem as this scheme sees it, the same on every rank."""
+        return ()
+
+    def solution_warnings(self, time: float, rates: Array) -> Warnings:
+        """What looks wrong with the state, at a frame or at the end, the same on every rank."""
+        return ()
+
+    @abstractmethod
+    def set_step(self, step: float, rates: Array) -> None:
+        """Prepare for steps of this length. It is called again whenever the rates are new."""
 
     @abstractmethod
     def advance(self, start: float, end: float) -> None:
-        """One step. Afterwards each field's `gains` are those of this step."""
+        """One step. Afterwards each field's `gains` are those of this step.
+
+        Steps are tried and retaken, so the result may depend only on the state, on these times
+        and on what set_step() was given. Where data jump at `start` or `end`, that time comes
+        moved into the step by a hair. So take the step's length from set_step(), and evaluate
+        data only at times from `start` to `end`.
+        """
+
+    def advance_for_comparison(self, start: float, end: float, step: float, rates: Array) -> float:
+        """Take the step in another way, to estimate its error. Its gains do not matter.
+
+        Returns the multiple of the difference between the two results that is advance()'s
+        error. The caller puts the state back, and calls set_step() again.
+        """
+        middle = start + (end - start) / 2
+        self.set_step(step / 2, rates)
+        self.advance(start, middle)
+        self.advance(middle, end)
+        return 1 / (1 - 0.5**self.order_in_time)
 
     def record(self) -> dict[str, Any]:
-        """What a restart needs besides the fields, fit for JSON."""
+        """What a restart needs besides the fields, fit for JSON and the same on every rank."""
         return {}
 
     def restore(self, record: dict[str, Any]) -> None:  # noqa: B027 - a scheme may keep nothing

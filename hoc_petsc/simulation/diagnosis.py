@@ -5,27 +5,21 @@ import warnings
 import numpy as np
 
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.errors import RunError, RunWarning
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.ledger import Ledger
-from hoc_petsc.scheme.split.step_limits import cell_peclet
-from hoc_petsc.scheme.split.stepper import Stepper
+from hoc_petsc.scheme.scheme import Scheme, Warnings
 from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
 
 # Of the field's size times the volume of the box, per thousand steps.
 _ROUND_OFF_MASS = 1e-12
-_RESOLVED_PECLET = 2
-# Second differences, relative to the field's range: 1 at a jump, 0.3 for a Gaussian of 1.8 cells.
-_RESOLVED_KINK = 0.3
 
 
 class Diagnosis:
     """Methods are collective."""
 
-    def __init__(self, model: Model, engine: Engine, stepper: Stepper, clock: Clock):
+    def __init__(self, model: Model, engine: Engine, stepper: Scheme, clock: Clock):
         self._model = model
         self._engine = engine
         self._stepper = stepper
@@ -37,15 +31,18 @@ class Diagnosis:
             warnings.warn(message, RunWarning, stacklevel=1)
         self._said.add(topic)
 
+    def _warn_of(self, found: Warnings) -> None:
+        for topic, message in found:
+            self.warn(topic, message)
+
     def check_step(self) -> None:
         clock = self._clock
         if clock.plan is None:
             return
-        fresh = self._stepper.meter.constant or clock.watching
+        fresh = self._stepper.rates_are_constant or clock.watching
         rates = clock.rates if fresh else clock.measure_rates()
         if np.isfinite(rates).all():
-            for topic, message in clock.limits.complaints(clock.plan.step, rates):
-                self.warn(topic, message)
+            self._warn_of(self._stepper.complaints(clock.plan.step, rates))
 
     def check_options(self) -> None:
         if unused := self._engine.unused_options():
@@ -75,8 +72,8 @@ class Diagnosis:
 
     def check_clamping(self, totals: list[Ledger]) -> None:
         volume = np.prod([axis.upper - axis.lower for axis in self._model.axes])
-        for equation, scheme, ledger in zip(
-            self._model.equations, self._stepper.fields, totals, strict=True
+        for equation, gauge, ledger in zip(
+            self._model.equations, self._stepper.gauges, totals, strict=True
         ):
             size = max(-ledger.run_min, ledger.run_max) * volume
             if ledger.clamped_mass > _ROUND_OFF_MASS * size * max(1, self._clock.steps / 1000):
@@ -89,37 +86,13 @@ class Diagnosis:
                 )
                 self.warn(
                     f"clamping {equation.name}",
-                    f"keeping {equation.name} in {scheme.limiter.bounds} has clamped a mass of "
+                    f"keeping {equation.name} in {gauge.bounds} has clamped a mass of "
                     f"{ledger.clamped_mass:.3g} by t = {self._clock.time:.4g}, which is more than "
                     f"round-off. The likely cause: {cause}",
                 )
 
-    def check_resolution(self) -> None:
-        """Warn of a front sharper than the grid, if diffusion is too weak to widen it."""
-        if "resolution" in self._said or self._model.tvb is not None:
-            return
-        for number, equation in enumerate(self._model.equations):
-            peclet = cell_peclet(self._model, equation, self._clock.rates[number])
-            if peclet > _RESOLVED_PECLET and self._kink(number) > _RESOLVED_KINK:
-                self.warn(
-                    "resolution",
-                    f"the grid does not resolve a front of {equation.name} at t = "
-                    f"{self._clock.time:.4g}: the cell Peclet number is {peclet:.3g}, above "
-                    f"{_RESOLVED_PECLET}, so expect wiggles near it. Use more cells or more "
-                    "diffusivity, or damp them with the TVB limiter (--tvb 5)",
-                )
+    def check_setup(self) -> None:
+        self._warn_of(self._stepper.setup_warnings())
 
-    def _kink(self, number: int) -> float:
-        engine, space = self._engine, self._stepper.fields[number].space
-        field = self._stepper.state.fields[number]
-        low, high, _ = space.measure(field.data)
-        sharpest = 0.0
-        for axis in space.axes:
-            term = {axis: space.table(stencils.second_difference, axis)}
-            operator = LoopOperator(engine.piece, engine.halo, Stencil("kink", [term]))
-            operator.apply(field, engine.work)
-            lowest, highest, _ = space.measure(engine.work)
-            sharpest = max(sharpest, -lowest, highest)
-        sharpest, below, above = engine.team.maximum([sharpest, -low, high])
-        spread = above + below
-        return float(sharpest / spread) if spread > 1e-9 * max(below, above) else 0.0
+    def check_solution(self) -> None:
+        self._warn_of(self._stepper.solution_warnings(self._clock.time, self._clock.rates))

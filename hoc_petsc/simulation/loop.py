@@ -46,6 +46,7 @@ class Simulation:
 
     def restore(self, record: dict[str, Any], history: Array) -> None:
         """Go on from a checkpoint whose fields are already in the state."""
+        self.stepper.restore(record.get("scheme_record", {}))
         plan = record["plan"] and Plan(**record["plan"])
         self.clock.restore(record["time"], record["steps"], plan, record["automatic_step"])
         self.accounts.restore(record["ledgers"], history, record["time"])
@@ -58,6 +59,7 @@ class Simulation:
     def prepare(self) -> None:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
         self.engine.team.raise_first(self.stepper.faults.first)
+        self._diagnosis.check_setup()
         if targets := self._targets():
             self.clock.prepare(targets[0])
 
@@ -111,12 +113,14 @@ class Simulation:
         if self.seconds or is_last:
             diagnosis.check_options()
         if is_frame or is_last:
-            diagnosis.check_resolution()
+            diagnosis.check_solution()
         record = {
             "time": clock.time,
             "steps": clock.steps,
             "plan": clock.plan and asdict(clock.plan),
             "automatic_step": clock.wanted if clock.adaptive else None,
+            "scheme": self.stepper.name,
+            "scheme_record": self.stepper.record(),
             "ledgers": self.accounts.record(),
         }
         fields, history = self.stepper.state.values, self.accounts.history

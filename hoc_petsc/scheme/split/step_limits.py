@@ -9,6 +9,9 @@ from hoc_petsc.scheme.split import dirichlet
 from hoc_petsc.scheme.split.diffusion import KEEPS_BOUNDS_UP_TO
 from hoc_petsc.scheme.split.integrators import INTEGRATORS
 
+# Of one field: the speed along each axis, then the reaction rate.
+Rates = Sequence[float] | Array
+
 EULER_COURANT = 1 / 3
 EULER_COURANT_WITH_TVB = 1 / 6
 # ssprk2 amplifies central differences unless Courant^3 * Peclet is below this.
@@ -18,13 +21,28 @@ SSPRK2_LEAST_COURANT = 0.03
 SSPRK104_STABLE_COURANT = 2.8
 FEWEST_STEPS_WHEN_DRIVEN = 100
 _SLACK = 1 + 1e-4  # Rates are rounded up.
+_CAUSES = {
+    "flow": (
+        "the time that the fastest flow takes to cross a cell",
+        "use fewer cells, and to check the units of the speeds and of the times",
+    ),
+    "damping": ("the weak instability of ssprk2", 'use integrator = "ssprk104"'),
+    "reaction": (
+        "the fastest reaction",
+        "replace that reaction by its equilibrium, and to check the units of its rate",
+    ),
+    "sides": (
+        "diffusion next to a Dirichlet side",
+        'use scheme = "unsplit", whose steps diffusion does not limit',
+    ),
+}
 
 
 def _over(amount: float, rate: float) -> float:
     return amount / rate if rate > 0 else math.inf
 
 
-def cell_peclet(model: Model, equation: Equation, rates: Array) -> float:
+def cell_peclet(model: Model, equation: Equation, rates: Rates) -> float:
     return max(
         _over(speed * axis.spacing, nu) if speed > 0 else 0.0
         for speed, axis, nu in zip(rates, model.axes, equation.uniform_diffusivity, strict=False)
@@ -53,21 +71,21 @@ class StepLimits:
                 for axis, nu in zip(model.axes, equation.uniform_diffusivity, strict=True):
                     yield _over(KEEPS_BOUNDS_UP_TO * axis.spacing**2, nu)
 
-    def _crossing_rate(self, rates: Array) -> float:
+    def _crossing_rate(self, rates: Rates) -> float:
         return sum(
             speed / axis.spacing for speed, axis in zip(rates, self._model.axes, strict=False)
         )
 
-    def _keeping_bounds(self, rates: Array) -> float:
+    def _keeping_bounds(self, rates: Rates) -> float:
         demand = self._crossing_rate(rates) / self._courant + rates[-1]
         return _over(self._integrator.euler_steps, demand)
 
-    def _damped_courant(self, equation: Equation, rates: Array) -> float:
+    def _damped_courant(self, equation: Equation, rates: Rates) -> float:
         if self._model.integrator != "ssprk2":
             return SSPRK104_STABLE_COURANT
         return _over(SSPRK2_DAMPING, cell_peclet(self._model, equation, rates)) ** (1 / 3)
 
-    def _sharing_boundaries(self, equation: Equation, rates: Array) -> float:
+    def _sharing_boundaries(self, equation: Equation, rates: Rates) -> float:
         limit = math.inf
         for axis, _, _ in equation.given_sides():
             spacing, nu = self._model.axes[axis].spacing, equation.uniform_diffusivity[axis]
@@ -76,19 +94,23 @@ class StepLimits:
             limit = min(limit, max(by_curvature, by_balance))
         return limit
 
+    def _limits(self, all_rates: Array) -> Iterator[tuple[float, str]]:
+        """Each limit that depends on the rates, with its key in _CAUSES."""
+        for equation, rates in zip(self._model.equations, all_rates.tolist(), strict=True):
+            crossing = self._crossing_rate(rates)
+            reacts = rates[-1] > crossing / self._courant
+            yield self._keeping_bounds(rates), "reaction" if reacts else "flow"
+            courant = max(self._damped_courant(equation, rates), SSPRK2_LEAST_COURANT)
+            yield _over(courant, crossing), "damping" if courant < 1 else "flow"
+            yield self._sharing_boundaries(equation, rates), "sides"
+            yield _over(self._integrator.reaction_limit, rates[-1]), "reaction"
+
     def largest(self, all_rates: Array) -> float:
         """The largest stable step that keeps the bounds and follows the reactions."""
-        limit = math.inf
-        for equation, rates in zip(self._model.equations, all_rates, strict=True):
-            courant = max(self._damped_courant(equation, rates), SSPRK2_LEAST_COURANT)
-            limit = min(
-                limit,
-                self._keeping_bounds(rates),
-                _over(courant, self._crossing_rate(rates)),
-                self._sharing_boundaries(equation, rates),
-                _over(self._integrator.reaction_limit, rates[-1]),
-            )
-        return float(limit)
+        return min(self._limits(all_rates))[0]
+
+    def explain(self, all_rates: Array) -> tuple[str, str]:
+        return _CAUSES[min((self.ceiling, "sides"), *self._limits(all_rates))[1]]
 
     def complaints(self, step: float, all_rates: Array) -> Iterator[tuple[str, str]]:
         """A topic and a warning for each condition that the step breaks."""

@@ -11,17 +11,23 @@ from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import find_bounds
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
+from hoc_petsc.scheme.scheme import Scheme, Warnings
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.diffusion import Diffusion
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
+from hoc_petsc.scheme.split.fronts import front_warnings
 from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage
 from hoc_petsc.scheme.split.limiting import Limiter
 from hoc_petsc.scheme.split.recovery import Recovery
+from hoc_petsc.scheme.split.step_limits import StepLimits
 from hoc_petsc.scheme.split.tvb import Tvb
 from hoc_petsc.scheme.state import Faults, State, Unknown
 from hoc_petsc.scheme.terms.fluxes import Flux, make_flux
 from hoc_petsc.scheme.terms.source import Source
 from hoc_petsc.scheme.timing.rates import RateMeter
+
+# TVB needs a speed that holds for the whole step, in which the rates may grow this much.
+_SPEED_MARGIN = 1 / 0.9
 
 
 class FieldScheme:
@@ -91,13 +97,13 @@ class FieldScheme:
         return self._kept_mass_rates.in_stage(stage, self._mass_rates)
 
 
-class Stepper:
+class Stepper(Scheme):
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
 
     name = "split"
-    fluid: Array | None = None
 
     def __init__(self, model: Model, engine: Engine):
+        self._model = model
         self.faults = Faults()
         self.state = State(engine.piece, model.field_names)
         self._work = engine.work
@@ -116,7 +122,12 @@ class Stepper:
             for parts in zip(model.equations, spaces, fluxes, bounds, sizes, strict=True)
         ]
         self.gauges = self.fields
-        self.meter = RateMeter(model, engine.piece, fluxes, bounds, sizes, self.faults)
+        velocities = [flux.velocity if flux else None for flux in fluxes]
+        self._meter = RateMeter(model, engine.piece, velocities, bounds, sizes, self.faults)
+        self._limits = StepLimits(model, [each.limiter.active for each in self.fields])
+        self.ceiling = self._limits.ceiling
+        self.rates_are_constant = self._meter.constant
+        self.needs_fresh_rates = model.tvb is not None
         self._tvb = None if model.tvb is None else Tvb(model, model.tvb, spaces, fluxes)
         self._spare = [
             State(engine.piece, model.field_names) for _ in range(self._integrator.spare_states)
@@ -127,7 +138,7 @@ class Stepper:
             np.clip(field.owned, *scheme.limiter.bounds, out=field.owned)
             scheme.dirichlet.impose(field, model.start)
 
-        self.advance = engine.logged("Step", self._advance)
+        self._logged_advance = engine.logged("Step", self._advance)
         self._logged_diffuse = engine.logged("Diffuse", self._diffuse)
         self._logged_euler = engine.logged("Convect", self._euler)
         self._logged_evaluate = engine.logged("Evaluate", self._evaluate)
@@ -139,12 +150,32 @@ class Stepper:
             for quantity in (*equation.flux, equation.source):
                 values_at_nodes(engine, quantity, model.start, **self.state.values)
 
-    def set_step(self, step: float, speeds: Array, top_speeds: Array) -> None:
-        """Speeds are indexed [field, axis]: the largest now, and the most to expect in the step."""
-        self._step, self._speeds = step, top_speeds
+    def measure_rates(self, time: float) -> Array:
+        return self._meter.measure(self.state, time)
+
+    def largest_step(self, rates: Array) -> float:
+        return self._limits.largest(rates)
+
+    def explain_limit(self, rates: Array) -> tuple[str, str]:
+        return self._limits.explain(rates)
+
+    def complaints(self, step: float, rates: Array) -> Warnings:
+        return self._limits.complaints(step, rates)
+
+    def solution_warnings(self, time: float, rates: Array) -> Warnings:
+        spaces = [each.space for each in self.fields]
+        return front_warnings(self._model, spaces, self.state, time, rates)
+
+    def set_step(self, step: float, rates: Array) -> None:
+        speeds = rates[:, :-1]
+        self._step = step
+        self._speeds = speeds if self.rates_are_constant else _SPEED_MARGIN * speeds
         for scheme, field_speeds in zip(self.fields, speeds, strict=True):
             scheme.diffusion.set_step(step)
             scheme.dirichlet.set_step(step, field_speeds)
+
+    def advance(self, start: float, end: float) -> None:
+        self._logged_advance(start, end)
 
     def _advance(self, start: float, end: float) -> None:
         """One step. Afterwards each field's gains and each limiter's clamped mass are its own."""

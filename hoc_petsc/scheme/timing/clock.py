@@ -10,8 +10,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import RunError
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.split.step_limits import StepLimits
-from hoc_petsc.scheme.split.stepper import Stepper
+from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.rates import rounded_up
 
@@ -50,16 +49,17 @@ class Clock:
     reduction over all ranks in a step; TVB needs it too, for the largest speed.
     """
 
-    def __init__(self, model: Model, engine: Engine, stepper: Stepper):
+    def __init__(self, model: Model, engine: Engine, stepper: Scheme):
         self._model = model
         self._team = engine.team
         self._stepper = stepper
-        self.limits = StepLimits(model, [scheme.limiter.active for scheme in stepper.fields])
         self.time = model.start
         self.steps = 0
         self.plan: Plan | None = None
-        self.adaptive = model.step is None and not stepper.meter.constant
-        self.watching = self.adaptive or (model.tvb is not None and not stepper.meter.constant)
+        self.adaptive = model.step is None and not stepper.rates_are_constant
+        self.watching = self.adaptive or (
+            stepper.needs_fresh_rates and not stepper.rates_are_constant
+        )
         self.rates = self.measure_rates()
         self.wanted = model.step or self._automatic(math.inf)
         self._saved = State(engine.piece, model.field_names) if self.adaptive else None
@@ -76,17 +76,17 @@ class Clock:
             self.wanted = automatic or self._automatic(math.inf)
 
     def measure_rates(self, broken: bool = False) -> Array:
-        rates = self._stepper.meter.measure(self._stepper.state, self.time)
+        rates = self._stepper.measure_rates(self.time)
         rates = np.where(np.isnan(rates) | broken, np.inf, rates)
         return rounded_up(self._team.maximum(rates))
 
     def _automatic(self, current: float) -> float:
-        limit = self.limits.largest(self.rates)
+        limit = self._stepper.largest_step(self.rates)
         if not self.adaptive:
-            return min(limit, self.limits.ceiling)
+            return min(limit, self._stepper.ceiling)
         if not _BAND[0] * limit <= current <= _BAND[2] * limit:
             current = min(_BAND[1] * limit, 2 * current)
-        return min(current, self.limits.ceiling)
+        return min(current, self._stepper.ceiling)
 
     def planned_steps(self, targets: list[float]) -> float:
         """How many steps will reach the targets in turn; infinite if that is not known."""
@@ -107,9 +107,7 @@ class Clock:
             plan = self.plan = Plan(self.time, target, self.wanted)
         if not self._applied or self._applied[0] is not plan or self._applied[1] is not self.rates:
             self._applied = plan, self.rates
-            margin = 1 / _BAND[1] if self.watching else 1.0
-            speeds = self.rates[:, :-1]
-            self._stepper.set_step(plan.step, speeds, margin * speeds)
+            self._stepper.set_step(plan.step, self.rates)
         return plan
 
     def step(self, target: float) -> None:
@@ -124,7 +122,7 @@ class Clock:
                 break
             rates = self.measure_rates(not all(np.isfinite(f.owned.sum()) for f in state.fields))
             finite = np.isfinite(rates).all()
-            limit = self.limits.largest(rates) if finite else 0.0
+            limit = self._stepper.largest_step(rates) if finite else 0.0
             if not self._saved or plan.step <= limit or retries >= (_MOST_RETRIES if finite else 3):
                 self.lost = not finite
                 if finite:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +12,19 @@ from hoc_petsc.errors import RunError
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.terms.fluxes import Flux
 
 _NUDGE = 1e-6
+
+
+class Flow(Protocol):
+    """A velocity. `peaks` has its largest speed on each axis since they were last reset."""
+
+    steady: bool
+    peaks: Array
+
+    def update(self, time: float) -> None: ...
+
+    def reset_peaks(self) -> None: ...
 
 
 class _Slope:
@@ -59,13 +70,14 @@ class _Slope:
             probe.values[name] += nudge_of(name)
             # fmax drops the NaN of a nudge past the end of a formula's domain.
             jacobian += np.fmax(np.divide(change_with(name), nudge, out=change), 0, out=change)
-        steepest = jacobian.max()
+        fluid = True if self._meter.fluid is None else self._meter.fluid
+        steepest = jacobian.max(where=fluid, initial=0.0)
         for bound in filter(math.isfinite, self._bounds if self._name in self._fields else ()):
             distance = np.abs(np.subtract(state.values[self._name], bound, out=jacobian), jacobian)
             np.maximum(distance, nudge_of(self._name), out=distance)
             probe.values[self._name][...] = bound
             np.divide(change_with(self._name), distance, out=change)
-            steepest = np.fmax(steepest, np.fmax.reduce(change, axis=None))
+            steepest = np.fmax.reduce(change, axis=None, where=fluid, initial=steepest)
         return float(steepest)
 
 
@@ -88,24 +100,30 @@ def _steepest(quantity: Quantity, name: str, bounds: Bounds) -> float | None:
 
 
 class RateMeter:
-    """Rates are indexed [field, column]: the speed along each axis, then the reaction rate."""
+    """Rates are indexed [field, column]: the speed along each axis, then the reaction rate.
+
+    A field with neither a flux nor an entry in `velocities` has no speeds. Only the nodes where
+    the boolean array `fluid` is true count.
+    """
 
     def __init__(
         self,
         model: Model,
         piece: Piece,
-        fluxes: Sequence[Flux | None],
+        velocities: Sequence[Flow | None],
         bounds: Sequence[Bounds],
         sizes: Sequence[float],
         faults: Faults,
+        fluid: Array | None = None,
     ):
+        self.fluid = fluid
         self.piece = piece
         self.faults = faults
         self.sizes = {
             name: size or max(sizes) or 1.0
             for name, size in zip(model.field_names, sizes, strict=True)
         }
-        self._velocities = [flux and flux.velocity for flux in fluxes]
+        self._velocities = velocities
         self._slopes = {
             (number, column): _Slope(self, quantity, equation.name, bounds[number])
             for number, equation in enumerate(model.equations)
