@@ -12,7 +12,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.piece import Piece, as_lines
-from hoc_petsc.engines.strips import WHOLE, Strip, Task, cut, nothing
+from hoc_petsc.engines.strips import WHOLE, Strip, Task, cut, layers_holding, nothing
 from hoc_petsc.engines.team import Message, Team
 from hoc_petsc.kernels.lines import factor, join, sweep, sweep_part
 from hoc_petsc.kernels.transposed import LANES
@@ -94,7 +94,7 @@ class LineSolver:
 
     def _plan_strips(self, axis: int, work: Array) -> None:
         piece = self._piece
-        layers = max(_NODES_IN_A_STRIP * piece.sizes[-1] // work.size, 1)
+        layers = layers_holding(piece, _NODES_IN_A_STRIP)
         if axis == len(piece.axes) - 1:
             self._strips = cut(piece, max(layers, 3 * self._reach))
             if len(self._strips) > 1:

@@ -4,6 +4,7 @@ A step is bound by memory traffic. So the line solver takes a large piece strip 
 strip's right-hand side made just before it sweeps there, and the solution used just after.
 """
 
+import math
 from collections.abc import Callable
 
 from hoc_petsc.arrays import EVERYTHING, Array, array_order
@@ -58,3 +59,8 @@ def cut(piece: Piece, layers: int) -> list[Strip]:
     nodes = piece.sizes[-1]
     starts = list(range(0, max(nodes - layers, 0) + 1, layers))
     return [Strip(piece, *ends) for ends in zip(starts, [*starts[1:], nodes], strict=True)]
+
+
+def layers_holding(piece: Piece, nodes: int) -> int:
+    """The most layers that hold no more than so many nodes, and at least one."""
+    return max(nodes // math.prod(piece.sizes[:-1]), 1)
