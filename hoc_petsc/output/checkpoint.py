@@ -75,8 +75,10 @@ class Checkpoint:
                 index = (0, *engine.piece.index[-len(model.axes) :])
                 for name, values in fields.items():
                     values[...] = dataset[name][index]
-                names = history_names(model.field_names)
-                self.history = np.column_stack([dataset[name][:] for name in names])
+                absent = np.full(len(dataset["history_time"]), np.nan)
+                self.history = np.column_stack(
+                    [dataset.variables.get(name, absent)[:] for name in history_names(model)]
+                )
                 checksum = float(dataset["checksum"][0])
             except (AttributeError, IndexError, RuntimeError, json.JSONDecodeError):
                 raise InputError(f"{path}: the checkpoint is truncated or damaged") from None

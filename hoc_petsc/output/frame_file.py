@@ -77,7 +77,7 @@ class FrameFile:
         for axis in model.axes:
             dataset.createDimension(axis.name, axis.nodes)
             dataset.createVariable(axis.name, "f8", axis.name)
-        for name in history_names(model.field_names):
+        for name in history_names(model):
             dataset.createVariable(name, "f8", "history", fill_value=np.nan)
         for name in model.field_names:
             dataset.createVariable(name, "f8", ("time", *reversed(model.axis_names)))
@@ -147,7 +147,7 @@ class FrameFile:
         with self._writing():
             if self._dataset:
                 for name, column in zip(
-                    history_names(self._model.field_names), history.T, strict=True
+                    history_names(self._model), history.T, strict=False
                 ):
                     self._dataset[name][: len(column)] = column
                 self._dataset.sync()

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.output.columns import history_columns
+from hoc_petsc.problem.model import Model
 
-HISTORY_COLUMNS = ("min", "max", "mass", "mass_error")
 
 
-def history_names(fields: tuple[str, ...]) -> list[str]:
+def history_names(model: Model) -> list[str]:
     """The columns of a history, which are also its variables in a file."""
-    return ["history_time", *(f"{name}_{column}" for name in fields for column in HISTORY_COLUMNS)]
+    return [column.usual_name for column in history_columns(model)]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """The account of one field's mass and bounds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hoc_petsc.arrays import AXIS_NAMES
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.problem.model import Equation, Model
 
 # The ways in which a field gains mass.
 GAINS = (
@@ -12,30 +15,48 @@ GAINS = (
     "releases",
     "divergence",
 )
+SIDES = 6
 SOURCE, RELEASES, DIVERGENCE = 6, 7, 8
+
+
+def budget_entries(model: Model, equation: Equation) -> list[str]:
+    """The start, and each way in which this field can gain mass."""
+    sides = [GAINS[side] for side in range(2 * len(model.axes))]
+    sides = [name for side, name in enumerate(sides) if not model.axes[side // 2].periodic]
+    return ["start", "source", "releases", *sides, *["divergence"] * equation.advective]
 
 
 @dataclass
 class Ledger:
-    """One rank's share, or after a restart the totals on one rank. Masses are inner masses."""
+    """One field's totals over all ranks, as a checkpoint keeps them.
 
+    start: the whole mass at the start.
+    initial_mass, gains: the inner mass at the start, and what it has gained, in the order of GAINS.
+    given: the mass of each side's Dirichlet nodes when the gains began to be counted.
+    inflow: what the inner mass gained before that. Format 1 kept only this total.
+    """
+
+    start: float = 0.0
     initial_mass: float = 0.0
+    gains: list[float] = field(default_factory=lambda: [0.0] * len(GAINS))
+    given: list[float] = field(default_factory=lambda: [0.0] * SIDES)
     inflow: float = 0.0
-    inflow_round_off: float = 0.0
     clamped_mass: float = 0.0
     run_min: float = math.inf
     run_max: float = -math.inf
 
-    def enter_step(self, inflow: float, clamped_mass: float) -> None:
-        term = inflow - self.inflow_round_off
-        total = self.inflow + term
-        self.inflow_round_off = (total - self.inflow) - term
-        self.inflow = total
-        self.clamped_mass += clamped_mass
 
-    def enter_range(self, minimum: float, maximum: float) -> None:
-        self.run_min = min(self.run_min, minimum)
-        self.run_max = max(self.run_max, maximum)
+class RunningSums:
+    """Sums of many small terms, with the round-off of each addition kept beside them."""
 
-    def mass_error(self, mass: float) -> float:
-        return mass - self.initial_mass - self.inflow + self.inflow_round_off
+    def __init__(self, start: Array):
+        self._sums, self._round_off = start, np.zeros_like(start)
+
+    def add(self, terms: Array) -> Array:
+        """The sums before the first row of terms, and after each. Batching changes no bit."""
+        sums = np.cumsum(np.concatenate([self._sums[None], terms]), axis=0)
+        taken = sums[1:] - sums[:-1]
+        lost = (sums[:-1] - (sums[1:] - taken)) + (terms - taken)
+        round_off = np.cumsum(np.concatenate([self._round_off[None], lost]), axis=0)
+        self._sums, self._round_off = sums[-1], round_off[-1]
+        return sums + round_off

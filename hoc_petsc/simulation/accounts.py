@@ -1,6 +1,7 @@
 """Keeps each field's ledger and the run's history, and adds them up over the ranks."""
 
 import math
+import struct
 from dataclasses import asdict
 from typing import Any
 
@@ -8,38 +9,89 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.output.observer import HISTORY_COLUMNS
+from hoc_petsc.output.columns import MEASURES, TIME, UNATTRIBUTED, Column, history_columns
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.ledger import Ledger
-from hoc_petsc.scheme.split.stepper import Stepper
+from hoc_petsc.scheme.ledger import GAINS, SIDES, Ledger, RunningSums
+from hoc_petsc.scheme.scheme import Scheme
 
 # The history has a row per step, but at most one in each of this many equal parts of the run.
 HISTORY_PARTS = 1000
+# A field's line in the log: its least and greatest values, inner mass, clamped mass and gains.
+_MEASURED = struct.Struct("4d")
+_LOGGED = 4 + len(GAINS)
 
 
 class Accounts:
-    """Entries are this rank's own. `history`, `totals` and `lost_at` date from settle()."""
+    """A step only logs this rank's numbers. settle() does the sums, for many steps at once.
 
-    def __init__(self, model: Model, engine: Engine, stepper: Stepper):
+    `history`, `now`, `totals` and `lost_at` date from settle(), and are the same on every rank.
+    `now` is a row of the history for the present time, by column.
+    """
+
+    def __init__(self, model: Model, engine: Engine, stepper: Scheme):
         self._model = model
         self._team = engine.team
-        self._pairs = list(zip(stepper.fields, stepper.state.fields, strict=True))
-        self._ledgers = [
-            Ledger(initial_mass=scheme.space.measure(field.data)[2])
-            for scheme, field in self._pairs
-        ]
-        self._rows: list[list[tuple[float, ...]]] = []
+        self._pairs = list(zip(stepper.gauges, stepper.state.fields, strict=True))
+        self._has_given = any(any(each.given_sides()) for each in model.equations)
+        self._log = bytearray()
         self._times: list[float] = []
-        self._part = -1
-        self._lost_at = [math.inf] * len(self._pairs)
-        self.history = np.empty((0, 1 + len(HISTORY_COLUMNS) * len(self._pairs)))
-        self.totals: list[Ledger] = []
+        self._rows: list[int] = []
+        self._given_in_rows: list[list[Array]] = []
+        self._part, self._next_row = -1, -math.inf
+        self._time = model.start
+        self._lost_at = np.full(len(self._pairs), math.inf)
+        self._own_start, given = self._inner_masses(), self._given_masses()
+        self._sums = RunningSums(np.zeros((len(self._pairs), 1 + len(GAINS))))
+        self.totals = [
+            Ledger(math.fsum([inner, *sides]), inner, given=sides)
+            for inner, *sides in self._team.total(np.c_[self._own_start, given]).tolist()
+        ]
+        self.columns = history_columns(model)
+        self.history = np.empty((0, len(self.columns)))
+        self.now: dict[Column, float] = {}
         self.lost_at: Array = np.empty(0)
+        self._unattributed: dict[str, float] = {}
         self.enter = engine.logged("Ledger", self._enter)
 
-    def restore(self, ledgers: list[dict[str, float]], history: Array, time: float) -> None:
-        self._ledgers = [Ledger(**each) if self._team.is_root else Ledger() for each in ledgers]
-        self.history, self._part = history, self._part_of(time)
+    def _inner_masses(self) -> Array:
+        return np.array([gauge.measure(field.data)[2] for gauge, field in self._pairs])
+
+    def _given_masses(self) -> list[Array]:
+        if not self._has_given:
+            return [np.zeros(SIDES)] * len(self._pairs)
+        return [gauge.given_masses(field.data) for gauge, field in self._pairs]
+
+    def restore(self, ledgers: list[dict[str, Any]], history: Array, time: float) -> None:
+        """Go on from record(). `history` has NaN in the columns that the checkpoint lacks."""
+        self.history, self._time = history, time
+        self._begin_part(self._part_of(time))
+        given = self._team.total(self._given_masses()).tolist()
+        for number, (name, kept) in enumerate(zip(self._model.field_names, ledgers, strict=True)):
+            # Format 1 has no sides, so they are counted from here.
+            known = {"start": self.totals[number].start, "given": given[number]} | kept
+            ledger = Ledger(**{key: known[key] for key in asdict(Ledger()) if key in known})
+            self.totals[number] = ledger
+            self._restore_budget(name, ledger, kept.get(UNATTRIBUTED, "gains" not in kept))
+        share = float(self._team.is_root)
+        self._own_start = share * np.array([t.initial_mass + t.inflow for t in self.totals])
+        self._sums = RunningSums(
+            share * np.array([[t.clamped_mass, *t.gains] for t in self.totals])
+        )
+
+    def _restore_budget(self, name: str, ledger: Ledger, has_unattributed: bool) -> None:
+        """Keep the budget closing, in the rows of format 1 too, which know only the mass."""
+        if not has_unattributed:
+            return
+        parts = [ledger.initial_mass, ledger.inflow, *ledger.given, -ledger.start]
+        self._unattributed[name] = math.fsum(parts)
+        past = dict(zip(self.columns, self.history.T, strict=True))
+        rest = past[Column(name, "mass")] - past[Column(name, "mass_error")]
+        for column, values in past.items():
+            if column[:2] == (name, "budget"):
+                values[np.isnan(values)] = ledger.start if column.entry == "start" else 0.0
+                rest -= values
+        self.columns.append(Column(name, "budget", UNATTRIBUTED))
+        self.history = np.column_stack([self.history, rest])
 
     def _part_of(self, time: float) -> int:
         start, end = self._model.start, self._model.end
@@ -47,49 +99,92 @@ class Accounts:
             return HISTORY_PARTS
         return min(int(HISTORY_PARTS * (time - start) / (end - start) + 1e-6), HISTORY_PARTS - 1)
 
+    def _begin_part(self, part: int) -> None:
+        start, end = self._model.start, self._model.end
+        self._part = part
+        # A little early: it only saves most steps from asking _part_of().
+        self._next_row = min(start + (end - start) * (part + 0.99) / HISTORY_PARTS, end)
+
     def _enter(self, time: float) -> bool:
         """Enter the step that has just ended. Returns whether this rank's values are all finite."""
-        part, finite = self._part_of(time), True
-        row: list[tuple[float, ...]] = []
-        for number, (scheme, field) in enumerate(self._pairs):
-            ledger = self._ledgers[number]
-            low, high, inner_mass = scheme.space.measure(field.data)
-            ledger.enter_step(float(field.gains.sum()), scheme.limiter.clamped)
-            ledger.enter_range(low, high)
-            if not math.isfinite(inner_mass + scheme.limiter.clamped):
-                self._lost_at[number], finite = min(self._lost_at[number], time), False
-            if part > self._part:
-                mass = scheme.space.mass(field.data) if scheme.space.has_dirichlet else inner_mass
-                row.append((-low, high, mass, ledger.mass_error(inner_mass)))
-        if row:
-            self._part = part
-            self._rows.append(row)
-            self._times.append(time)
-        return finite
+        log, check = self._log, 0.0
+        for gauge, field in self._pairs:
+            low, high, inner_mass = gauge.measure(field.data)
+            clamped = gauge.clamped
+            log += _MEASURED.pack(low, high, inner_mass, clamped)
+            log.extend(field.gains.data)
+            check += 0.0 * (inner_mass + clamped)
+        if time >= self._next_row and (part := self._part_of(time)) > self._part:
+            self._begin_part(part)
+            self._rows.append(len(self._times))
+            if self._has_given:
+                self._given_in_rows.append(self._given_masses())
+        self._times.append(time)
+        return check == 0.0
 
     def settle(self) -> None:
         """Add up over the ranks."""
-        rows = np.reshape(self._rows, (len(self._rows), len(self._pairs), len(HISTORY_COLUMNS)))
-        ranges = [(-each.run_min, each.run_max) for each in self._ledgers]
-        lost = [(-time, 0.0) for time in self._lost_at]
-        largest = self._team.maximum(np.concatenate([rows[..., :2], [ranges, lost]]))
-        masses = [
-            (each.initial_mass, each.inflow - each.inflow_round_off) for each in self._ledgers
-        ]
-        clamped = [(each.clamped_mass, 0.0) for each in self._ledgers]
-        sums = self._team.total(np.concatenate([rows[..., 2:], [masses, clamped]]))
+        times, rows = np.array(self._times), np.array(self._rows, int)
+        log = np.frombuffer(self._log).reshape(len(times), len(self._pairs), _LOGGED)
+        sums = self._sums.add(log[..., 3:])
+        if not len(times):  # Just after a restart.
+            log = np.array([[gauge.measure(field.data) for gauge, field in self._pairs]])
+            times, sums = np.array([self._time]), sums[[0, 0]]
+        # The history's new rows, and then the present.
+        chosen = np.append(rows, len(times) - 1)
+        extremes = self._settle_extremes(log, times, chosen)
+        masses = self._settle_masses(log[chosen, :, 2], sums[chosen + 1])
+        table = self._table(times[chosen], extremes, masses)
+        self.now = {column: float(values[-1]) for column, values in table.items()}
+        if len(rows):
+            fresh = np.column_stack([table[column][:-1] for column in self.columns])
+            self.history = np.vstack([self.history, fresh])
+        self._time = float(times[-1])
+        self._log, self._times, self._rows, self._given_in_rows = bytearray(), [], [], []
+
+    def _settle_extremes(self, log: Array, times: Array, chosen: Array) -> Array:
+        """The least and greatest values, indexed [row, field]."""
+        lost = np.where(np.isfinite(log[..., 2:4].sum(2)), math.inf, times[:, None]).min(0)
+        self._lost_at = np.minimum(self._lost_at, lost)
+        signed = log[..., :2] * (-1, 1)
+        whole_run = [np.fmax.reduce(signed), -np.c_[self._lost_at, self._lost_at]]
+        largest = self._team.maximum(np.concatenate([signed[chosen], whole_run]))
         largest[..., 0] = 0.0 - largest[..., 0]
         self.lost_at = largest[-1, :, 0]
-        self.totals = [
-            Ledger(initial, inflow, 0.0, clamped_mass, low, high)
-            for (initial, inflow), (clamped_mass, _), (low, high) in zip(
-                sums[-2].tolist(), sums[-1].tolist(), largest[-2].tolist(), strict=True
-            )
-        ]
-        if self._rows:
-            columns = np.concatenate([largest[:-2], sums[:-2]], axis=2).reshape(len(rows), -1)
-            self.history = np.vstack([self.history, np.column_stack([self._times, columns])])
-            self._rows, self._times = [], []
+        for ledger, (low, high) in zip(self.totals, largest[-2].tolist(), strict=True):
+            ledger.run_min, ledger.run_max = min(ledger.run_min, low), max(ledger.run_max, high)
+        return largest[:-2]
+
+    def _settle_masses(self, inner: Array, sums: Array) -> Array:
+        """The mass, its error, the clamped mass, the gains and the given masses, [row, field]."""
+        given = np.zeros((*inner.shape, SIDES))
+        if self._has_given:
+            given[...] = [*self._given_in_rows, self._given_masses()]
+        error = inner - self._own_start - sums[..., 1:].sum(2)
+        masses = self._team.total(np.dstack([inner + given.sum(2), error, sums, given]))
+        for ledger, present in zip(self.totals, masses[-1].tolist(), strict=True):
+            ledger.clamped_mass, *ledger.gains = present[2:-SIDES]
+        return masses
+
+    def _table(self, times: Array, extremes: Array, masses: Array) -> dict[Column, Array]:
+        table = {TIME: times}
+        for number, name in enumerate(self._model.field_names):
+            ledger, own = self.totals[number], masses[:, number]
+            measures = *extremes[:, number].T, own[:, 0], own[:, 1]
+            table |= {Column(name, kind): v for kind, v in zip(MEASURES, measures, strict=True)}
+            gains = own[:, 3:-SIDES].copy()
+            gains[:, :SIDES] += own[:, -SIDES:] - ledger.given
+            budget = dict(zip(GAINS, gains.T, strict=True))
+            budget["start"] = np.full(len(times), ledger.start)
+            budget[UNATTRIBUTED] = np.full(len(times), self._unattributed.get(name, 0.0))
+            table |= {Column(name, "budget", entry): values for entry, values in budget.items()}
+        return table | {c: np.full(len(times), np.nan) for c in self.columns if c not in table}
+
+    def budget(self, name: str) -> dict[str, float]:
+        return {each.entry: self.now[each] for each in self.columns if each[:2] == (name, "budget")}
 
     def record(self) -> list[dict[str, Any]]:
-        return [asdict(ledger) for ledger in self.totals]
+        return [
+            vars(ledger) | {UNATTRIBUTED: name in self._unattributed}
+            for name, ledger in zip(self._model.field_names, self.totals, strict=True)
+        ]

@@ -8,12 +8,14 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.output.observer import history_names
+from hoc_petsc.output.columns import MEASURES, Column, Names
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
     from hoc_petsc.simulation.loop import Simulation
+
+_ROUND_OFF = 1e-13
 
 
 class Result:
@@ -30,8 +32,9 @@ class Result:
         self._values = simulation.stepper.state.values
         self.rank = engine.team.rank
         self.summary = _summary(model, engine, simulation)
-        columns = simulation.accounts.history.T
-        self.history = dict(zip(history_names(model.field_names), columns, strict=True))
+        accounts = simulation.accounts
+        names = Names(model.field_names, accounts.columns).columns.values()
+        self.history = dict(zip(names, accounts.history.T, strict=True))
         self.coordinates = {axis.name: axis.position(np.arange(axis.nodes)) for axis in model.axes}
 
     def gather(self, field: str = "u") -> Array | None:
@@ -45,40 +48,49 @@ class Result:
         return whole if self._team.is_root else None
 
 
-def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[str, Any]:
-    from hoc_petsc.scheme.data import write_exact
+def _field_summary(
+    model: Model, engine: "Engine", simulation: "Simulation", number: int
+) -> dict[str, Any]:
+    equation, accounts = model.equations[number], simulation.accounts
+    name, ledger = equation.name, accounts.totals[number]
+    low, high, mass, mass_error = (accounts.now[Column(name, kind)] for kind in MEASURES)
+    budget = accounts.budget(name)
+    # Only where the equation does not obey its bounds. It explains no more than was clamped.
+    if min(abs(mass_error), ledger.clamped_mass) > _ROUND_OFF * sum(map(abs, budget.values())):
+        budget["clamping"] = math.copysign(min(abs(mass_error), ledger.clamped_mass), mass_error)
+    bounds = simulation.stepper.gauges[number].bounds
+    entry = {
+        "bounds": [end if math.isfinite(end) else None for end in bounds],
+        "min": low,
+        "max": high,
+        "run_min": ledger.run_min,
+        "run_max": ledger.run_max,
+        "mass": mass,
+        "mass_error": mass_error,
+        "clamped_mass": ledger.clamped_mass,
+    }
+    if equation.exact:
+        from hoc_petsc.scheme.data import write_exact
 
-    team, clock, stepper = engine.team, simulation.clock, simulation.stepper
-    fields = {}
-    for equation, scheme, field, ledger in zip(
-        model.equations,
-        stepper.fields,
-        stepper.state.fields,
-        simulation.accounts.totals,
-        strict=True,
-    ):
-        low, high, inner_mass = scheme.space.measure(field.data)
-        below, above = team.maximum([-low, high]).tolist()
-        inner_mass, mass = team.total([inner_mass, scheme.space.mass(field.data)]).tolist()
-        entry = {
-            "bounds": [end if math.isfinite(end) else None for end in scheme.limiter.bounds],
-            "min": 0.0 - below,
-            "max": above,
-            "run_min": ledger.run_min,
-            "run_max": ledger.run_max,
-            "mass": mass,
-            "mass_error": ledger.mass_error(inner_mass),
-            "clamped_mass": ledger.clamped_mass,
-        }
-        if equation.exact:
-            write_exact(engine, equation.exact, clock.time)
-            error = np.subtract(field.owned, engine.work, out=engine.work)
-            largest = float(team.maximum(np.abs(error, out=error).max()))
-            error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
-            squares = team.total(np.square(error, out=error).sum())
-            cell = math.prod(axis.spacing for axis in model.axes)
-            entry |= {"error_max": largest, "error_l2": largest * math.sqrt(cell * squares)}
-        fields[equation.name] = entry
+        write_exact(engine, equation.exact, simulation.clock.time)
+        values, fluid = simulation.stepper.state.values[name], simulation.stepper.fluid
+        error = np.subtract(values, engine.work, out=engine.work)
+        if fluid is not None:
+            np.copyto(error, 0.0, where=np.logical_not(fluid))
+        largest = float(engine.team.maximum(np.abs(error, out=error).max()))
+        error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
+        squares = engine.team.total(np.square(error, out=error).sum())
+        cell = math.prod(axis.spacing for axis in model.axes)
+        entry |= {"error_max": largest, "error_l2": largest * math.sqrt(cell * squares)}
+    return entry | {"budget": budget}
+
+
+def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[str, Any]:
+    team, clock = engine.team, simulation.clock
+    fields = {
+        name: _field_summary(model, engine, simulation, number)
+        for number, name in enumerate(model.field_names)
+    }
     return {
         "time": clock.time,
         "steps": clock.steps,
@@ -86,6 +98,7 @@ def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[s
         "cells": [axis.cells for axis in model.axes],
         "ranks": team.size,
         "engine": engine.name,
+        "scheme": simulation.stepper.name,
         "seconds": float(team.maximum(simulation.seconds)),
         "fields": fields,
     }
