@@ -7,6 +7,18 @@ from hoc_petsc.engines.selection import start_team
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.problem.statement import Problem, load
 
+_SETTINGS = (
+    "end",
+    "step",
+    "tolerance",
+    "max_step",
+    "scheme",
+    "order",
+    "limiter",
+    "integrator",
+    "tvb",
+)
+
 
 class Parser(argparse.ArgumentParser):
     """Its errors are ordinary input errors, so that they are printed once."""
@@ -29,9 +41,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_settings(parser: Parser) -> None:
-    parser.add_argument("--end", metavar="T", help="the end time")
+    parser.add_argument("--end", metavar="T", help="the end: a number, a duration or a date")
     parser.add_argument("--step", metavar="FORMULA", help="auto, a number, or a formula of h")
-    parser.add_argument("--limiter", help="local, paper or none")
+    parser.add_argument("--tolerance", metavar="E", help="the automatic step's accuracy in time")
+    parser.add_argument("--max-step", metavar="T", help="a cap on the step")
+    parser.add_argument("--scheme", help="auto, split or unsplit")
+    parser.add_argument("--order", help="4 or 6")
+    parser.add_argument("--limiter", help="local or paper (split), monotone or bounds, or none")
     parser.add_argument("--integrator", help="ssprk104 or ssprk2")
     parser.add_argument("--tvb", metavar="P", help="the TVB constant, or none")
     parser.add_argument(
@@ -59,7 +75,7 @@ def engine_options(options: argparse.Namespace) -> dict[str, Any]:
 
 def load_problem(options: argparse.Namespace, **settings: Any) -> Problem:
     """The problem with the command line's changes. It fails on all ranks or none."""
-    for name in ("end", "step", "limiter", "integrator", "tvb"):
+    for name in _SETTINGS:
         settings[name] = getattr(options, name)
     for assignment in options.set:
         name, equals, value = assignment.partition("=")

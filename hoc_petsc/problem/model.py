@@ -12,7 +12,9 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.problem.quantities import Quantity
 
-LIMITERS = ("local", "paper", "none")
+LIMITERS = ("local", "paper", "none", "monotone", "bounds")
+SCHEMES = ("auto", "split", "unsplit")
+ORDERS = (4, 6)
 INTEGRATORS = ("ssprk104", "ssprk2")
 EARTH_RADIUS = 6_371_000.0
 

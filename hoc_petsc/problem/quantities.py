@@ -84,7 +84,7 @@ class Function(Quantity):
     """A Python callable. The names of its arguments say what it depends on.
 
     If it names none of `allowed`, as a ufunc does not, it gets them in that order. With
-    `component`, it returns one value per axis and this quantity is one of them.
+    `component`, it returns that many `components`, one per axis, and this quantity is one of them.
     """
 
     def __init__(
@@ -93,10 +93,12 @@ class Function(Quantity):
         call: Callable[..., Any],
         allowed: Sequence[str],
         component: int | None = None,
+        components: int = 1,
     ):
         self.label = label
         self._call = call
         self._component = component
+        self._components = components
         self._positional, self._keywords = _arguments(call, allowed)
         self.variables = frozenset([*self._positional, *self._keywords])
 
@@ -114,7 +116,8 @@ class Function(Quantity):
                     *map(argument, self._positional),
                     **{name: argument(name) for name in self._keywords},
                 )
-                result = result if self._component is None else result[self._component]
+                if self._component is not None and not self._is_bare(result, shape):
+                    result = result[self._component]
                 if result is None or np.iscomplexobj(result):
                     raise TypeError("it must return real numbers")
                 return np.broadcast_to(np.asarray(result, float), shape)
@@ -124,6 +127,14 @@ class Function(Quantity):
         if "t" in inputs and inputs["t"].ndim and "t" in self.variables:
             return lambda: self._time_by_time(inputs, shape)
         return evaluate
+
+    def _is_bare(self, result: Any, shape: tuple[int, ...]) -> bool:
+        """With one axis, the only component may come by itself, or in a sequence of one."""
+        if self._components > 1:
+            return False
+        if isinstance(result, list | tuple):
+            return len(result) != 1
+        return bool(np.ndim(result) <= len(shape))
 
     def _time_by_time(self, inputs: Inputs, shape: tuple[int, ...]) -> Array:
         """Callables get t as one number, so that `if t < 1` and math.cos(t) work."""

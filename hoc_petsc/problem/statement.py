@@ -21,11 +21,13 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 class Problem:
     """u_t + div F(u) = nu lap u + S on a box.
 
-    The settings are the keys of a problem file, without their tables: x, y, z, cells,
-    diffusivity, velocity, flux, stream_function, vector_potential, source, initial, exact,
-    bounds, start, end, step, limiter, integrator, tvb, times, every and title, and the tables
-    parameters, boundary and fields as dictionaries. Wherever a file takes a formula of position,
-    time or the fields, Python also takes a NumPy callable whose arguments have those names.
+    The settings are the keys of a problem file, without their tables: x, y, z, cells, like,
+    coordinates, fluid; diffusivity, capacity, velocity, flux, stream_function, vector_potential,
+    form, project, source, initial, exact, bounds, units; start, end, step, tolerance, max_step,
+    breaks, calendar; scheme, order, limiter, integrator, tvb; times, every, probes, precision,
+    stride; and title. The tables parameters, boundary and fields are dictionaries, and releases
+    is a list of them. Wherever a file takes a formula of position, time or the fields, Python
+    also takes an xarray.DataArray, or a NumPy callable whose arguments have those names.
     """
 
     def __init__(self, **settings: Any):

@@ -1,5 +1,6 @@
 """The keys of a problem file: what they are, how they may be spelt, and how to change them."""
 
+import datetime
 import json
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -11,23 +12,32 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.errors import InputError, suggest
+from hoc_petsc.problem import dates
 
 FORMAT_VERSION = 1
 
 Table = dict[str, Any]
 
-SIDE_KEYS = tuple(name + end for name in AXIS_NAMES for end in ("", "_lower", "_upper"))
+SIDE_KEYS = (*(name + end for name in AXIS_NAMES for end in ("", "_lower", "_upper")), "all")
 TRANSPORT_KEYS = ("flux", "velocity", "stream_function", "vector_potential")
-EQUATION_KEYS = ("diffusivity", *TRANSPORT_KEYS, "source", "initial", "exact", "bounds")
+EQUATION_KEYS: tuple[str, ...] = (
+    "diffusivity",
+    *TRANSPORT_KEYS,
+    "source",
+    "initial",
+    "exact",
+    "bounds",
+)
+EQUATION_KEYS += ("capacity", "form", "project", "units")
 SETTINGS = {
-    "domain": (*AXIS_NAMES, "cells"),
+    "domain": (*AXIS_NAMES, "cells", "coordinates", "fluid"),
     "equation": EQUATION_KEYS,
-    "time": ("start", "end", "step"),
-    "method": ("limiter", "integrator", "tvb"),
-    "output": ("path", "times", "every"),
+    "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar"),
+    "method": ("limiter", "integrator", "tvb", "scheme", "order"),
+    "output": ("path", "times", "every", "probes", "precision", "stride"),
 }
 _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
-_TOP_KEYS = ("format_version", "title", "parameters", "fields", "boundary", *SETTINGS)
+_TOP_KEYS = ("format_version", "title", "parameters", "fields", "boundary", "releases", *SETTINGS)
 
 
 @contextmanager
@@ -42,6 +52,12 @@ def at(key: str) -> Iterator[None]:
 def shown(value: Any) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def required(table: Table, key: str) -> Any:
+    if key not in table:
+        raise InputError("is missing")
+    return table[key]
 
 
 def choice(value: Any, choices: Collection[str]) -> str:
@@ -103,7 +119,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
     result = {name: dict(item) if isinstance(item, dict) else item for name, item in tables.items()}
     known = [key for key in _TABLE_OF if key != "path"]
     for key, value in settings.items():
-        if key == "title" or (key in ("boundary", "fields") and value is None):
+        if key in ("title", "releases") or (key in ("boundary", "fields") and value is None):
             result[key] = value
         elif key in ("parameters", "boundary", "fields"):
             with at(key):
@@ -115,7 +131,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
                     table.pop(rival, None)
             table[key] = value
         else:
-            others = ["title", "parameters", "boundary", "fields"]
+            others = ["title", "parameters", "boundary", "fields", "releases"]
             raise InputError(f"unknown setting '{key}'; {suggest(key, [*known, *others])}")
     return normalised(result)
 
@@ -123,10 +139,14 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
 def as_toml(tables: Table) -> str:
     """The tables as a problem file. Callables and large arrays appear as descriptions."""
     top = {"format_version": FORMAT_VERSION} | tables
+    releases = top.pop("releases", [])
     lines = [f"{key} = {_toml(item)}" for key, item in top.items() if not isinstance(item, dict)]
     for name, table in top.items():
         if isinstance(table, dict):
             lines += [f"\n[{name}]", *(f"{_key(key)} = {_toml(table[key])}" for key in table)]
+    for release in [releases] if isinstance(releases, Mapping) else releases:
+        pairs = ((key, item) for key, item in release.items() if item is not None)
+        lines += ["\n[[releases]]", *(f"{_key(key)} = {_toml(item)}" for key, item in pairs)]
     return "\n".join(lines) + "\n"
 
 
@@ -135,6 +155,15 @@ def _key(key: str) -> str:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if not isinstance(value, str):
+        if date := dates.date_of(value):
+            return _toml(dates.written(date))
+        if (seconds := dates.duration_of(value)) is not None:
+            return _toml(f"{seconds!r} s")
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "Mm":
+        value = list(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist() if value.size <= 1000 else f"<array of shape {value.shape}>"
     if isinstance(value, Mapping):

@@ -14,6 +14,7 @@ from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem import formula
 from hoc_petsc.problem.formula import Node
+from hoc_petsc.problem.model import Axis
 from hoc_petsc.problem.quantities import Formula, Function, Quantity
 from hoc_petsc.problem.samples import Samples
 from hoc_petsc.problem.tables import Table, at, shown, table_of
@@ -79,23 +80,43 @@ class Scope:
             raise InputError("here h is the grid spacing: rename the parameter or field 'h'")
         return self._node(value, (), infinite, {"h": formula.number(h)}).value
 
+    def has_parameter(self, name: str) -> bool:
+        return name in self._parameters
+
+    def rising_pair(self, value: Any, *, infinite: bool = False) -> tuple[float, float]:
+        if not is_list(value) or len(value) != 2:
+            raise InputError(f"must be [lower, upper], not {shown(value)}")
+        lower, upper = (self.number(item, infinite=infinite) for item in value)
+        if not lower < upper:
+            raise InputError(f"the lower end, {lower:g}, must be below the upper end, {upper:g}")
+        return lower, upper
+
+    def counts(self, value: Any, least: int) -> list[int]:
+        """One whole number per axis."""
+        counts = [self.number(item) for item in per_axis(value, len(self.space), repeat=True)]
+        for count in counts:
+            if abs(count - round(count)) > 1e-9 or count < least:
+                raise InputError(f"must be a whole number, {least} or more, not {count:g}")
+        return [round(count) for count in counts]
+
     def quantity(
         self,
         key: str,
         value: Any,
         variables: Sequence[str],
         *,
-        shape: tuple[int, ...] | None = None,
+        axes: Sequence[Axis] = (),
         usual_name: str = "",
     ) -> Quantity:
-        """A number, formula or callable of `variables`; with a `shape`, also an array or file."""
+        """A number, formula or callable of `variables`; with `axes`, also an array or file."""
         label = self.label(key)
         with at(key):
             if callable(value):
                 return Function(label, value, variables)
             if not isinstance(value, dict | Path) and not _dimensions(value):
                 return Formula(label, self._node(value, variables, False))
-            if shape is None:
+            shape = tuple(axis.nodes for axis in reversed(axes))
+            if not axes:
                 raise InputError("takes a number or a formula here, not an array or a file")
             if not isinstance(value, dict | Path):
                 return Samples(label, np.asarray(value), shape)
@@ -111,21 +132,22 @@ class Scope:
         key: str,
         value: Any,
         variables: Sequence[str],
-        shape: tuple[int, ...] | None = None,
+        axes: Sequence[Axis] = (),
     ) -> tuple[Quantity, ...]:
         """One quantity per axis, from a list or from one callable that returns them all."""
         count = len(self.space)
         with at(key):
-            if callable(value) and count > 1:
+            if callable(value):
                 return tuple(
-                    Function(self.label(key), value, variables, axis) for axis in range(count)
+                    Function(self.label(key), value, variables, axis, count)
+                    for axis in range(count)
                 )
             one_line = count == 1 and isinstance(value, np.ndarray) and value.size > 1
             if one_line or _dimensions(value) == count + 1:
                 value = list(value.reshape(-1, *value.shape[-count:]))
             components = per_axis(value, count, repeat=False)
         return tuple(
-            self.quantity(f"{key}[{name}]", component, variables, shape=shape)
+            self.quantity(f"{key}[{name}]", component, variables, axes=axes)
             for name, component in zip(self.space, components, strict=True)
         )
 

@@ -1,0 +1,146 @@
+"""Reads the [equation] table, or each [fields.NAME] table."""
+
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.boundaries import StatedSides, sides_of
+from hoc_petsc.problem.model import Axis, Bounds, Equation, Release
+from hoc_petsc.problem.quantities import Formula, Quantity
+from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, at, choice, is_word, shown
+from hoc_petsc.problem.values import Scope, check_name, is_list, per_axis
+
+
+def field_tables(tables: Table) -> dict[str, tuple[str, Table]]:
+    """The key and table of each field, by its name."""
+    if bool(tables.get("equation")) == bool(tables.get("fields")):
+        raise InputError("equation: give either [equation] or one [fields.NAME] table per field")
+    if tables.get("equation"):
+        return {"u": ("equation", tables["equation"])}
+    # Result files use these names for their own variables.
+    taken = [*AXIS_NAMES, "t", "time", "history", "history_time"]
+    for ending in "min", "max", "mass", "mass_error":
+        taken += [f"{name}_{ending}" for name in tables["fields"]]
+    for name in tables["fields"]:
+        with at(f"fields.{name}"):
+            check_name(name, taken)
+    return {name: (f"fields.{name}", table) for name, table in tables["fields"].items()}
+
+
+def read_equation(
+    scope: Scope,
+    name: str,
+    key: str,
+    table: Table,
+    axes: tuple[Axis, ...],
+    sides: StatedSides,
+    releases: tuple[Release, ...],
+) -> Equation:
+    space_time = (*scope.space, "t")
+    if len(stated := [each for each in TRANSPORT_KEYS if each in table]) > 1:
+        raise InputError(f"{key}: give only one of {' and '.join(stated)}")
+    diffusivity = _diffusivity(scope, f"{key}.diffusivity", table.get("diffusivity", 0), axes)
+    with at(f"{key}.bounds"):
+        bounds = _bounds(scope, table.get("bounds", "auto"))
+    with at(f"{key}.form"):
+        form = choice(table.get("form", "conservative"), ("conservative", "advective"))
+        if form == "advective" and "flux" in table:
+            raise InputError("'advective' needs a velocity, not a flux")
+    with at(f"{key}.project"):
+        project = _truth(table.get("project", False))
+        if project and "flux" in table:
+            raise InputError("needs a velocity, not a flux")
+    if not isinstance(units := table.get("units", ""), str | int):
+        raise InputError(f'{key}.units: must be a text such as "kg m-3", not {shown(units)}')
+    flux = velocity = tuple[Quantity, ...]()
+    if "flux" in table:
+        flux = scope.vector(f"{key}.flux", table["flux"], (*scope.fields, *space_time))
+    if "velocity" in table:
+        velocity = scope.vector(f"{key}.velocity", table["velocity"], space_time, axes)
+    exact = scope.quantity(f"{key}.exact", table["exact"], space_time) if "exact" in table else None
+    initial = exact
+    if not is_word(table.get("initial", "exact"), "exact"):
+        initial = scope.quantity(
+            f"{key}.initial", table["initial"], space_time, axes=axes, usual_name=name
+        )
+    if initial is None:
+        raise InputError(f"{key}.initial: is missing, and there is no 'exact' to take it from")
+    return Equation(
+        name=name,
+        label=scope.label(key),
+        diffusivity=diffusivity,
+        flux=flux,
+        velocity=velocity,
+        potential=_potential(scope, key, table, axes),
+        source=scope.quantity(
+            f"{key}.source", table.get("source", 0), (*space_time, *scope.fields)
+        ),
+        initial=initial,
+        exact=exact,
+        bounds=bounds,
+        sides=sides_of(scope, sides, axes, name, exact),
+        capacity=_capacity(scope, f"{key}.capacity", table.get("capacity"), axes),
+        advective=form == "advective",
+        project=project,
+        releases=releases,
+        units=str(units).strip(),
+    )
+
+
+def _truth(value: Any) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    return choice(value, ("true", "false")) == "true"
+
+
+def _diffusivity(
+    scope: Scope, key: str, value: Any, axes: tuple[Axis, ...]
+) -> tuple[Quantity, ...]:
+    along_a_line = len(axes) == 1 and getattr(value, "ndim", 0) == 1 and len(value) > 1
+    if isinstance(value, np.ndarray) and value.ndim == len(axes) + 1:
+        value = list(value)
+    if is_list(value) and not along_a_line:
+        with at(key):
+            values = per_axis(value, len(axes), repeat=True)
+        quantities = [scope.quantity(key, each, scope.space, axes=axes) for each in values]
+    else:
+        quantities = [scope.quantity(key, value, scope.space, axes=axes)] * len(axes)
+    for quantity in quantities:
+        if quantity.constant < 0:
+            raise InputError(f"{key}: must not be negative, but is {quantity.constant:g}")
+    return tuple(quantities)
+
+
+def _capacity(scope: Scope, key: str, value: Any, axes: tuple[Axis, ...]) -> Quantity | None:
+    if value is None:
+        return None
+    capacity = scope.quantity(key, value, scope.space, axes=axes)
+    if capacity.constant <= 0:
+        raise InputError(f"{key}: must be positive, but is {capacity.constant:g}")
+    return capacity
+
+
+def _bounds(scope: Scope, value: Any) -> Bounds | None:
+    if isinstance(value, str):
+        return None if choice(value, ("auto", "none")) == "auto" else Bounds()
+    return Bounds(*scope.rising_pair(value, infinite=True))
+
+
+def _potential(
+    scope: Scope, key: str, table: Table, axes: tuple[Axis, ...]
+) -> tuple[Quantity, ...]:
+    space_time = (*scope.space, "t")
+    if "stream_function" in table:
+        key = f"{key}.stream_function"
+        if len(axes) != 2:
+            raise InputError(f"{key}: needs two axes; in 3D give a vector_potential")
+        zero = Formula.zero(scope.label(key))
+        return zero, zero, scope.quantity(key, table["stream_function"], space_time, axes=axes)
+    if "vector_potential" in table:
+        key = f"{key}.vector_potential"
+        if len(axes) != 3:
+            raise InputError(f"{key}: needs three axes; in 2D give a stream_function")
+        return scope.vector(key, table["vector_potential"], space_time)
+    return ()

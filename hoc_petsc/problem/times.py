@@ -1,0 +1,113 @@
+"""Reads a problem's times, which may be numbers, formulas, durations or dates."""
+
+import math
+import re
+from typing import Any
+
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem import dates
+from hoc_petsc.problem.model import Epoch
+from hoc_petsc.problem.tables import Table, at, choice, is_word, required
+from hoc_petsc.problem.values import Scope, is_list
+
+MOST_FRAMES = 1_000_000
+MOST_STEPS = 1e12
+
+
+class Times:
+    """The run's interval. `calendar` is its data's, and holds unless the table names another."""
+
+    def __init__(self, scope: Scope, table: Table, calendar: str = "standard"):
+        self._scope = scope
+        self.epoch: Epoch | None = None
+        with at("time.calendar"):
+            self._calendar = dates.CALENDARS[
+                choice(table.get("calendar", calendar), dates.CALENDARS)
+            ]
+        with at("time.start"):
+            stated = table.get("start", 0)
+            if date := dates.date_of(stated):
+                self.epoch, self.start = dates.epoch_at(date, self._calendar), 0.0
+            elif dates.duration_of(stated) is not None:
+                raise InputError("must be a number or a date: durations count from the start")
+            else:
+                self.start = self._number(stated)
+        with at("time.end"):
+            self.end = self.instant(required(table, "end"))
+            if self.end < self.start:
+                raise InputError(
+                    f"the end, {self.shown(self.end)}, is before the start, "
+                    f"{self.shown(self.start)}"
+                )
+
+    def shown(self, time: float) -> str:
+        return dates.time_label(self.epoch, time) if self.epoch else f"{time:g}"
+
+    def instant(self, value: Any) -> float:
+        """A value of t. A duration counts from the start."""
+        if date := dates.date_of(value):
+            if self.epoch is None:
+                raise InputError("is a date, so time.start must be one too")
+            return dates.seconds_since(self.epoch, date)
+        seconds = dates.duration_of(value, self._calendar)
+        return self._number(value) if seconds is None else self.start + seconds
+
+    def instants(self, value: Any) -> list[float]:
+        return [self.instant(item) for item in (value if is_list(value) else [value])]
+
+    def span(self, value: Any, spacing: float | None = None) -> float:
+        """A length of time. With a `spacing`, formulas may call that h."""
+        if dates.date_of(value):
+            raise InputError('must be a number or a duration such as "3 h", not a date')
+        seconds = dates.duration_of(value, self._calendar)
+        if seconds is None:
+            return self._scope.number(value, h=spacing)
+        in_h = spacing and re.fullmatch(r"\s*([\d.eE+-]+)\s*h\s*", str(value))
+        if in_h and self.epoch is None and seconds > self.end - self.start:
+            raise InputError(
+                f"'{value}' is in hours, and longer than the run: "
+                f"for a multiple of the spacing, write '{in_h[1]}*h'"
+            )
+        return seconds
+
+    def step(self, value: Any, spacing: float) -> float | None:
+        if is_word(value, "auto"):
+            return None
+        step = self.span(value, spacing)
+        if step <= 0:
+            raise InputError(f"must be positive, but is {step:g}")
+        if self.end - self.start > MOST_STEPS * step:
+            raise InputError(f"{step:g} would take more than {MOST_STEPS:g} steps")
+        return step
+
+    def frames(self, output: Table) -> tuple[float, ...]:
+        if "times" in output and "every" in output:
+            raise InputError("output: give 'times' or 'every', not both")
+        start, end = self.start, self.end
+        times = [start, end]
+        round_off = 1e-12 * (end - start)
+        if "every" in output:
+            with at("output.every"):
+                every = self.span(output["every"])
+                if every <= 0 or end - start > MOST_FRAMES * every:
+                    raise InputError(f"must be positive and give at most {MOST_FRAMES} frames")
+            # Fifteen digits make 3 * 0.1 the 0.3 that the user means.
+            count = math.ceil((end - start - round_off) / every)
+            times += [float(f"{start + frame * every:.15g}") for frame in range(1, count)]
+        elif "times" in output:
+            with at("output.times"):
+                times = self.instants(output["times"])
+                if not times or min(times) < start:
+                    raise InputError(
+                        f"must be one or more times from the start, {self.shown(start)}, on"
+                    )
+            # A run that is cut short of the listed times still keeps where it ended.
+            times = [end if time > end - round_off else time for time in times]
+        return tuple(sorted(set(times)))
+
+    def _number(self, value: Any) -> float:
+        # As a formula, 14/01/2016 would be a small number.
+        dated = r"\s*(\d\d?[./-]\d\d?[./-](19|20)\d\d|(19|20)\d\d[./]\d\d[./]\d\d)(\s.*)?"
+        if isinstance(value, str) and re.fullmatch(dated, value):
+            raise InputError(f"write the date '{value}' as YYYY-MM-DD, or YYYY-MM-DD hh:mm")
+        return self._scope.number(value)
