@@ -1,12 +1,14 @@
 """Functions that tests run on every rank through on_ranks()."""
 
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 from support import make_problem, outcome, solve
 
+from hoc_petsc import InputError, RunError
 from hoc_petsc.engines import line_solver
 from hoc_petsc.engines.selection import start_team
 from hoc_petsc.scheme import stencils
@@ -47,8 +49,15 @@ def _errors(engine, model, neighbour):
 
 def outcome_in_strips(settings):
     """A small piece, cut up as a large one would be."""
-    line_solver._STRIPS_FROM_NODES, line_solver._NODES_IN_A_STRIP = 0, 300
-    return outcome(settings)
+    with mock.patch.multiple(line_solver, _STRIPS_FROM_NODES=0, _NODES_IN_A_STRIP=300):
+        return outcome(settings)
+
+
+def field_or_refusal(settings):
+    try:
+        return outcome(settings)[1]["u"]
+    except (InputError, RunError) as error:
+        return str(error)
 
 
 def bytes_allocated_in_a_step(settings):

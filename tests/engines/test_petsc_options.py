@@ -3,7 +3,8 @@ import sys
 
 import numpy as np
 import pytest
-from support import RUN2D, command, outcome, refusal
+from rank_probes import field_or_refusal
+from support import RUN2D, command, outcome, refusal, solve, summary_of
 
 from benchmarks.processes import execute, on_ranks
 
@@ -29,6 +30,83 @@ def test_other_solvers_give_the_same_answer(ranks, matrix_free):
     expected = outcome(WALLS)[1]["u"]
     for solver, (_, fields) in zip(SOLVERS, on_ranks(ranks, outcome, jobs), strict=True):
         np.testing.assert_allclose(fields["u"], expected, rtol=0, atol=1e-11, err_msg=solver)
+
+
+# These touch the vectors outside the solve, or let it stop early and call that converged.
+HONOURED = [
+    "-ksp_knoll",
+    "-KSP_Knoll",
+    "-ksp_guess_type fischer",
+    "-ksp_guess_type pod",
+    "-ksp_fischer_guess 1,5",
+    "-ksp_initial_guess_nonzero 0",
+    "-ksp_max_it 0",
+    "-ksp_view_final_residual :/dev/null",
+    "-ksp_type cg -ksp_knoll",
+    "-ksp_type cg -pc_type jacobi -ksp_guess_type fischer",
+    "-ksp_type cg -pc_type jacobi -ksp_initial_guess_nonzero",
+    "-ksp_type cg -pc_type jacobi -ksp_rtol 1e-2",
+    "-ksp_type cg -pc_type none -ksp_atol 1e-2",
+    "-ksp_type cg -pc_type jacobi -ksp_max_it 4 -ksp_converged_maxits",
+    "-ksp_type richardson -pc_type sor -ksp_max_it 3 -ksp_norm_type none",
+    "-ksp_type gmres -ksp_pc_side right",
+    "-ksp_type bicg",
+]
+# What these do depends on PETSc's version, on the ranks and on whether there is a matrix.
+DOUBTFUL = [
+    "-ksp_constant_null_space",
+    "-ksp_diagonal_scale",
+    "-ksp_diagonal_scale -ksp_type cg -pc_type jacobi",
+    "-ksp_type none",
+    "-ksp_type preonly -ksp_knoll",
+    "-ksp_type preonly -pc_type sor",
+    "-ksp_type preonly -pc_type bjacobi",
+    "-ksp_type cg -ksp_pc_side right",
+    "-ksp_type cg -pc_type jacobi -ksp_atol 1e9",
+    "-ksp_type cg -pc_type none -ksp_max_it 1 -ksp_error_if_not_converged",
+    "-ksp_type cg -pc_type jacobi -ksp_max_it 0 -ksp_convergence_test skip",
+    "-ksp_type richardson -ksp_richardson_scale 0.01 -ksp_max_it 1 -ksp_norm_type none",
+    "-ksp_type chebyshev -pc_type jacobi -ksp_max_it 2 -ksp_norm_type none",
+    "-ksp_type lsqr -pc_type none",
+    "-ksp_type cgne",
+    "-pc_type mat",
+    "-pc_type eisenstat",
+    "-pc_type ilu -pc_factor_in_place",
+    "-pc_type ksp -ksp_type preonly -ksp_ksp_rtol 1e-2",
+    "-mat_type dense -vec_type standard -da_refine 1 -da_grid_x 7",
+]
+
+
+@pytest.mark.parametrize("matrix_free", [False, True])
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_no_option_changes_the_answer(ranks, matrix_free):
+    problem = WALLS | {"end": 0.01, "step": 0.005}
+    choices = HONOURED + DOUBTFUL
+    jobs = [
+        problem | {"options": {"petsc_options": each, "matrix_free": matrix_free}}
+        for each in choices
+    ]
+    expected = outcome(problem | {"options": {"engine": "scipy"}})[1]["u"]
+    for options, answer in zip(choices, on_ranks(ranks, field_or_refusal, jobs), strict=True):
+        if isinstance(answer, str):
+            assert options in DOUBTFUL and re.search("-ksp|-pc", answer), (options, answer)
+        else:
+            np.testing.assert_allclose(answer, expected, rtol=0, atol=1e-11, err_msg=options)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e150])
+def test_an_iterative_solver_does_not_depend_on_units(unit):
+    wave = {"x": (0, 1), "cells": 20, "velocity": [1], "diffusivity": 0.1, "end": 0.1, "step": 0.01}
+    options = {"petsc_options": "-ksp_type cg -pc_type jacobi -ksp_atol 1e-8"}
+    found = outcome(wave | {"initial": f"{unit} * (x < 0.5)", "options": options})[1]["u"]
+    expected = outcome(wave | {"initial": "x < 0.5"})[1]["u"]
+    np.testing.assert_allclose(found / unit, expected, rtol=0, atol=1e-11)
+
+
+def test_options_in_the_environment_count_too():
+    expected = solve("square-wave", cells=16, end=0.05).summary["fields"]["u"]["max"]
+    found = summary_of(*SMALL[1:], environment={"PETSC_OPTIONS": "-ksp_knoll"})
+    assert found["fields"]["u"]["max"] == pytest.approx(expected, abs=1e-12)
 
 
 def test_the_default_solver_is_a_ksp_on_an_assembled_matrix():
