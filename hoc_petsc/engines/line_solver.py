@@ -2,52 +2,49 @@
 
 Each rank solves its piece of every line as if the values beyond its ends were zero. The true
 values there follow from the end values of the pieces nearby, through a small reduced system that
-is inverted once. Its inverse decays with distance, so pieces of about 30 nodes or more hear only
-from their neighbours; narrower pieces pass end values on for as many hops as still matter.
+is solved once. Pieces of about 30 nodes or more hear only from their neighbours. Narrower pieces
+pass end values on, twice as far in each round, for as many hops as still matter.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros
+from hoc_petsc.engines.coupling import NEGLIGIBLE, Coupling, factors_and_spikes
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.strips import WHOLE, Strip, Task, cut, layers_holding, nothing
 from hoc_petsc.engines.team import Message, Team
-from hoc_petsc.kernels.lines import factor, join, sweep, sweep_part
+from hoc_petsc.kernels.lines import join, sweep, sweep_part
 from hoc_petsc.kernels.transposed import LANES
 
-NEGLIGIBLE = 2.0**-55
 _NODES_IN_A_STRIP = 2**16
 # A smaller piece stays in the cache as it is.
 _STRIPS_FROM_NODES = 2**20
 
-
-def _factors_and_spikes(rows: Array) -> tuple[Array, Array]:
-    """A piece's Thomas factors, and its response to a unit value beyond each end."""
-    factors = np.empty((3, len(rows)))
-    factor(np.ascontiguousarray(rows), factors)
-    spikes = np.zeros((2, len(rows)))
-    spikes[0, 0], spikes[1, -1] = rows[0, 0], rows[-1, 2]
-    ends, carry = np.empty((2, 2, 1)), np.empty(LANES)
-    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, ends, carry)
-    return factors, spikes
+# What is sent, and what is received.
+_Round = tuple[list[Message], list[Message]]
 
 
-def _reduced_inverse(table: Array, sizes: tuple[int, ...]) -> Array:
-    """[piece, side, other piece, end]: the value beyond a side, per unit of a swept end value."""
-    count = len(sizes)
-    pieces = np.arange(count)
-    matrix = np.eye(2 * count).reshape(count, 2, count, 2)
-    for piece, rows in enumerate(np.split(table, np.cumsum(sizes)[:-1])):
-        tips = _factors_and_spikes(rows)[1][:, [0, -1]]
-        matrix[piece, :, (piece - 1) % count, 1] += tips[0]
-        matrix[piece, :, (piece + 1) % count, 0] += tips[1]
-    inverse = np.linalg.inv(matrix.reshape(2 * count, -1)).reshape(matrix.shape)
-    beyond = np.stack([inverse[pieces - 1, 1], inverse[(pieces + 1) % count, 0]], axis=1)
-    beyond[0, 0] *= table[0, 0] != 0
-    beyond[-1, 1] *= table[-1, 2] != 0
-    return beyond
+def _rounds(piece: Piece, axis: int, coupling: Coupling, ends: Array) -> list[_Round]:
+    """The messages that fill `ends`, which is indexed [hops + offset, end, ...]."""
+    count, here, hops = len(piece.splits[axis]), piece.position[axis], coupling.hops
+    rounds = []
+    for distance in (2**power for power in range(hops.bit_length())):
+        sends: list[Message] = []
+        receives: list[Message] = []
+        for side, sign in (0, -1), (1, 1):
+            pieces = min(distance, coupling.heard[side] + 1 - distance)
+            first = hops if side else hops + 1 - pieces
+            for messages, direction, shift in (sends, -sign, 0), (receives, sign, sign * distance):
+                other = here + direction * distance
+                if pieces > 0 and (piece.axes[axis].periodic or 0 <= other < count):
+                    part = ends[first + shift : first + shift + pieces]
+                    part = part[0, 1 - side] if coupling.facing_ends_only else part
+                    messages.append((part, piece.rank_at(axis, other % count), side))
+        rounds.append((sends, receives))
+    return rounds
 
 
 class LineSolver:
@@ -56,39 +53,25 @@ class LineSolver:
     def __init__(self, team: Team, piece: Piece, axis: int, table: Array, work: Array):
         self._team = team
         self._lines, self._flat = as_lines(work, axis), work.reshape(-1)
-        self._factors, spikes = _factors_and_spikes(table[piece.ranges[axis]])
+        self._factors, spikes = factors_and_spikes(table[piece.ranges[axis]])
         lower, upper = np.count_nonzero(np.abs(spikes) > NEGLIGIBLE, axis=1)
         self._spikes = spikes[0, :lower].copy(), spikes[1, spikes.shape[1] - upper :].copy()
         decay = max(np.abs(self._factors[2]).max(), NEGLIGIBLE)
         self._reach = math.ceil(math.log(NEGLIGIBLE) / math.log(decay))
 
-        count, here = len(piece.splits[axis]), piece.position[axis]
-        offsets = np.arange(count) - np.arange(count)[:, None]
-        if piece.axes[axis].periodic:
-            offsets = (offsets + count // 2) % count - count // 2
-        beyond = _reduced_inverse(table, piece.splits[axis])
-        matters = np.abs(beyond).max(axis=(1, 3)) > NEGLIGIBLE
-        self.hops = hops = int(np.abs(offsets)[matters].max(initial=0))
-        weights = np.zeros((2, 2 * hops + 1, 2))
-        near = np.abs(offsets[here]) <= hops
-        weights[:, hops + offsets[here, near]] = beyond[here][:, near]
-        self._weights = weights.reshape(2, -1)
+        periodic = piece.axes[axis].periodic
+        coupling = Coupling(table, piece.splits[axis], piece.position[axis], periodic=periodic)
+        self.hops = hops = coupling.hops
+        self._weights = coupling.weights().reshape(2, -1)
 
         outer, _, inner = self._lines.shape
         ends = np.zeros((2 * hops + 1, 2, outer, inner))
         self._own_ends, self._ends = ends[hops], ends.reshape(-1, outer * inner)
         self._beyond, self._carry = np.empty((2, outer * inner)), aligned_zeros([max(inner, LANES)])
-        self._rounds: list[tuple[list[Message], list[Message]]] = []
-        for hop in range(1, hops + 1):
-            sends, receives = [], []
-            for side, sign in (0, -1), (1, 1):
-                if (neighbour := piece.neighbour(axis, side)) is not None:
-                    sends.append((ends[hops - sign * (hop - 1)], neighbour, side))
-                    receives.append((ends[hops + sign * hop], neighbour, 1 - side))
-            self._rounds.append((sends, receives))
+        self._rounds = _rounds(piece, axis, coupling, ends)
         self._coupled = bool(lower or upper)
         self._piece = piece
-        self._solve = self._solve_whole
+        self._in_strips: Callable[[Task, Task], None] | None = None
         if len(piece.axes) > 1 and work.size >= _STRIPS_FROM_NODES:
             self._plan_strips(axis, work)
 
@@ -98,26 +81,27 @@ class LineSolver:
         if axis == len(piece.axes) - 1:
             self._strips = cut(piece, max(layers, 3 * self._reach))
             if len(self._strips) > 1:
-                self._solve = self._solve_across_strips
+                self._in_strips = self._solve_across_strips
         elif not self.hops:
             self._strips = cut(piece, layers + -layers % LANES if len(piece.axes) == 2 else layers)
             self._batches = [as_lines(strip.of(work), axis) for strip in self._strips]
-            self._solve = self._solve_within_strips
+            self._in_strips = self._solve_within_strips
 
     def solve(self, before: Task = nothing, after: Task = nothing) -> None:
-        self._solve(before, after)
+        if self._in_strips:
+            self._in_strips(before, after)
+            return
+        before(WHOLE)
+        sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
+        self._join(self._lines, self._flat, self._ends)
+        after(WHOLE)
 
     def _join(self, lines: Array, flat: Array, ends: Array) -> None:
         for sends, receives in self._rounds:
             self._team.exchange(sends, receives)
         if self._coupled:
-            join(lines, flat, ends, self._weights, *self._spikes, self._beyond)
-
-    def _solve_whole(self, before: Task, after: Task) -> None:
-        before(WHOLE)
-        sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
-        self._join(self._lines, self._flat, self._ends)
-        after(WHOLE)
+            lower, upper = self._spikes
+            join(lines, flat, ends, self._weights, lower, upper, self._beyond)
 
     def _solve_within_strips(self, before: Task, after: Task) -> None:
         """Each strip holds whole lines."""

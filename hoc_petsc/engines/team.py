@@ -1,11 +1,12 @@
 """The ranks of a run, and everything that they say to each other outside PETSc."""
 
+import pickle
 import sys
 import traceback
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hoc_petsc.errors import InputError, RunError
 
 # An array, the rank at the other end, and a tag.
 Message = tuple[Array, int, int]
+Value = TypeVar("Value")
 
 
 class Team:
@@ -40,12 +42,24 @@ class Team:
         return value
 
     def collect(self, value: Any) -> list[Any]:
-        """Every rank's value, on every rank."""
+        """Every rank's value, on every rank. Its cost grows with the ranks: prefer combine()."""
         return [value]
 
-    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+    def combine(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
+        """All ranks' values merged in pairs, in rank order, on every rank."""
+        return value
+
+    def begin_exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
+        """Leave the arrays alone until what this returns has been given to end_exchange()."""
         if sends or receives:
             raise ValueError("a process on its own has no one to exchange with")
+        return []
+
+    def end_exchange(self, requests: list[Any]) -> None:
+        """Wait for the messages."""
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+        self.end_exchange(self.begin_exchange(sends, receives))
 
     def ranks_on_this_host(self) -> int:
         return 1
@@ -82,9 +96,17 @@ class MpiTeam(Team):
         self.communicator = communicator
         self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
 
+    def _count_shared(self, size: int) -> None:
+        self.traffic["reductions"] += 1
+        self.traffic["shared bytes"] += size
+
+    def _shared(self, value: Value) -> Value:
+        self._count_shared(len(pickle.dumps(value)))
+        return value
+
     def _reduce(self, values: Any, operation: Any) -> Array:
         result = np.array(values, float, order="C")
-        self.traffic["reductions"] += 1
+        self._count_shared(result.nbytes)
         self.communicator.Allreduce(self._mpi.IN_PLACE, result.reshape(-1), operation)
         return result
 
@@ -95,19 +117,24 @@ class MpiTeam(Team):
         return self._reduce(values, self._mpi.SUM)
 
     def broadcast(self, value: Any, root: int = 0) -> Any:
-        self.traffic["reductions"] += 1
-        return self.communicator.bcast(value, root)
+        return self._shared(self.communicator.bcast(value, root))
 
     def collect(self, value: Any) -> list[Any]:
-        self.traffic["reductions"] += 1
-        return self.communicator.allgather(value)
+        return self._shared(self.communicator.allgather(value))
 
-    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
+    def combine(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
+        # mpi4py reduces objects up a binary tree, so no rank holds more than two.
+        return self._shared(self.communicator.allreduce(value, op=merge))
+
+    def begin_exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
         requests = [self.communicator.Irecv(*message) for message in receives]
         for message in sends:
             requests.append(self.communicator.Isend(*message))
             self.traffic["bytes"] += message[0].nbytes
         self.traffic["messages"] += len(sends)
+        return requests
+
+    def end_exchange(self, requests: list[Any]) -> None:
         self._mpi.Request.Waitall(requests)
 
     def ranks_on_this_host(self) -> int:

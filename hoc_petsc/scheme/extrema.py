@@ -36,6 +36,10 @@ def _order(names: Mapping[str, object]) -> list[str]:
     return [name for name in ("t", "z", "y", "x") if name in names]
 
 
+def _best_of(*lists: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    return sorted(itertools.chain(*lists))[:_CANDIDATES]
+
+
 def refine(
     team: Team,
     quantity: Quantity,
@@ -44,9 +48,7 @@ def refine(
     sign: int,
 ) -> float:
     """Zoom in on the best of all ranks' best points. Every rank finds the same extremum."""
-    best = np.array(
-        sorted(itertools.chain(*team.collect(sorted(rows)[:_CANDIDATES])))[:_CANDIDATES]
-    )
+    best = np.array(team.combine(_best_of(rows), _best_of))
     names = _order(ranges)
     lowest, highest, spacing = np.array([ranges[name] for name in names]).T
     spacing *= [name in quantity.variables for name in names]

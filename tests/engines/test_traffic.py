@@ -20,9 +20,8 @@ def test_traffic_per_rank_does_not_grow_with_the_ranks():
     for four, nine, sixteen in zip(*counts, strict=True):
         assert sixteen == nine and nine["messages"] > 0
         assert four["reductions"] == nine["reductions"]
-    # With two ranks on an axis, both neighbours are one rank, and PETSc merges their messages.
-    assert counts[0][1:] == counts[1][1:]
-    assert counts[0][0]["bytes"] == counts[1][0]["bytes"]
+        # With two ranks on an axis, both neighbours are one rank, and their messages are merged.
+        assert four["bytes"] == nine["bytes"] and four["messages"] < nine["messages"]
     assert [each["reductions"] for each in counts[2]] == [0, 0, 1]
 
 
