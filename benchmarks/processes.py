@@ -1,21 +1,33 @@
 """Starts programs and functions in processes of their own, alone or under mpiexec."""
 
+import math
 import os
-import pickle
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Client, Connection, wait
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parent.parent
+_MOST_RANKS_KEPT = 4
 # A copy from before MPI starts in this process.
 _ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
+
+
+def _descendants(process: int) -> list[int]:
+    children: list[int] = []
+    with suppress(OSError):
+        for listing in Path(f"/proc/{process}/task").glob("*/children"):
+            children += map(int, listing.read_text().split())
+    return [each for child in children for each in (child, *_descendants(child))]
 
 
 @contextmanager
@@ -37,6 +49,10 @@ def started(
         try:
             yield process
         finally:
+            # A launcher puts its ranks in other groups, and Open MPI's would outlive it.
+            for descendant in _descendants(process.pid) if process.poll() is None else ():
+                with suppress(ProcessLookupError):
+                    os.kill(descendant, signal.SIGKILL)
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
 
@@ -51,28 +67,117 @@ def execute(
     return subprocess.CompletedProcess(command, status, output, errors)
 
 
-def on_ranks(
-    ranks: int, function: Callable[[Any], Any], inputs: Iterable[Any], time_out: float | None = 300
-) -> list[Any]:
-    """The first rank's function(input) for each input, all in one launch."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "job")
-        path.write_bytes(pickle.dumps((function, list(inputs))))
-        execute(
-            sys.executable, "-m", "mpi4py", "-m", __name__, path, ranks=ranks, time_out=time_out,
-            environment={"PYTHONPATH": os.pathsep.join(sys.path)},
+class _Ranks:
+    """One launch, whose ranks sleep on a socket each until they are given a job."""
+
+    def __init__(self, count: int):
+        self._count = count
+        self._connections: list[Connection] = []
+        self._cleanup = cleanup = ExitStack()
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        self._log = folder / "log"
+        self._door = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+        self._door.bind(str(folder / "door"))
+        self._door.listen(count)
+        log = cleanup.enter_context(self._log.open("w"))
+        launch = started(
+            sys.executable, "-m", "mpi4py", "-m", __name__, folder / "door", ranks=count,
+            environment={"PYTHONPATH": os.pathsep.join(sys.path)}, stdout=log, stderr=log,
         )  # fmt: skip
-        return pickle.loads(path.with_name("answers").read_bytes())
+        self._process = cleanup.enter_context(launch)
+
+    def run(self, function: Callable[[Any], Any], inputs: list[Any], time_out: float | None) -> Any:
+        deadline = time.monotonic() + (time_out or math.inf)
+
+        def wait_for(source: Any) -> None:
+            while not wait([source], 0.1):
+                if self._process.poll() is not None:
+                    raise EOFError
+                if time.monotonic() > deadline:
+                    raise subprocess.TimeoutExpired(self._process.args, time_out)
+
+        logged_before, answers = self._log.stat().st_size, {}
+        try:
+            while len(self._connections) < self._count:
+                wait_for(self._door)
+                connection = Connection(self._door.accept()[0].detach())
+                self._connections.append(self._cleanup.enter_context(connection))
+            for connection in self._connections:
+                connection.send((os.getcwd(), sys.path))
+                connection.send((function, inputs))
+            for connection in self._connections:
+                wait_for(connection)
+                rank, answers[rank] = connection.recv()
+        except (EOFError, ConnectionError):
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(10)
+            log = self._log.read_bytes()[logged_before:].decode(errors="replace")
+            raise RuntimeError(f"exit status {self._process.poll()}, not 0:\n{log}") from None
+        return answers[0]
+
+    def close(self) -> None:
+        """Let the ranks end by themselves if they will, so that MPI leaves nothing behind."""
+        for connection in self._connections:
+            connection.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(10)
+        self._cleanup.close()
 
 
-def _serve(path: Path) -> None:
+_kept: dict[int, _Ranks] | None = None
+
+
+@contextmanager
+def launches_kept() -> Iterator[None]:
+    """In this block on_ranks() reuses its small launches, which saves a second or two each time.
+
+    A function that they run must then put back whatever it changes in its process.
+    """
+    global _kept
+    _kept = kept = {}
+    try:
+        yield
+    finally:
+        _kept = None
+        for launch in kept.values():
+            launch.close()
+
+
+def on_ranks(
+    ranks: int,
+    function: Callable[[Any], Any],
+    inputs: Iterable[Any],
+    time_out: float | None = 300,
+    *,
+    fresh: bool = False,
+) -> list[Any]:
+    """The first rank's function(input) for each input. `fresh` asks for processes of their own."""
+    keep = _kept is not None and not fresh and ranks <= _MOST_RANKS_KEPT
+    launch = _kept.pop(ranks) if keep and ranks in _kept else _Ranks(ranks)
+    with ExitStack() as cleanup:
+        cleanup.callback(launch.close)
+        answers = launch.run(function, list(inputs), time_out)
+        if keep:
+            _kept[ranks] = launch
+            cleanup.pop_all()
+    return answers
+
+
+def _serve(door: str) -> None:
     from mpi4py import MPI
 
-    function, inputs = pickle.loads(path.read_bytes())
-    answers = [function(each) for each in inputs]
-    if MPI.COMM_WORLD.rank == 0:
-        path.with_name("answers").write_bytes(pickle.dumps(answers))
+    rank = MPI.COMM_WORLD.rank
+    with Client(door) as connection:
+        while True:
+            try:
+                folder, sys.path[:] = connection.recv()
+            except EOFError:
+                return
+            os.chdir(folder)
+            function, inputs = connection.recv()
+            answers = [function(each) for each in inputs]
+            connection.send((rank, None if rank else answers))
 
 
 if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+    _serve(sys.argv.pop())

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Runs every test. Arguments go to pytest.
+# Runs every test, a file to a core at a time. Arguments go to pytest: -n 0 keeps to one process.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 scripts/setup.sh
 source scripts/environment.sh
-python -m pytest "$@"
+python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "$@"

@@ -1,6 +1,8 @@
 """Installs into a clean environment, with no PETSc, MPI or compiler."""
 
+import functools
 import json
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -8,8 +10,40 @@ from pathlib import Path
 import pytest
 from support import solve
 
+import hoc_petsc
 from benchmarks.processes import ROOT, execute
 from hoc_petsc.problem.statement import example_names
+
+# The installed command line, once for each argument. Forking spares each run the imports.
+COMMANDS = """\
+import os, sys
+import hoc_petsc.simulation.loop
+from hoc_petsc.cli import main
+from hoc_petsc.kernels.compiler import compile_kernels
+
+assert hoc_petsc.__file__.startswith(sys.prefix)
+compile_kernels()
+for line in sys.argv[1:]:
+    if not os.fork():
+        os._exit(main(line.split()))
+    assert os.wait()[1] == 0, line
+"""
+
+
+def package_files(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): path for path in files if "__pycache__" not in path.parts}
+
+
+def end_of(example):
+    """A short way into the run, whatever its units."""
+    model = hoc_petsc.load(example)._model
+    return model.start + 0.02 * min(model.end - model.start, 1e4)
+
+
+@functools.cache
+def on_petsc(example):
+    return solve(example, cells=16, end=end_of(example)).summary
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +55,13 @@ def clean(tmp_path_factory):
     (programs / "git").symlink_to(shutil.which("git"))
 
     def call(program, *arguments, **options):
-        environment = {"PATH": str(programs)} | options.pop("environment", {})
+        environment = {"PATH": str(programs), "PYTHONPATH": "", "NUMBA_CACHE_DIR": str(folder)}
+        environment |= options.pop("environment", {})
         return execute(
             programs / program, *arguments, environment=environment, time_out=900, **options
         )
 
+    call.folder = folder
     return call
 
 
@@ -54,18 +90,23 @@ def test_each_way_of_installing_runs_every_example(way, clean, source):
         "git": f"git+{source.as_uri()}",
     }
     clean("pip", "uninstall", "--yes", "hoc-petsc")
-    clean("pip", "install", "--only-binary", ":all:", "--no-binary", "hoc-petsc", target[way])
+    only_wheels = "--only-binary", ":all:", "--no-binary", "hoc-petsc"
+    clean("pip", "install", "--no-compile", *only_wheels, target[way])
+    installed = package_files(next(clean.folder.glob("venv/lib/*/site-packages/hoc_petsc")))
+    assert installed.keys() == package_files(source / "hoc_petsc").keys()
+    for name, path in installed.items():
+        assert path.read_bytes() == (source / "hoc_petsc" / name).read_bytes()
+        os.utime(path, (1e9, 1e9))  # The same code, so let Numba keep what it has compiled.
     shutil.rmtree(source)
     assert "scipy, on 1 rank" in clean("hoc-petsc", "doctor").stdout
-    for name in example_names():
-        end = 1.02 if name == "burgers-ramp" else 0.02
-        summary = json.loads(
-            clean("hoc-petsc", "run", name, "--cells", 16, "--end", end, "--json").stdout
-        )
-        expected = solve(name, cells=16, end=end).summary
+    lines = [f"run {name} --cells 16 --end {end_of(name)} --json" for name in example_names()]
+    summaries = map(json.loads, clean("python", "-c", COMMANDS, *lines).stdout.splitlines())
+    for name, summary in zip(example_names(), summaries, strict=True):
+        expected = on_petsc(name)
         assert (summary["engine"], expected["engine"]) == ("scipy", "petsc")
         for field, values in expected["fields"].items():
             for key in "min", "max", "mass":
-                assert summary["fields"][field][key] == pytest.approx(values[key], abs=1e-13)
+                found = summary["fields"][field][key]
+                assert found == pytest.approx(values[key], abs=1e-13), (name, key)
     refused = clean("hoc-petsc", "run", "vortex", environment={"PMI_SIZE": "2"}, status=2)
     assert "needs PETSc" in refused.stderr and "setup.sh" in refused.stderr

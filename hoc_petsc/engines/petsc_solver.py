@@ -1,5 +1,6 @@
 """A KSP for the lines of one axis. No option changes its answer: each is honoured or refused."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -176,7 +177,7 @@ class _CheckedSolve:
             return
         solution.zeroEntries()
         left = size = _largest(given)
-        allowed = np.finfo(float).tiny / _ROUNDING
+        allowed = sys.float_info.min / _ROUNDING
         while left > allowed:
             residual.scale(1 / left)  # So that an absolute tolerance does not depend on units.
             self._pass()
