@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, Index
 from hoc_petsc.engines.piece import Piece
-from hoc_petsc.engines.strips import cut
+from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.engines.team import Team
 
 _NODES_AT_ONCE = 2**17
@@ -29,7 +29,7 @@ def pieces_on_root(team: Team, piece: Piece, values: Array) -> Iterator[tuple[In
             values = np.empty(other.shape)
             team.exchange([(np.zeros(1), rank, 0)], [(values, rank, 0)])
         outer, *inner = other.index[-dimensions:]
-        # In strips, because whoever writes them makes copies.
-        for strip in cut(other, 1 + _NODES_AT_ONCE * other.sizes[-1] // values.size):
+        # In strips, because whoever takes them may make copies.
+        for strip in cut(other, layers_holding(other, _NODES_AT_ONCE)):
             layers = slice(outer.start + strip.start, outer.start + strip.stop)
             yield (layers, *inner), strip.of(values)[(0,) * (3 - dimensions)]

@@ -2,90 +2,136 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.frame_file import FrameFile, open_dataset
-from hoc_petsc.output.observer import Report, history_names
+from hoc_petsc.output.columns import TIME, Column, history_columns
+from hoc_petsc.output.frame_file import FrameFile
+from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.observer import Report
 from hoc_petsc.output.signature import differences, signature
+from hoc_petsc.output.stored import Stored, open_stored
 from hoc_petsc.problem.model import Model
 
+if TYPE_CHECKING:
+    from hoc_petsc.engines.engine import Engine
 
-def _checksum(engine: Engine, fields: Mapping[str, Array]) -> float:
+_SHIFTS = (0, 16, 32, 48)
+
+
+def _checksum(team: Team, fields: Mapping[str, Array], fluid: Array | None) -> float:
     """The sum of the values' bits, which no decomposition changes. Its last byte is never zero."""
-    own = sum(int(values.view(np.uint64).sum(dtype=np.uint64)) for values in fields.values())
-    return float(2**52 + sum(engine.team.collect(own)) % 2**64 % (2**51 - 1) * 2 + 1)
+    where: Any = True if fluid is None else fluid.astype(bool, copy=False)
+    own = sum(int(values.view(np.uint64).sum(where=where)) for values in fields.values())
+    # In parts so small that floats add them exactly.
+    parts = team.total([own >> shift & 0xFFFF for shift in _SHIFTS])
+    total = sum(int(part) << shift for part, shift in zip(parts, _SHIFTS, strict=True))
+    return float(2**52 + total % 2**64 % (2**51 - 1) * 2 + 1)
 
 
 class CheckpointWriter:
     """Each checkpoint replaces the last in one step, so there is always a whole one."""
 
     def __init__(
-        self, engine: Engine, model: Model, path: Path, *, run_id: str, result_path: Path | None
+        self,
+        engine: "Engine",
+        model: Model,
+        path: Path | None,
+        columns: Sequence[Column],
+        fluid: Array | None,
+        *,
+        run_id: str,
+        result_path: Path | None,
     ):
+        """Checkpoints that fall due go to `path`."""
         self._engine = engine
         self._model = model
         self._path = path
+        self._columns = columns
+        self._fluid = fluid
+        self._result_path = result_path
         self._attributes = {
             "content": "checkpoint",
             "run_id": run_id,
             "signature": json.dumps(signature(engine.team, model)),
         }
-        if result_path:
-            folder = path.resolve().parent
-            self._attributes["result"] = os.path.relpath(result_path.resolve(), folder)
 
     def notice(self, report: Report) -> None:
-        if not (report.is_checkpoint or report.is_last):
-            return
-        engine = self._engine
-        attributes = self._attributes | {"record": json.dumps(report.record)}
-        file = FrameFile(
-            engine.team, engine.piece, self._model, self._path,
-            attributes, len(report.history), ("checksum",),
-        )  # fmt: skip
-        file.write_history(report.history)
-        file.append(report.time, report.fields, checksum=_checksum(engine, report.fields))
-        file.publish()
-        file.close()
+        if self._path and (report.is_checkpoint or report.is_last):
+            self.write(self._path, report)
+
+    def write(self, path: Path, report: Report) -> None:
+        team, attributes = self._engine.team, dict(self._attributes)
+        attributes["record"] = json.dumps(report.record)
+        if self._result_path:
+            relative = os.path.relpath(self._result_path.resolve(), path.resolve().parent)
+            attributes["result"] = team.broadcast(relative)
+        layout = Layout(self._model, self._columns, attributes, len(report.history))
+        file = FrameFile(self._engine, layout, path, self._fluid)
+        file.create()
+        file.write_history(report.history, is_last=True)
+        file.append_fields(report.time, report.fields, _checksum(team, report.fields, self._fluid))
+        file.publish(hurried=report.is_last and report.time < self._model.end)
 
     def close(self) -> None:
         """No file stays open."""
 
 
 class Checkpoint:
-    """A checkpoint that has been read into `fields`, each rank its own piece."""
+    """Its record is read at once, since that says which scheme to build. Methods are collective."""
 
-    def __init__(self, engine: Engine, model: Model, path: Path, fields: Mapping[str, Array]):
+    def __init__(self, team: Team, model: Model, path: Path):
         self.path = path
-        expected = signature(engine.team, model)
-        with engine.team.together(), open_dataset(path, "checkpoint") as dataset:
-            try:
-                stored = json.loads(dataset.signature)
-                self.record: dict[str, Any] = json.loads(dataset.record)
-                self.run_id: str = dataset.run_id
-                if reasons := differences(stored, expected):
-                    raise InputError(f"{path}: is a checkpoint of another problem: {reasons}")
-                index = (0, *engine.piece.index[-len(model.axes) :])
-                for name, values in fields.items():
-                    values[...] = dataset[name][index]
-                absent = np.full(len(dataset["history_time"]), np.nan)
-                self.history = np.column_stack(
-                    [dataset.variables.get(name, absent)[:] for name in history_names(model)]
-                )
-                checksum = float(dataset["checksum"][0])
-            except (AttributeError, IndexError, RuntimeError, json.JSONDecodeError):
-                raise InputError(f"{path}: the checkpoint is truncated or damaged") from None
-            result = getattr(dataset, "result", None)
+        self._team = team
+        with self._reading() as stored:
+            stored_signature = json.loads(stored.dataset.signature)
+            self.record: dict[str, Any] = json.loads(stored.dataset.record)
+            self.run_id: str = stored.dataset.run_id
+            self.time: float = self.record["time"]
+            result = stored.attribute("result")
             self.result_path = path.resolve().parent / result if result else None
-        if checksum != _checksum(engine, fields):
-            raise InputError(f"{path}: the checkpoint is truncated or damaged: its checksum is off")
-        self.time: float = self.record["time"]
+            absent = np.full(len(stored.columns[TIME]), np.nan)
+            columns = [stored.columns.get(each, absent)[:] for each in history_columns(model)]
+            self.history = np.column_stack(columns)
+        if reasons := differences(stored_signature, signature(team, model)):
+            raise InputError(f"{path}: is a checkpoint of another problem: {reasons}")
         if self.time > model.end:
             raise InputError(f"{path}: is at t = {self.time:g}, after the end, {model.end:g}")
+
+    @property
+    def scheme(self) -> str:
+        return str(self.record.get("scheme", "split"))
+
+    @contextmanager
+    def _reading(self) -> Iterator[Stored]:
+        damaged = InputError(f"{self.path}: the checkpoint is truncated or damaged")
+        with self._team.together(), open_stored(self.path, "checkpoint") as stored:
+            if len(stored.times) != 1:
+                raise damaged
+            try:
+                yield stored
+            except (AttributeError, LookupError, RuntimeError, json.JSONDecodeError):
+                raise damaged from None
+
+    def read_fields(
+        self, engine: "Engine", fields: Mapping[str, Array], fluid: Array | None
+    ) -> None:
+        """Each rank reads its own piece."""
+        with self._reading() as stored:
+            index = (0, *engine.piece.index[-len(stored.axes) :])
+            for name, values in fields.items():
+                values[...] = stored.dataset[name][index]
+                if fluid is not None:
+                    np.copyto(values, 0.0, where=np.logical_not(fluid))
+            checksum = float(stored.dataset[stored.records[-1]][0])
+        if checksum != _checksum(self._team, fields, fluid):
+            raise InputError(
+                f"{self.path}: the checkpoint is truncated or damaged: its checksum is off"
+            )

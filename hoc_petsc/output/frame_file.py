@@ -1,93 +1,55 @@
 """Writes fields to NetCDF so that a killed run or a full disk cannot spoil what is there.
 
-The classic format appends a frame and only then raises the count in its header; HDF5 makes no
-such promise. The first rank does all the writing, and holds one other rank's piece at a time.
+In the classic format a frame is appended, and only then is the count in the header raised; HDF5
+makes no such promise. Every rank writes its own part of a frame, and the first rank all else.
 """
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import netCDF4
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.gathering import pieces_on_root
-from hoc_petsc.engines.piece import Piece
-from hoc_petsc.engines.team import Team
-from hoc_petsc.errors import InputError, RunError
-from hoc_petsc.output.observer import history_names
-from hoc_petsc.problem.model import Model
-from hoc_petsc.problem.tables import as_toml
-from hoc_petsc.version import VERSION
+from hoc_petsc.engines.shared_file import SharedFile, write_at
+from hoc_petsc.output.disk import WriteError, reserve, sync_folder
+from hoc_petsc.output.layout import Layout
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from hoc_petsc.engines.engine import Engine
 
 
 class FrameFile:
-    """It is made under a temporary name, and takes its own on publish(). Methods are collective."""
+    """Begin with create() or resume(). Methods are collective."""
 
-    def __init__(
-        self,
-        team: Team,
-        piece: Piece,
-        model: Model,
-        path: Path,
-        attributes: Mapping[str, str],
-        history_rows: int,
-        numbers: tuple[str, ...] = (),
-    ):
-        """`numbers` names further values that each frame has."""
-        self._team = team
-        self._piece = piece
-        self._model = model
+    def __init__(self, engine: "Engine", layout: Layout, path: Path, fluid: Array | None):
+        self._team, self._scratch = engine.team, engine.work.reshape(-1).view("u1")
+        self._layout, self._lengths = layout, layout.header.dimensions
         self._path = path
-        self._final = path.resolve()
-        self._current = self._final.with_name(self._final.name + ".partial")
-        self._field_bytes = 8 * math.prod(piece.grid_shape)
-        self._frame_bytes = len(model.equations) * self._field_bytes + 8 * (1 + len(numbers))
-        self._dataset: Any = None
-        self.frames = 0
-        with self._writing():
-            if team.is_root:
-                header = self._header(attributes, history_rows, numbers)
-                self._header_bytes = self._current.write_bytes(header)
-                self._dataset = netCDF4.Dataset(self._current, "a")
-                self._dataset.set_fill_off()
+        self._final = self._current = path.resolve()
+        self._rows = 0
+        piece = engine.piece
+        # This rank's stored nodes, numbered as in the file, and where they are in its piece.
+        self.kept = [
+            range(-(-part.start // stride), -(-part.stop // stride))
+            for part, stride in zip(piece.ranges, layout.stride, strict=True)
+        ]
+        parts = [
+            slice(-part.start % stride, None, stride)
+            for part, stride in zip(piece.ranges, layout.stride, strict=True)
+        ]
+        self._index = (*[0] * (3 - len(parts)), *reversed(parts))
+        self._solid = None
+        if fluid is not None:
+            self._solid = np.logical_not(np.broadcast_to(fluid, piece.shape)[self._index])
+        whole = [self._lengths[axis.name] for axis in reversed(piece.axes)]
+        self._shared = SharedFile(self._team, whole, [each.start for each in reversed(self.kept)])
 
-    def _header(self, attributes: Mapping[str, str], rows: int, numbers: tuple[str, ...]) -> Any:
-        model = self._model
-        # The older form, which more readers open, holds at most 4 GB a field and frame.
-        form = "NETCDF3_64BIT_OFFSET" if self._field_bytes < 2**32 - 4 else "NETCDF3_64BIT_DATA"
-        dataset = netCDF4.Dataset("header", "w", format=form, memory=1)
-        dataset.setncatts(
-            {
-                "title": model.title,
-                "format_version": np.int32(FORMAT_VERSION),
-                "package_version": VERSION,
-                "problem": as_toml(model.tables),
-                **attributes,
-            }
-        )
-        dataset.createDimension("time", None)
-        dataset.createDimension("history", rows)
-        for axis in model.axes:
-            dataset.createDimension(axis.name, axis.nodes)
-            dataset.createVariable(axis.name, "f8", axis.name)
-        for name in history_names(model):
-            dataset.createVariable(name, "f8", "history", fill_value=np.nan)
-        for name in model.field_names:
-            dataset.createVariable(name, "f8", ("time", *reversed(model.axis_names)))
-        # ParaView finds time by this attribute; on x and y it would mean degrees on a sphere.
-        dataset.createVariable("time", "f8", "time").axis = "T"
-        for name in numbers:
-            dataset.createVariable(name, "f8", "time")
-        for axis in model.axes:
-            dataset[axis.name][:] = axis.position(np.arange(axis.nodes))
-        return dataset.close()
+    @property
+    def frames(self) -> int:
+        return self._lengths[self._layout.names.time]
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -95,101 +57,147 @@ class FrameFile:
             with self._team.together():
                 try:
                     yield
-                except (OSError, RuntimeError) as error:
-                    cause = getattr(error, "strerror", None) or error
-                    raise RunError(f"{self._path}: cannot be written: {cause}") from None
-        except RunError:
-            self.close()
+                except OSError as error:
+                    raise WriteError(f"{self._path}: cannot be written: {error.strerror}") from None
+        except WriteError:
+            self._abandon()
             raise
 
-    def _reserve(self, frames: int) -> None:
-        """Meet a full disk here, not halfway through a frame."""
-        if self._dataset and hasattr(os, "posix_fallocate"):
+    def _abandon(self) -> None:
+        """Give back the space of whatever was not finished."""
+        if self._team.is_root:
+            with suppress(OSError):
+                if self._current != self._final:
+                    self._current.unlink()
+                else:
+                    os.truncate(self._current, self._layout.frame_begins(self.frames))
+
+    def _put(self, *parts: tuple[int, bytes | Array], sync: bool = False) -> None:
+        """The first rank writes these, in order."""
+        if self._team.is_root:
             with self._current.open("r+b") as file:
-                start = self._header_bytes + self.frames * self._frame_bytes
-                os.posix_fallocate(file.fileno(), start, frames * self._frame_bytes)
-
-    def append(self, time: float, fields: Mapping[str, Array], **numbers: float) -> None:
-        with self._writing():
-            self._reserve(1)
-        failure = None
-        for name, values in fields.items():
-            for index, block in pieces_on_root(self._team, self._piece, values):
-                try:
-                    self._dataset[name][(self.frames, *index)] = block
-                except (OSError, RuntimeError) as error:  # Go on receiving: the others are waiting.
-                    failure = error
-        with self._writing():
-            if failure:
-                raise failure
-            if self._dataset:
-                for name, value in {"time": time, **numbers}.items():
-                    self._dataset[name][self.frames] = value
-                self._dataset.sync()
-        self.frames += 1
-
-    def copy_frames(self, source: Path, count: int) -> None:
-        """Begin with the first frames of another result file of the same problem."""
-        with self._writing():
-            if self._dataset and count:
-                self._reserve(count)
-                with open_dataset(source, "result") as old:
-                    for frame, name in np.ndindex(count, len(self._model.equations)):
-                        for rank in range(self._team.size):
-                            index = self._piece.of_rank(rank).index[-len(self._model.axes) :]
-                            field, place = self._model.field_names[name], (frame, *index)
-                            self._dataset[field][place] = old[field][place]
-                    self._dataset["time"][:count] = old["time"][:count]
-                self._dataset.sync()
-        self.frames = count
-
-    def write_history(self, history: Array) -> None:
-        with self._writing():
-            if self._dataset:
-                for name, column in zip(
-                    history_names(self._model), history.T, strict=False
-                ):
-                    self._dataset[name][: len(column)] = column
-                self._dataset.sync()
-
-    def publish(self) -> None:
-        with self._writing():
-            if self._dataset:
-                with self._current.open("rb") as file:
+                for offset, content in parts:
+                    write_at(file.fileno(), offset, content)
+                if sync:
                     os.fsync(file.fileno())
-                self._current = self._current.replace(self._final)
+
+    def create(self) -> None:
+        """Under a temporary name, until publish()."""
+        layout, variables = self._layout, self._layout.header.variables
+        self._current = self._final.with_name(self._final.name + ".partial")
+        header = layout.header.encode()
+        with self._writing():
+            if self._team.is_root:
+                self._current.unlink(missing_ok=True)
+                self._current.write_bytes(header)
+                self._put(*self._history_parts(np.full((1, len(layout.names.columns)), np.nan)))
+                reserve(self._current, variables["x"].begin, self._coordinate_bytes())
+        self._shared.find(self._current, header)
+        with self._writing():
+            if len(self.kept) == 1:  # They are as large as a frame.
+                own = layout.coordinates(0, self.kept[0]).astype(">f8")
+                self._shared.write(self._current, [(variables["x"].begin, own)])
+            elif self._team.is_root:
+                for axis, name in enumerate("xyz"[: len(self.kept)]):
+                    self._put((variables[name].begin, layout.coordinates(axis).astype(">f8")))
+
+    def _coordinate_bytes(self) -> int:
+        return self._layout.frame_begins(0) - self._layout.header.variables["x"].begin
+
+    def resume(self, frames: int, history: Array) -> None:
+        """Keep the first frames of a file that has the layout's grid, and replace all else.
+
+        A write of one page is whole or absent after a kill. So a bare header goes in first, and
+        describes the frames while the rest changes behind it.
+        """
+        layout = self._layout
+        self._lengths |= {layout.names.time: frames, layout.names.history: len(history)}
+        bare, header = layout.bare_header().encode(), layout.header.encode()
+        with self._writing():
+            self._put((0, bare), sync=True)
+            if self._team.is_root:
+                os.truncate(self._current, layout.frame_begins(frames))
+            self._put((len(bare), header[len(bare) :]), *self._history_parts(history), sync=True)
+            self._put((0, header[: len(bare)]))
+        self._rows = len(history)
+        self._shared.find(self._current, header)
+
+    def stored_part(self, values: Array) -> Array:
+        """The nodes of this rank's piece that the file keeps."""
+        return values[self._index]
+
+    def _as_stored(self, values: Array) -> Array:
+        kind = np.dtype(f">{self._layout.type}")
+        block = self._scratch[: values.size * kind.itemsize].view(kind).reshape(values.shape)
+        block[...] = values
+        if self._solid is not None:
+            np.copyto(block, np.nan, where=self._solid)
+        return block
+
+    def append(self, time: float, parts: Iterator[tuple[str, Array]], checksum: float = 0) -> None:
+        """`parts` gives each field's name and its stored part."""
+        layout, frame = self._layout, self.frames
+        with self._writing():
+            if self._team.is_root:
+                reserve(self._current, layout.frame_begins(frame), layout.frame_bytes)
+        with self._writing():
+            blocks = ((layout.frame_begins(frame, name), self._as_stored(v)) for name, v in parts)
+            self._shared.write(self._current, blocks)
+        numbers = np.array([time, checksum][: 1 + layout.is_checkpoint], ">f8")
+        with self._writing():
+            self._put((layout.frame_begins(frame, layout.names.time), numbers))
+            self._lengths[layout.names.time] += 1
+            self._put((0, layout.header.encode_lengths()))
+
+    def append_fields(self, time: float, fields: Mapping[str, Array], checksum: float = 0) -> None:
+        self.append(time, ((name, self.stored_part(v)) for name, v in fields.items()), checksum)
+
+    def _history_parts(self, rows: Array) -> Iterator[tuple[int, Array]]:
+        """Rows that follow those in the file."""
+        names, variables = self._layout.names.columns.values(), self._layout.header.variables
+        for name, column in zip(names, rows.T, strict=True):
+            yield variables[name].begin + 8 * self._rows, column.astype(">f8")
+
+    def write_history(self, history: Array, *, is_last: bool) -> None:
+        """Rows too are written before they are counted."""
+        header = self._layout.header
+        self._lengths[self._layout.names.history] = len(history)
+        with self._writing():
+            if self._team.is_root:
+                # The rest of the header differs only in sizes that readers work out for themselves.
+                start = header.encode() if is_last else header.encode_lengths()
+                self._put(*self._history_parts(history[self._rows :]), (0, start))
+        self._rows = len(history)
+
+    def sync(self) -> None:
+        with self._writing():
+            self._shared.sync(self._current)
+
+    def publish(self, *, hurried: bool = False) -> None:
+        """Take the file's own name, in one step, once it is on the disk.
+
+        A hurried run may be killed before that. It renames first, since what it has written
+        outlives it, and keeps the file that it replaces until then in case the machine stops.
+        """
+        previous = self._final.with_name(self._final.name + ".previous")
+        if not hurried:
+            self.sync()
+        with self._writing():
+            if self._team.is_root:
+                if hurried:
+                    with suppress(OSError):
+                        os.link(self._final, previous)
+                self._current.replace(self._final)
+        self._current = self._final
+        if hurried:
+            self.sync()
+        if self._team.is_root:
+            sync_folder(self._final.parent)
+            if self._layout.is_checkpoint:
+                with suppress(OSError):
+                    previous.unlink()
 
     def close(self) -> None:
         """Not collective."""
-        if self._dataset:
-            with suppress(OSError, RuntimeError):  # All that counts has been synced.
-                self._dataset.close()
-            self._dataset = None
-        if self._team.is_root and self._current != self._final:
-            with suppress(OSError):
-                self._current.unlink()
-
-
-@contextmanager
-def open_dataset(path: Path, kind: str | None) -> Iterator[Any]:
-    """A result or checkpoint file that we wrote, for reading. None takes either kind."""
-    what = f"a hoc-petsc {kind or 'result'} file"
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    try:
-        dataset = netCDF4.Dataset(path.resolve())
-    except OSError as error:
-        raise InputError(f"{path}: is truncated, or is not {what} ({error.strerror})") from None
-    with dataset:
-        dataset.set_auto_mask(False)
-        found = getattr(dataset, "content", None)
-        if found not in ("result", "checkpoint") or "time" not in dataset.variables:
-            raise InputError(f"{path}: is truncated, or is not {what}")
-        if kind not in (None, found):
-            raise InputError(f"{path}: is a {found} file, not a {kind}")
-        if dataset.format_version > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: has format version {dataset.format_version}, from hoc-petsc "
-                f"{dataset.package_version}; this one reads up to {FORMAT_VERSION}: upgrade it"
-            )
-        yield dataset
+        if self._current != self._final:
+            self._abandon()

@@ -5,14 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.output.columns import history_columns
-from hoc_petsc.problem.model import Model
-
-
-
-def history_names(model: Model) -> list[str]:
-    """The columns of a history, which are also its variables in a file."""
-    return [column.usual_name for column in history_columns(model)]
 
 
 @dataclass(frozen=True)

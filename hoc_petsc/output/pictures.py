@@ -11,7 +11,7 @@ from matplotlib.animation import PillowWriter
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.errors import InputError, RunError, suggest
 from hoc_petsc.output.drawing import PICTURE_SUFFIXES, check_picture_path, new_figure, save
-from hoc_petsc.output.frame_file import open_dataset
+from hoc_petsc.output.stored import open_stored
 
 SUFFIXES = (*PICTURE_SUFFIXES, ".gif")
 _MOST_PANELS = 3
@@ -107,7 +107,8 @@ def plot_result(
 ) -> None:
     """A picture whose name ends in .gif is an animation."""
     check_picture_path(picture, PICTURE_SUFFIXES if history else SUFFIXES)
-    with open_dataset(result, None) as dataset:
+    with open_stored(result, None) as stored:
+        dataset = stored.dataset
         if not len(dataset["time"]):
             raise InputError(f"{result}: has no frames yet")
         frames = _Frames(dataset, field, cut)

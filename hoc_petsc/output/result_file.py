@@ -1,80 +1,193 @@
 """Stores a run's frames and history."""
 
 import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hoc_petsc.engines.engine import Engine
+from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.output.checkpoint import Checkpoint
-from hoc_petsc.output.frame_file import FrameFile, open_dataset
+from hoc_petsc.output.columns import Column
+from hoc_petsc.output.frame_file import FrameFile
+from hoc_petsc.output.layout import Layout
 from hoc_petsc.output.observer import Report
+from hoc_petsc.output.stored import Stored, open_stored
 from hoc_petsc.problem.model import Model
+
+if TYPE_CHECKING:
+    from hoc_petsc.engines.engine import Engine
+
+# A checkpoint has to wait for these, and a run that is told to stop has little time.
+_MOST_UNSYNCED_BYTES = 2**24
+_REMEDY = "choose another name, or replace it with --overwrite"
+
+
+class _Earlier(NamedTuple):
+    """A run's frames so far. `thinning` takes their nodes to the new ones, if any does."""
+
+    path: Path
+    times: Array
+    thinning: list[int] | None
+    # Where the coordinates begin, if the file can go on as it is.
+    grid_begins: int | None
 
 
 class ResultFile:
-    """After a restart it begins with the frames up to the checkpoint, and writes the rest anew."""
+    """After a restart it keeps the frames up to the checkpoint, and writes the rest anew."""
 
     def __init__(
         self,
-        engine: Engine,
+        engine: "Engine",
         model: Model,
         path: Path,
+        columns: Sequence[Column],
+        fluid: Array | None,
         *,
         run_id: str,
         history_rows: int,
-        restart: Checkpoint | None,
-        overwrite: bool,
     ):
-        team, earlier = engine.team, (path, np.empty(0))
-        with team.together():
-            if restart and team.is_root:
-                earlier = _earlier_frames(model, path, restart, overwrite)
-        source, times = team.broadcast(earlier)
-        self._last_time = times[-1] if len(times) else -np.inf
+        self._team, self._model, self._path = engine.team, model, path
         attributes = {"content": "result", "run_id": run_id}
-        self._file = FrameFile(team, engine.piece, model, path, attributes, history_rows)
-        self._file.copy_frames(source, len(times))
+        self._layout = Layout(model, columns, attributes, history_rows)
+        self._file = FrameFile(engine, self._layout, path, fluid)
+        self._last_time = -np.inf
+        self._unsynced = 0
+        self._has_warned = False
+
+    def begin(self) -> None:
+        self._file.create()
         self._file.publish()
+
+    def go_on(self, restart: Checkpoint, history: Array, *, overwrite: bool) -> None:
+        team = self._team
+        with team.together():
+            found = self._earlier_frames(restart, overwrite) if team.is_root else None
+        earlier: _Earlier | None = team.broadcast(found)
+        if earlier and len(earlier.times):
+            self._last_time = earlier.times[-1]
+        if earlier and earlier.grid_begins:
+            self._layout.place_grid(earlier.grid_begins)
+            self._file.resume(len(earlier.times), history)
+            return
+        self._file.create()
+        self._file.write_history(history, is_last=False)
+        if earlier and earlier.thinning:
+            self._copy(earlier.path, earlier.times, earlier.thinning)
+        self._file.publish()
+
+    def _copy(self, source: Path, times: Array, thinning: Sequence[int]) -> None:
+        index = [
+            slice(step * kept.start, max(step * (kept.stop - 1) + 1, 0))
+            for kept, step in zip(self._file.kept, thinning, strict=True)
+        ][::-1]
+        # The library is very slow to skip values itself.
+        thinned = tuple(slice(None, None, step) for step in reversed(thinning))
+        with ExitStack() as cleanup:
+            with self._team.together():
+                old = cleanup.enter_context(open_stored(source, "result")).dataset
+            for frame, time in enumerate(times):
+                names = self._model.field_names
+                self._file.append(time, ((n, old[n][(frame, *index)][thinned]) for n in names))
+
+    def _earlier_frames(self, restart: Checkpoint, overwrite: bool) -> _Earlier | None:
+        path = self._path
+        earlier = self._frames_in(path, restart.run_id)
+        if path.exists() and not overwrite:
+            if earlier is None:
+                raise InputError(
+                    f"{path} exists, and is not the result of the run that wrote {restart.path}: "
+                    + _REMEDY
+                )
+            if not earlier.thinning:
+                raise InputError(f"{path} has frames with another output.stride: {_REMEDY}")
+            later = earlier.times[earlier.times > restart.time]
+            if lost := set(later) - set(self._model.output_times):
+                raise InputError(
+                    f"{path} has a frame at t = {min(lost):g} that this run would not write "
+                    f"again: {_REMEDY}"
+                )
+            if max(earlier.thinning) > 1:
+                raise InputError(f"{path} has nodes that output.stride would drop: {_REMEDY}")
+        if earlier is None and restart.result_path:
+            path = restart.result_path
+            earlier = self._frames_in(path, restart.run_id)
+        if earlier and earlier.thinning:
+            return earlier._replace(times=earlier.times[earlier.times <= restart.time])
+        if earlier or restart.result_path:
+            cause = "has another output.stride" if earlier else "is gone or replaced"
+            message = f"{path} {cause}, so the frames before the restart are missing"
+            warnings.warn(message, RunWarning, stacklevel=1)
+        return None
+
+    def _frames_in(self, path: Path, run_id: str) -> _Earlier | None:
+        try:
+            with open_stored(path, "result") as stored:
+                if stored.attribute("run_id") != run_id:
+                    return None
+                if stored.is_cut:
+                    message = f"{path} is cut short: only {len(stored.times)} frames are whole"
+                    warnings.warn(message, RunWarning, stacklevel=1)
+                thinning = self._thinning(stored)
+                same_nodes = thinning and max(thinning) == 1
+                in_place = path == self._path and same_nodes and self._fits(stored)
+                begins = stored.beginnings["x"] if in_place else None
+                return _Earlier(path, stored.times, thinning, begins)
+        except InputError:
+            return None
+
+    def _thinning(self, stored: Stored) -> list[int] | None:
+        steps = []
+        for number, axis in enumerate(self._model.axes):
+            old, stride = stored.dataset[axis.name], self._layout.stride[number]
+            old_stride = round((old[1] - old[0]) / axis.spacing) if len(old) > 1 else stride
+            if stride % old_stride or len(old) != len(range(0, axis.nodes, old_stride)):
+                return None
+            steps.append(stride // old_stride)
+        return steps
+
+    def _fits(self, stored: Stored) -> bool:
+        """Whether the frames lie as this run would lay them, behind room for all else."""
+        header, wanted = self._layout.header, self._layout.grid_variables()
+        if stored.beginnings.get("x", 0) < self._layout.least_room:
+            return False
+        shift = stored.beginnings["x"] - wanted["x"].begin
+        return stored.records == list(filter(header.is_record, wanted)) and all(
+            stored.beginnings[name] == variable.begin + shift
+            and stored.dataset[name].dtype == variable.type
+            for name, variable in wanted.items()
+        )
 
     def notice(self, report: Report) -> None:
         if report.is_frame or report.is_checkpoint or report.is_last:
-            self._file.write_history(report.history)
+            self._file.write_history(report.history, is_last=report.is_last)
         if report.is_frame and report.time > self._last_time:
-            self._file.append(report.time, report.fields)
+            self._file.append_fields(report.time, report.fields)
+            self._last_time = report.time
+            self._check_precision(report)
+            self._unsynced += self._layout.frame_bytes
+        # A frame is on the disk before the checkpoint that counts on it.
+        due = 0 if report.is_checkpoint or report.is_last else _MOST_UNSYNCED_BYTES
+        if self._unsynced > due:
+            self._file.sync()
+            self._unsynced = 0
+
+    def _check_precision(self, report: Report) -> None:
+        if self._layout.type != "f4" or not self._team.is_root or self._has_warned:
+            return
+        single = np.finfo(np.float32)
+        for name, ledger in zip(report.fields, report.record["ledgers"], strict=True):
+            size = max(-ledger["run_min"], ledger["run_max"])
+            if size > float(single.max) or (report.is_last and 0 < size < float(single.tiny)):
+                self._has_warned = True
+                message = (
+                    f"{name} has the size {size:.3g}, which single precision cannot hold, so its "
+                    f'frames in {self._path} are wrong: use output.precision = "double"'
+                )
+                warnings.warn(message, RunWarning, stacklevel=1)
 
     def close(self) -> None:
         self._file.close()
-
-
-def _times_of_run(path: Path, run_id: str) -> np.ndarray | None:
-    try:
-        with open_dataset(path, "result") as dataset:
-            return dataset["time"][:] if dataset.run_id == run_id else None
-    except InputError:
-        return None
-
-
-def _earlier_frames(
-    model: Model, path: Path, restart: Checkpoint, overwrite: bool
-) -> tuple[Path, np.ndarray]:
-    """The file that has the run's frames up to the checkpoint, and their times."""
-    times = _times_of_run(path, restart.run_id)
-    if path.exists() and not overwrite:
-        if times is None:
-            raise InputError(
-                f"{path} exists, and is not the result of the run that wrote {restart.path}: "
-                "choose another name, or replace it with --overwrite"
-            )
-        if lost := [t for t in times if t > restart.time and t not in model.output_times]:
-            raise InputError(
-                f"{path} has a frame at t = {lost[0]:g} that this run would not write again: "
-                "choose another name, or replace it with --overwrite"
-            )
-    if times is None and restart.result_path:
-        path, times = restart.result_path, _times_of_run(restart.result_path, restart.run_id)
-        if times is None:
-            message = f"{path} is gone or replaced, so the frames before the restart are missing"
-            warnings.warn(message, RunWarning, stacklevel=1)
-    return path, np.empty(0) if times is None else times[times <= restart.time]

@@ -13,6 +13,7 @@ from hoc_petsc.output.columns import MEASURES, TIME, UNATTRIBUTED, Column, histo
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.ledger import GAINS, SIDES, Ledger, RunningSums
 from hoc_petsc.scheme.scheme import Scheme
+from hoc_petsc.simulation.probes import Probes
 
 # The history has a row per step, but at most one in each of this many equal parts of the run.
 HISTORY_PARTS = 1000
@@ -46,6 +47,7 @@ class Accounts:
             Ledger(math.fsum([inner, *sides]), inner, given=sides)
             for inner, *sides in self._team.total(np.c_[self._own_start, given]).tolist()
         ]
+        self._probes = Probes(model, engine, stepper) if model.probes else None
         self.columns = history_columns(model)
         self.history = np.empty((0, len(self.columns)))
         self.now: dict[Column, float] = {}
@@ -72,6 +74,9 @@ class Accounts:
             ledger = Ledger(**{key: known[key] for key in asdict(Ledger()) if key in known})
             self.totals[number] = ledger
             self._restore_budget(name, ledger, kept.get(UNATTRIBUTED, "gains" not in kept))
+        if self._probes:
+            fresh = self._probes.restore([each.get("probes", {}) for each in ledgers], time)
+            self.history[:, [self.columns.index(column) for column in fresh]] = np.nan
         share = float(self._team.is_root)
         self._own_start = share * np.array([t.initial_mass + t.inflow for t in self.totals])
         self._sums = RunningSums(
@@ -120,6 +125,8 @@ class Accounts:
             if self._has_given:
                 self._given_in_rows.append(self._given_masses())
         self._times.append(time)
+        if self._probes:
+            self._probes.enter()
         return check == 0.0
 
     def settle(self) -> None:
@@ -136,8 +143,10 @@ class Accounts:
         masses = self._settle_masses(log[chosen, :, 2], sums[chosen + 1])
         table = self._table(times[chosen], extremes, masses)
         self.now = {column: float(values[-1]) for column, values in table.items()}
+        if self._probes and self._times:
+            table |= self._probes.settle(times, rows)
         if len(rows):
-            fresh = np.column_stack([table[column][:-1] for column in self.columns])
+            fresh = np.column_stack([table[column][: len(rows)] for column in self.columns])
             self.history = np.vstack([self.history, fresh])
         self._time = float(times[-1])
         self._log, self._times, self._rows, self._given_in_rows = bytearray(), [], [], []
@@ -178,13 +187,20 @@ class Accounts:
             budget["start"] = np.full(len(times), ledger.start)
             budget[UNATTRIBUTED] = np.full(len(times), self._unattributed.get(name, 0.0))
             table |= {Column(name, "budget", entry): values for entry, values in budget.items()}
-        return table | {c: np.full(len(times), np.nan) for c in self.columns if c not in table}
+        return table
 
     def budget(self, name: str) -> dict[str, float]:
         return {each.entry: self.now[each] for each in self.columns if each[:2] == (name, "budget")}
 
+    def probes(self, name: str) -> dict[str, dict[str, Any]]:
+        return self._probes.record(name) if self._probes else {}
+
+    def most_rows(self) -> int:
+        """That the history can have at the end."""
+        return len(self.history) + HISTORY_PARTS - self._part
+
     def record(self) -> list[dict[str, Any]]:
         return [
-            vars(ledger) | {UNATTRIBUTED: name in self._unattributed}
+            vars(ledger) | {UNATTRIBUTED: name in self._unattributed, "probes": self.probes(name)}
             for name, ledger in zip(self._model.field_names, self.totals, strict=True)
         ]

@@ -1,30 +1,38 @@
 """The files of one run: which they are, whether they can be written, and their observers."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.observer import Observer
+from hoc_petsc.output.checkpoint import Checkpoint, CheckpointWriter
+from hoc_petsc.output.last_sound import LastSound
+from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.output.paths import check_writable, unused_name
+from hoc_petsc.output.result_file import ResultFile
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
-    from hoc_petsc.engines.engine import Engine
     from hoc_petsc.simulation.loop import Simulation
 
 
 @dataclass
 class RunFiles:
-    """NetCDF is imported only for a run that has files: it is slow to load."""
+    """Methods are collective."""
 
     output: Path | None
     checkpoint: Path | None
     restart: Path | None
     overwrite: bool
     run_id: str = ""
+    _restart: Checkpoint | None = None
+    _writer: CheckpointWriter | None = None
+    _result: ResultFile | None = None
+    _last_sound: LastSound | None = None
 
     def check(self, team: Team) -> None:
         with team.together():
@@ -45,39 +53,68 @@ class RunFiles:
         if self.checkpoint:
             check_writable(self.checkpoint, may_replace=self.overwrite or checkpoint == restart)
 
-    def open(self, model: Model, engine: "Engine", simulation: "Simulation") -> list[Observer]:
+    def read_checkpoint(self, team: Team, model: Model) -> Model:
+        """The model to build: a restart keeps its checkpoint's scheme."""
+        if not self.restart:
+            return model
+        self._restart = Checkpoint(team, model, self.restart)
+        self.run_id = self._restart.run_id
+        return replace(model, kept_scheme=self._restart.scheme)
+
+    def open(self, model: Model, simulation: "Simulation") -> list[Observer]:
         """Restart if asked, prepare the first step, and only then touch the disk."""
-        restart = None
-        if self.restart:
-            from hoc_petsc.output.checkpoint import Checkpoint
-
-            restart = Checkpoint(engine, model, self.restart, simulation.stepper.state.values)
-            simulation.restore(restart.record, restart.history)
-            self.run_id = restart.run_id
+        engine, stepper, accounts = simulation.engine, simulation.stepper, simulation.accounts
+        if self._restart:
+            self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
+            simulation.restore(self._restart.record, self._restart.history)
         simulation.prepare()
-        observers = [self.checkpoint_writer(model, engine)] if self.checkpoint else []
+        observers: list[Observer] = []
+        if _reads_data_on_the_way(model):
+            self._last_sound = LastSound()
+            observers.append(self._last_sound)
+        if self.checkpoint or self._last_sound:
+            observers.append(self._checkpoint_writer(model, simulation))
         if self.output:
-            from hoc_petsc.output.result_file import ResultFile
-
             result = ResultFile(
-                engine,
-                model,
-                self.output,
-                run_id=self.run_id,
-                history_rows=simulation.most_history_rows(),
-                restart=restart,
-                overwrite=self.overwrite,
-            )
+                engine, model, self.output, accounts.columns, stepper.fluid,
+                run_id=self.run_id, history_rows=accounts.most_rows(),
+            )  # fmt: skip
+            if self._restart:
+                result.go_on(self._restart, accounts.history, overwrite=self.overwrite)
+            else:
+                result.begin()
             # A frame goes to disk before the checkpoint that counts on it.
             observers.insert(0, result)
+            self._result = result
         return observers
 
-    def checkpoint_writer(self, model: Model, engine: "Engine") -> Observer:
-        """For a run that named no checkpoint, it writes to a new file beside the result."""
-        from hoc_petsc.output.checkpoint import CheckpointWriter
+    def _checkpoint_writer(self, model: Model, simulation: "Simulation") -> CheckpointWriter:
+        self._writer = self._writer or CheckpointWriter(
+            simulation.engine, model, self.checkpoint, simulation.accounts.columns,
+            simulation.stepper.fluid, run_id=self.run_id, result_path=self.output,
+        )  # fmt: skip
+        return self._writer
 
+    def save(self, model: Model, simulation: "Simulation", report: Report) -> Path:
+        """Write a checkpoint that was not due. If none was named, it goes beside the result."""
         beside = self.output or Path(f"{model.name}.nc")
-        self.checkpoint = path = self.checkpoint or engine.team.broadcast(
+        path = self.checkpoint or simulation.engine.team.broadcast(
             unused_name(f"{beside.stem}-checkpoint", ".nc", beside.parent)
         )
-        return CheckpointWriter(engine, model, path, run_id=self.run_id, result_path=self.output)
+        self._checkpoint_writer(model, simulation).write(path, report)
+        return path
+
+    def rescue(self, model: Model, simulation: "Simulation") -> str:
+        """After a failure, save the last sound state. Returns what to tell the user, if any."""
+        report = self._last_sound and self._last_sound.report
+        if not report or np.isfinite(simulation.accounts.lost_at).any():
+            return ""
+        if self._result:
+            self._result.notice(replace(report, is_last=True))
+        path = self.save(model, simulation, report)
+        return f"The run is saved at t = {report.time:.6g}: go on with --restart {path}"
+
+
+def _reads_data_on_the_way(model: Model) -> bool:
+    drivers = [quantity for equation in model.equations for quantity in equation.drivers()]
+    return any(len(each.frame_times(model.start, model.end)) for each in drivers)

@@ -82,7 +82,11 @@ def _field_summary(
         squares = engine.team.total(np.square(error, out=error).sum())
         cell = math.prod(axis.spacing for axis in model.axes)
         entry |= {"error_max": largest, "error_l2": largest * math.sqrt(cell * squares)}
-    return entry | {"budget": budget}
+    probes = {
+        probe: {key: series[key] for key in ("last", "max", "time_of_max")}
+        for probe, series in accounts.probes(name).items()
+    }
+    return entry | {"budget": budget, "probes": probes}
 
 
 def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import numpy as np
 
 from hoc_petsc.engines.selection import make_engine, start_team
 from hoc_petsc.errors import InputError, RunError
+from hoc_petsc.output.disk import WriteError
 from hoc_petsc.output.progress import Progress
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem, load
@@ -53,24 +55,35 @@ def run(
     with ExitStack() as cleanup, team.never_hanging(), np.errstate(all="ignore"):
         stop = cleanup.enter_context(StopRequests())
         files.check(team)
+        model = files.read_checkpoint(team, model)
         simulation = cleanup.enter_context(
             simulation_of(model, engine, matrix_free=matrix_free, petsc_options=petsc_options)
         )
-        solver = simulation.engine
-        observers = files.open(model, solver, simulation)
+        observers = files.open(model, simulation)
         if progress and team.is_root:
+            _announce(model, simulation)
             observers.append(Progress(simulation.clock.time, model.end))
         for observer in observers:
             cleanup.callback(observer.close)
-        last = simulation.run(observers, stop, checkpoint_every)
+        try:
+            last = simulation.run(observers, stop, checkpoint_every)
+        except (InputError, RunError) as error:
+            if isinstance(error, WriteError) or not (saved := files.rescue(model, simulation)):
+                raise
+            raise RunError(f"{str(error).rstrip('.')}. {saved}") from error
         if last.time < model.end:
-            if not files.checkpoint:
-                files.checkpoint_writer(model, solver).notice(last)
+            path = files.checkpoint or files.save(model, simulation, last)
             raise RunError(
                 f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
-                f"go on with --restart {files.checkpoint}"
+                f"go on with --restart {path}"
             )
-        return Result(model, solver, simulation)
+        return Result(model, simulation.engine, simulation)
+
+
+def _announce(model: Model, simulation: "Simulation") -> None:
+    stepper = simulation.stepper
+    lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
+    print("\n".join(lines), file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -1,9 +1,14 @@
 """Turns a request to stop into a note that the run reads when its ranks next meet."""
 
+import math
 import signal
 import threading
+import time
 from types import FrameType
 from typing import Any
+
+_USUAL_GAP_SECONDS, _ALERT_GAP_SECONDS = 0.5, 0.02
+_ALERT_SECONDS = 5.0
 
 
 class StopRequests:
@@ -11,13 +16,28 @@ class StopRequests:
 
     def __init__(self) -> None:
         self.received = 0
+        self._alerted = -math.inf
         self._before: dict[int, Any] = {}
 
     def __enter__(self) -> "StopRequests":
         if threading.current_thread() is threading.main_thread():
             for number in signal.SIGTERM, signal.SIGUSR1, signal.SIGINT:
                 self._before[number] = signal.signal(number, self._note)
+            self._before[signal.SIGCONT] = signal.signal(signal.SIGCONT, self._alert)
         return self
+
+    @property
+    def seconds_between_meetings(self) -> float:
+        """Open MPI ends a job with SIGCONT, SIGTERM and SIGKILL, a second apart.
+
+        SIGCONT also resumes a suspended job, so it stops nothing. But the ranks then meet often,
+        which leaves the whole of the last second to the checkpoint.
+        """
+        is_alert = time.monotonic() < self._alerted + _ALERT_SECONDS
+        return _ALERT_GAP_SECONDS if is_alert else _USUAL_GAP_SECONDS
+
+    def _alert(self, number: int, frame: FrameType | None) -> None:
+        self._alerted = time.monotonic()
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.received = self.received or number

@@ -30,7 +30,7 @@ def test_the_summary_has_the_documented_keys_and_follows_the_flags():
     ).summary  # fmt: skip
     assert " ".join(summary) == "time steps step cells ranks engine scheme seconds fields"
     assert (summary["cells"], summary["steps"], summary["ranks"]) == ([20, 24], 6, 2)
-    keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2 budget"
+    keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2 budget probes"
     assert list(summary["fields"]["u"]) == keys.split()
     assert summary["fields"]["u"]["bounds"] == [None, None]
     assert summary["fields"]["u"]["error_l2"] == pytest.approx(expected["fields"]["u"]["error_l2"])
@@ -150,7 +150,7 @@ def test_a_terminal_shows_a_bar_with_the_time_left(ranks):
         while b"left" not in shown:
             assert select.select([screen], [], [], 60)[0]
             shown += os.read(screen, 1000)
-    assert b"%|" in shown and b"\n" not in shown
+    assert b"%|" in shown and shown.count(b"\n") == 1 and shown.startswith(b"scheme: split")
 
 
 def test_a_log_gets_plain_lines_at_growing_gaps(monkeypatch, capsys):

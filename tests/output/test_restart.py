@@ -91,7 +91,7 @@ def wait_until(condition, process):
 
 
 def has_frames():
-    return Path("u.nc").exists() and Path("u.nc").stat().st_size > 150_000
+    return Path("u.nc").exists() and int.from_bytes(Path("u.nc").read_bytes()[4:8]) > 6
 
 
 def ranks_of(process):
@@ -180,5 +180,7 @@ def test_the_files_of_format_1_open():
     command("plot", "result.nc")
     whole = solve("problem.toml", options={"output": "whole.nc"})
     resumed = solve("problem.toml", options={"restart": "checkpoint.nc", "output": "result.nc"})
+    budgets = [each.summary["fields"]["u"].pop("budget") for each in (resumed, whole)]
+    assert sum(budgets[0].values()) == pytest.approx(sum(budgets[1].values()), abs=1e-15)
     assert_same_ledger(resumed.summary, whole.summary)
     assert_same_files("result.nc", "whole.nc")

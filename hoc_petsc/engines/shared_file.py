@@ -1,0 +1,132 @@
+"""Lets every rank write its own block of an array into one file."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.team import Team
+
+# Open MPI builds other names from a file's, in buffers of 256 bytes.
+_LONGEST_PATH = 160
+
+
+def write_at(descriptor: int, offset: int, content: bytes | Array) -> None:
+    """All of it: one call may write less."""
+    rest = memoryview(content) if isinstance(content, bytes) else content.ravel().view("u1").data
+    while len(rest):
+        written = os.pwrite(descriptor, rest, offset)
+        rest, offset = rest[written:], offset + written
+
+
+class SharedFile:
+    """Arrays of the shape `whole`, of which this rank has the block that starts at `corner`.
+
+    Methods are collective. They raise OSError only at the end, and only on the ranks that met it.
+    """
+
+    def __init__(self, team: Team, whole: Sequence[int], corner: Sequence[int]):
+        self._team, self._whole, self._corner = team, list(whole), list(corner)
+        self._is_shared = True
+
+    def find(self, path: Path, start: bytes) -> None:
+        """Learn whether all ranks see the file that the first has begun with these bytes."""
+        try:
+            with path.open("r+b") as file:
+                missing = file.read(len(start)) != start
+        except OSError:
+            missing = True
+        self._is_shared = not self._team.maximum(missing)
+
+    def write(self, path: Path, blocks: Iterable[tuple[int, Array]]) -> None:
+        """Each block is contiguous, and comes with the offset of its whole array."""
+        if self._team.size > 1 and self._is_shared:
+            with _plain_name(path) as name:
+                self._write_collectively(name, blocks)
+            return
+        failure = None
+        for offset, own in blocks:
+            for corner, block in self._blocks_on_root(own):
+                try:
+                    self._write_rows(path, offset, corner, block)
+                except OSError as error:  # Go on receiving: the others are waiting.
+                    failure = error
+        if failure:
+            raise failure
+
+    def sync(self, path: Path) -> None:
+        """Each machine has its own cache. MPI_File_sync may skip what an earlier open wrote."""
+        if self._is_shared or self._team.is_root:
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+    def _write_collectively(self, name: str, blocks: Iterable[tuple[int, Array]]) -> None:
+        from mpi4py import MPI
+
+        failure, status = "", MPI.Status()
+        try:
+            file = MPI.File.Open(self._team.communicator, name, MPI.MODE_RDWR)
+        except MPI.Exception as error:
+            raise OSError(0, MPI.Get_error_string(error.Get_error_class())) from None
+        # One call for each array. With less, the gaps would be read and written back.
+        for offset, block in blocks:
+            value = MPI.UINT64_T if block.itemsize == 8 else MPI.UINT32_T
+            place = value.Dup()
+            if block.size:
+                place.Free()
+                place = value.Create_subarray(self._whole, block.shape, self._corner)
+            try:
+                file.Set_view(offset, value, place.Commit())
+                file.Write_all([block.reshape(-1).view("u1"), block.size, value], status)
+                if block.size and status.Get_count(value) != block.size:
+                    failure = "only a part was written"
+            except MPI.Exception as error:
+                failure = MPI.Get_error_string(error.Get_error_class())
+            place.Free()
+        try:
+            file.Close()
+        except MPI.Exception as error:
+            failure = MPI.Get_error_string(error.Get_error_class())
+        if failure:
+            raise OSError(0, failure)
+
+    def _blocks_on_root(self, own: Array) -> Iterator[tuple[Sequence[int], Array]]:
+        """For a disk that only the first rank has: each rank's block in turn, and its corner."""
+        team, place = self._team, np.array([self._corner, own.shape])
+        if not team.is_root:
+            # Wait to be asked, or MPI may buffer everyone's block on the first rank.
+            team.exchange([], [(np.empty(1), 0, 0)])
+            team.exchange([(place, 0, 0), (own.reshape(-1).view("u1"), 0, 1)], [])
+            return
+        yield self._corner, own
+        for rank in range(1, team.size):
+            team.exchange([(np.zeros(1), rank, 0)], [(place, rank, 0)])
+            block = np.empty(place[1], own.dtype)
+            team.exchange([], [(block.reshape(-1).view("u1"), rank, 1)])
+            yield place[0].tolist(), block
+
+    def _write_rows(self, path: Path, offset: int, corner: Sequence[int], block: Array) -> None:
+        steps = [block.itemsize * math.prod(self._whole[n + 1 :]) for n in range(block.ndim)]
+        offset += sum(map(math.prod, zip(corner, steps, strict=True)))
+        # The dimensions after the last one that is cut lie in one run of the file.
+        outer = max((n for n in range(block.ndim) if block.shape[n] < self._whole[n]), default=0)
+        with path.open("r+b") as file:
+            for index in np.ndindex(block.shape[:outer]):
+                further = sum(map(math.prod, zip(index, steps, strict=False)))
+                write_at(file.fileno(), offset + further, block[index])
+
+
+@contextmanager
+def _plain_name(path: Path) -> Iterator[str]:
+    """MPI-IO reads what comes before a colon as a kind of file system. A link avoids that."""
+    if ":" not in str(path) and len(os.fsencode(path)) <= _LONGEST_PATH and str(path).isascii():
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "frames").symlink_to(path)
+        yield str(Path(folder, "frames"))

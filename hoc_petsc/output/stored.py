@@ -1,0 +1,84 @@
+"""Reads a result or a checkpoint, of any format version."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.errors import InputError
+from hoc_petsc.output.classic_header import read_beginnings
+from hoc_petsc.output.columns import MEASURES, TIME, Column
+from hoc_petsc.output.layout import FORMAT_VERSION
+
+
+class Stored:
+    """`times` are those of the whole frames. `columns` are the history's NetCDF variables."""
+
+    def __init__(self, dataset: Any, path: Path, time: str):
+        self.dataset = dataset
+        self.axes = [name for name in AXIS_NAMES if name in dataset.dimensions]
+        self.time = dataset[time]
+        variables = dataset.variables
+        grid = (time, *reversed(self.axes))
+        self.fields = [name for name, each in variables.items() if each.dimensions == grid]
+        self.records = [name for name, each in variables.items() if time in each.dimensions]
+        with path.open("rb") as file:
+            self.beginnings = read_beginnings(file)
+        times = self.time[: self._frames_within(path.stat().st_size)]
+        # A frame that was not yet on the disk when the machine stopped reads as zeros.
+        self.times: Array = times[: 1 + np.argmin(np.append(np.diff(times) > 0, False))]
+        self.is_cut = len(self.times) < len(self.time)
+        if dataset.format_version == 1:
+            known = [TIME, *(Column(name, kind) for name in self.fields for kind in MEASURES)]
+            self.columns = {each: dataset[each.usual_name] for each in known}
+        else:
+            self.columns = {
+                Column(*(getattr(each, key, "") for key in Column._fields)): each
+                for each in variables.values()
+                if "kind" in each.ncattrs()
+            }
+
+    def _frames_within(self, size: int) -> int:
+        if not self.beginnings or not len(self.time):
+            return len(self.time)
+        records = [self.dataset[name] for name in self.records]
+        frame_bytes = sum(each.size * each.dtype.itemsize for each in records) // len(self.time)
+        return int(max(size - self.beginnings[self.records[0]], 0) // frame_bytes)
+
+    def attribute(self, name: str, absent: Any = "") -> Any:
+        return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else absent
+
+
+@contextmanager
+def open_stored(path: Path, kind: str | None) -> Iterator[Stored]:
+    """`kind` is "result" or "checkpoint". None takes either."""
+    import netCDF4  # It is slow to load, and a run that only writes has no need of it.
+
+    what = f"a hoc-petsc {kind or 'result'} file"
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        dataset = netCDF4.Dataset(path.resolve())
+    except OSError as error:
+        raise InputError(f"{path}: is truncated, or is not {what} ({error.strerror})") from None
+    with dataset:
+        dataset.set_auto_mask(False)
+        found = getattr(dataset, "content", None)
+        if found not in ("result", "checkpoint"):
+            raise InputError(f"{path}: is truncated, or is not {what}")
+        if kind not in (None, found):
+            raise InputError(f"{path}: is a {found} file, not a {kind}")
+        if getattr(dataset, "format_version", 0) > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: has format version {dataset.format_version}, from hoc-petsc "
+                f"{dataset.package_version}; this one reads up to {FORMAT_VERSION}: upgrade it"
+            )
+        try:
+            time = next(k for k, v in dataset.variables.items() if getattr(v, "axis", "") == "T")
+            stored = Stored(dataset, path, time)
+        except (StopIteration, AttributeError, IndexError, KeyError, RuntimeError):
+            raise InputError(f"{path}: is truncated, or is not {what}") from None
+        yield stored
