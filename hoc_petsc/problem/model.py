@@ -1,11 +1,11 @@
 """A problem after it has been read and checked."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -147,6 +147,14 @@ class Equation:
         return [*self.flux, *self.velocity, *self.potential, self.source, *values]
 
 
+class Files(Protocol):
+    """A problem's data, as data/catalogue.py keeps them."""
+
+    def notes(self) -> list[str]: ...
+
+    def read_ahead(self, nodes: Mapping[str, Array], time: float) -> None: ...
+
+
 @dataclass(frozen=True)
 class Model:
     """`step` is None for the automatic step. `tables` is the problem as the user stated it."""
@@ -178,6 +186,16 @@ class Model:
     stride: tuple[int, ...] = (1, 1, 1)
     # The scheme of the checkpoint that the run goes on from.
     kept_scheme: str | None = None
+    data: Files | None = None
+
+    def data_notes(self) -> list[str]:
+        """A line for each variable from a file: what was taken, and what was converted."""
+        return self.data.notes() if self.data else []
+
+    def check_data(self, nodes: Mapping[str, Array], time: float) -> None:
+        """Read the frames that a step from `time` needs at these nodes, or raise DataError."""
+        if self.data:
+            self.data.read_ahead(nodes, time)
 
     @property
     def axis_names(self) -> tuple[str, ...]:

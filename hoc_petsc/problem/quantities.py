@@ -18,6 +18,10 @@ from hoc_petsc.problem.formula import Node, number
 Inputs = Mapping[str, Array]
 
 
+class DataError(RunError):
+    """A data file that was sound at the start could not be read when the run came to it."""
+
+
 class Quantity(ABC):
     """`label` names the file and key that gave it; `variables` are the names it depends on."""
 
@@ -43,6 +47,11 @@ class Quantity(ABC):
     @property
     def is_zero(self) -> bool:
         return self.constant == 0
+
+    @property
+    def has_data(self) -> bool:
+        """Whether it holds a file or an array."""
+        return False
 
     @property
     def linear_between_frames(self) -> bool:

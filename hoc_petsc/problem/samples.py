@@ -39,6 +39,10 @@ class Samples(Quantity):
         self._usual_name = usual_name
         self._strides = (1,) * len(shape)
 
+    @property
+    def has_data(self) -> bool:
+        return True
+
     def thin_from(self, shape: tuple[int, ...], strides: tuple[int, ...]) -> None:
         """The data are for a finer grid, of this shape: take every so many of its nodes."""
         self._shape, self._strides = shape, strides
