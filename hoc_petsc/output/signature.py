@@ -1,14 +1,18 @@
 """What makes two runs the same problem. The end, the step, the method and the output may differ."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
-from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.model import Kind, Model
 from hoc_petsc.problem.quantities import Quantity
 
 Signature = dict[str, Any]
+
+_DATA = "data for "
 
 
 def signature(team: Team, model: Model) -> Signature:
@@ -30,10 +34,37 @@ def _parts(model: Model) -> Signature:
     parts: Signature = {
         "cells": "x".join(str(axis.cells) for axis in model.axes),
         "domain": " x ".join(f"[{axis.lower!r}, {axis.upper!r}]" for axis in model.axes),
-        "start": repr(model.start),
+        "start": " ".join(model.epoch) if model.epoch else repr(model.start),
         "fields": ", ".join(model.field_names),
     }
+    optional: Signature = {
+        "coordinates": model.lonlat and "lonlat",
+        "fluid": model.fluid and digests(model.fluid),
+    }
+    for name, rows in model.data.fingerprints.items() if model.data else ():
+        parts[_DATA + name] = _kept_rows(rows)
     for equation in model.equations:
+        sides = [part for _, _, part in equation.side_parts()]
+        in_parts = any(side.parts for pair in equation.sides for side in pair)
+        varying = any(each.variables for each in equation.diffusivity)
+        releases = [
+            [repr((*each.place, each.mass, each.time)), *digests(*filter(None, [each.rate]))]
+            for each in equation.releases
+        ]
+        others = [each.value for each in sides if each.value and each.kind != Kind.DIRICHLET]
+        optional |= {
+            f"{key} of {equation.name}": value
+            for key, value in {
+                "varying diffusivity": varying and digests(*equation.diffusivity),
+                "capacity": equation.capacity and digests(equation.capacity),
+                "form": equation.advective and "advective",
+                "projection": equation.project and "on",
+                "set of releases": releases,
+                "set of open, flux or gradient values": digests(*others),
+                "division of the sides": in_parts
+                and [[each.kind, *digests(*filter(None, [each.where]))] for each in sides],
+            }.items()
+        }
         given = [value for _, _, value in equation.given_sides()]
         parts |= {
             f"{key} of {equation.name}": value
@@ -48,7 +79,7 @@ def _parts(model: Model) -> Signature:
                 "initial data": digests(equation.initial),
             }.items()
         }
-    return parts
+    return parts | {key: value for key, value in optional.items() if value}
 
 
 def _same(stored: Any, current: Any) -> bool:
@@ -63,9 +94,40 @@ def _same(stored: Any, current: Any) -> bool:
     return all(map(_same, stored, current))
 
 
-def differences(stored: Signature, current: Signature) -> str:
-    return "; ".join(
-        f"{key}: {stored[key]} there, {value} here" if isinstance(value, str) else f"another {key}"
-        for key, value in current.items()
-        if key in stored and not _same(stored[key], value)
+def _kept_rows(rows: Array) -> list[list[float]]:
+    """Running totals over the frames so far, each after the time of the frame before its last.
+
+    Their number grows with the logarithm of the frames, and a longer run keeps the same ones.
+    """
+    counts = np.arange(1, len(rows) + 1)
+    kept = counts % 2 ** np.maximum(np.log2(counts).astype(int) - 5, 0) == 0
+    before = np.concatenate([[-1e300], rows[:-1, 0]])
+    return list(
+        np.column_stack([before, rows[:, 0], np.cumsum(rows[:, 1:], axis=0)])[kept].tolist()
     )
+
+
+def _same_data(stored: list[list[float]], current: list[list[float]], time: float) -> bool:
+    """Frames that the run had not come to by that time may have been added or revised."""
+    return all(
+        math.isclose(then, now, rel_tol=1e-12) and abs(total - other) <= 1e-9 * size
+        for (before, then, total, size), (_, now, other, _) in zip(stored, current, strict=False)
+        if before < time
+    )
+
+
+def differences(stored: Signature, current: Signature, time: float = math.inf) -> str:
+    """`time` is the checkpoint's. A setting that is at its default has no entry."""
+    found = []
+    same_fields = stored.get("fields") == current["fields"]
+    for key in dict.fromkeys([*current, *stored]):
+        there, here = stored.get(key), current.get(key)
+        if there is None or here is None:
+            if same_fields and not key.startswith(_DATA):
+                found.append(f"{key}: given only {'here' if there is None else 'there'}")
+        elif key.startswith(_DATA):
+            found += [f"other {key.rpartition(', ')[0]}"] * (not _same_data(there, here, time))
+        elif not _same(there, here):
+            in_words = isinstance(here, str)
+            found.append(f"{key}: {there} there, {here} here" if in_words else f"another {key}")
+    return "; ".join(dict.fromkeys(found))

@@ -87,8 +87,8 @@ def date_of(value: Any) -> Date | None:
         return Date(int(year), int(month), int(day), seconds - zone)
     if not all(hasattr(value, part) for part in ("year", "month", "day")):
         return None
-    parts = {"hour": 3600, "minute": 60, "second": 1, "microsecond": 1e-6}
-    seconds = sum(getattr(value, part, 0) * size for part, size in parts.items())
+    sizes = {"hour": 3600, "minute": 60, "second": 1, "microsecond": 1e-6}
+    seconds = sum(getattr(value, part, 0) * size for part, size in sizes.items())
     if isinstance(value, datetime.datetime) and (offset := value.utcoffset()):
         seconds -= offset.total_seconds()
     return Date(value.year, value.month, value.day, seconds)

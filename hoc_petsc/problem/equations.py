@@ -7,6 +7,7 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.boundaries import StatedSides, sides_of
+from hoc_petsc.problem.data.request import is_labelled
 from hoc_petsc.problem.model import Axis, Bounds, Equation, Release
 from hoc_petsc.problem.quantities import Formula, Quantity
 from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, at, choice, is_word, shown
@@ -58,13 +59,11 @@ def read_equation(
     if "flux" in table:
         flux = scope.vector(f"{key}.flux", table["flux"], (*scope.fields, *space_time))
     if "velocity" in table:
-        velocity = scope.vector(f"{key}.velocity", table["velocity"], space_time, axes)
+        velocity = scope.vector(f"{key}.velocity", table["velocity"], space_time, "velocity")
     exact = scope.quantity(f"{key}.exact", table["exact"], space_time) if "exact" in table else None
     initial = exact
     if not is_word(table.get("initial", "exact"), "exact"):
-        initial = scope.quantity(
-            f"{key}.initial", table["initial"], space_time, axes=axes, usual_name=name
-        )
+        initial = scope.quantity(f"{key}.initial", table["initial"], space_time, "initial", name)
     if initial is None:
         raise InputError(f"{key}.initial: is missing, and there is no 'exact' to take it from")
     return Equation(
@@ -81,7 +80,7 @@ def read_equation(
         exact=exact,
         bounds=bounds,
         sides=sides_of(scope, sides, axes, name, exact),
-        capacity=_capacity(scope, f"{key}.capacity", table.get("capacity"), axes),
+        capacity=_capacity(scope, f"{key}.capacity", table.get("capacity")),
         advective=form == "advective",
         project=project,
         releases=releases,
@@ -101,22 +100,22 @@ def _diffusivity(
     along_a_line = len(axes) == 1 and getattr(value, "ndim", 0) == 1 and len(value) > 1
     if isinstance(value, np.ndarray) and value.ndim == len(axes) + 1:
         value = list(value)
-    if is_list(value) and not along_a_line:
+    if is_list(value) and not along_a_line and not is_labelled(value):
         with at(key):
             values = per_axis(value, len(axes), repeat=True)
-        quantities = [scope.quantity(key, each, scope.space, axes=axes) for each in values]
+        quantities = [scope.quantity(key, each, scope.space, "diffusivity") for each in values]
     else:
-        quantities = [scope.quantity(key, value, scope.space, axes=axes)] * len(axes)
+        quantities = [scope.quantity(key, value, scope.space, "diffusivity")] * len(axes)
     for quantity in quantities:
         if quantity.constant < 0:
             raise InputError(f"{key}: must not be negative, but is {quantity.constant:g}")
     return tuple(quantities)
 
 
-def _capacity(scope: Scope, key: str, value: Any, axes: tuple[Axis, ...]) -> Quantity | None:
+def _capacity(scope: Scope, key: str, value: Any) -> Quantity | None:
     if value is None:
         return None
-    capacity = scope.quantity(key, value, scope.space, axes=axes)
+    capacity = scope.quantity(key, value, scope.space, "capacity")
     if capacity.constant <= 0:
         raise InputError(f"{key}: must be positive, but is {capacity.constant:g}")
     return capacity
@@ -137,10 +136,14 @@ def _potential(
         if len(axes) != 2:
             raise InputError(f"{key}: needs two axes; in 3D give a vector_potential")
         zero = Formula.zero(scope.label(key))
-        return zero, zero, scope.quantity(key, table["stream_function"], space_time, axes=axes)
+        return (
+            zero,
+            zero,
+            scope.quantity(key, table["stream_function"], space_time, "stream_function"),
+        )
     if "vector_potential" in table:
         key = f"{key}.vector_potential"
         if len(axes) != 3:
             raise InputError(f"{key}: needs three axes; in 2D give a stream_function")
-        return scope.vector(key, table["vector_potential"], space_time)
+        return scope.vector(key, table["vector_potential"], space_time, "vector_potential")
     return ()

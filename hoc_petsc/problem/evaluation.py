@@ -1,33 +1,19 @@
 """Evaluates a formula again and again at the same points, without allocating."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.problem.formula import Node, function
+from hoc_petsc.problem.formula import Node, function, in_order
 
 
 def _where(mask: Array, condition: Array, chosen: Array, otherwise: Array, out: Array) -> None:
     np.not_equal(condition, 0, out=mask)
     np.copyto(out, otherwise)
     np.copyto(out, chosen, where=mask)
-
-
-def _in_order(root: Node) -> list[Node]:
-    """Each distinct node once, after its arguments."""
-    order: dict[str, Node] = {}
-
-    def visit(node: Node) -> None:
-        if node.digest not in order:
-            for argument in node.arguments:
-                visit(argument)
-            order[node.digest] = node
-
-    visit(root)
-    return list(order.values())
 
 
 class Program:
@@ -38,11 +24,12 @@ class Program:
     """
 
     def __init__(self, root: Node, fixed: Mapping[str, Array], changing: Mapping[str, Array]):
-        nodes = _in_order(root)
+        nodes = in_order(root)
         readers = Counter(argument.digest for node in nodes for argument in node.arguments)
         values = {f"${name}": array for name, array in {**fixed, **changing}.items()}
         spare: dict[tuple[int, ...], list[Array]] = defaultdict(list)
         self._instructions: list[tuple[Any, tuple[Array, ...]]] = []
+        self._reads: list[tuple[Callable[[], Array], Array]] = []
 
         def changes(node: Node) -> bool:
             return bool(node.arguments) and not node.variables.isdisjoint(changing)
@@ -58,6 +45,11 @@ class Program:
         for node in nodes:
             if node.operation == "number":
                 values[node.digest] = np.array(node.value)
+            if node.data is not None:
+                read = node.data.bind(fixed, changing)
+                values[node.digest] = read()
+                if not node.variables.isdisjoint(changing):
+                    self._reads.append((read, values[node.digest]))
             if not node.arguments:
                 continue
             inputs = [values[argument.digest] for argument in node.arguments]
@@ -80,6 +72,9 @@ class Program:
 
     def run(self) -> Array:
         """The value, in an array that the next run reuses."""
+        for read, values in self._reads:
+            if (result := read()) is not values:
+                np.copyto(values, result)
         for operation, arrays in self._instructions:
             _write(operation, arrays)
         return self._result

@@ -62,7 +62,10 @@ _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A number, a variable, or an operation on other nodes. Equal trees have equal digests."""
+    """A number, a variable, data, or an operation on other nodes. Equal trees have equal digests.
+
+    `data` is a quantity of its own, which is linear in t between its frames.
+    """
 
     operation: str
     digest: str
@@ -70,6 +73,7 @@ class Node:
     variables: frozenset[str] = frozenset()
     value: float = math.nan
     depth: int = 0
+    data: Any = None
 
 
 def number(value: float) -> Node:
@@ -78,6 +82,59 @@ def number(value: float) -> Node:
 
 def variable(name: str) -> Node:
     return Node("variable", f"${name}", variables=frozenset([name]))
+
+
+def data(name: str, quantity: Any) -> Node:
+    return Node("data", f"@{name}", variables=quantity.variables, data=quantity)
+
+
+def in_order(root: Node) -> list[Node]:
+    """Each distinct node once, after its arguments."""
+    order: dict[str, Node] = {}
+
+    def visit(node: Node) -> None:
+        if node.digest not in order:
+            for argument in node.arguments:
+                visit(argument)
+            order[node.digest] = node
+
+    visit(root)
+    return list(order.values())
+
+
+def data_in(root: Node) -> list[Node]:
+    return [node for node in in_order(root) if node.data is not None]
+
+
+def with_data(root: Node, change: Callable[[Any], Node]) -> Node:
+    """The tree with another node in the place of each of its data."""
+    changed: dict[str, Node] = {}
+    for node in in_order(root):
+        arguments = [changed[argument.digest] for argument in node.arguments]
+        if node.data is not None:
+            changed[node.digest] = change(node.data)
+        else:
+            changed[node.digest] = _operate(node.operation, *arguments) if arguments else node
+    return changed[root.digest]
+
+
+def is_linear_between_frames(root: Node) -> bool:
+    """Whether t enters only through data, which are added up or scaled by what is steady."""
+    linear: dict[str, bool] = {}
+    for node in in_order(root):
+        changing = ["t" in argument.variables for argument in node.arguments]
+        keeps = {
+            "data": True,
+            "add": True,
+            "subtract": True,
+            "negative": True,
+            "multiply": sum(changing) == 1,
+            "divide": changing == [True, False],
+            "where": not any(changing[:1]),
+        }.get(node.operation, False)
+        below = all(linear[argument.digest] for argument in node.arguments)
+        linear[node.digest] = "t" not in node.variables or (keeps and below)
+    return linear[root.digest]
 
 
 def function(operation: str) -> Any:
@@ -217,8 +274,17 @@ class _Parser:
         raise InputError(f"unknown name '{name}'; {suggest(name, [*self.names, *CONSTANTS])}")
 
     def call(self, name: str) -> Node:
+        if name == "valid":
+            argument = self.expression(0)
+            self.close_bracket()
+            if not hasattr(argument.data, "validity"):
+                raise InputError("valid() takes the name of a parameter that is read from a file")
+            node: Node = argument.data.validity()
+            return node
         if name not in FUNCTIONS:
-            hint = "is a '*' missing?" if name in self.names else suggest(name, FUNCTIONS)
+            hint = (
+                "is a '*' missing?" if name in self.names else suggest(name, [*FUNCTIONS, "valid"])
+            )
             raise InputError(f"unknown function '{name}'; {hint}")
         arguments = [self.expression(0)]
         while self.accept(","):

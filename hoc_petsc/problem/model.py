@@ -150,7 +150,16 @@ class Equation:
 class Files(Protocol):
     """A problem's data, as data/catalogue.py keeps them."""
 
+    fingerprints: dict[str, Array]
+
+    @property
+    def is_used(self) -> bool: ...
+
     def notes(self) -> list[str]: ...
+
+    def warnings(self) -> list[str]: ...
+
+    def survey(self, nodes: Mapping[str, Array]) -> tuple[dict[str, Array], list[str]]: ...
 
     def read_ahead(self, nodes: Mapping[str, Array], time: float) -> None: ...
 

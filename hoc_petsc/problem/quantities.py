@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 from abc import ABC, abstractmethod
@@ -13,13 +14,19 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunError, suggest
 from hoc_petsc.problem.evaluation import Program
-from hoc_petsc.problem.formula import Node, number
+from hoc_petsc.problem.formula import Node, data_in, is_linear_between_frames, number
 
 Inputs = Mapping[str, Array]
 
 
 class DataError(RunError):
     """A data file that was sound at the start could not be read when the run came to it."""
+
+
+def around(times: Array, start: float, end: float) -> slice:
+    """From the last of some rising times by `start` to the first from `end` on."""
+    first = max(int(np.searchsorted(times, start, "right")) - 1, 0)
+    return slice(first, max(int(np.searchsorted(times, end)), first) + 1)
 
 
 class Quantity(ABC):
@@ -82,8 +89,29 @@ class Formula(Quantity):
     def constant(self) -> float:
         return self.node.value
 
+    @functools.cached_property
+    def _data(self) -> list[Quantity]:
+        return [node.data for node in data_in(self.node)]
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self._data)
+
+    @property
+    def linear_between_frames(self) -> bool:
+        return is_linear_between_frames(self.node)
+
+    def frame_times(self, start: float, end: float) -> Array:
+        each = [data.frame_times(start, end) for data in self._data]
+        times = np.unique(np.concatenate([np.empty(0), *each]))
+        return times[around(times, start, end)]
+
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
-        return Program(self.node, fixed, changing).run
+        if not self._data:
+            return Program(self.node, fixed, changing).run
+        # No file is read before the first call, which sets t and is ready for errors.
+        program = functools.cache(lambda: Program(self.node, fixed, changing))
+        return lambda: program().run()
 
     def signature(self, probes: Inputs) -> str:
         return self.node.digest

@@ -1,12 +1,17 @@
 """Checks a problem's tables and turns them into a Model."""
 
 import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from hoc_petsc.errors import InputError
+from hoc_petsc.problem import dates
 from hoc_petsc.problem.boundaries import stated_sides
-from hoc_petsc.problem.domain import axis_count, is_lonlat, place_in, read_axes
+from hoc_petsc.problem.data.catalogue import Catalogue
+from hoc_petsc.problem.data.extents import extents_like
+from hoc_petsc.problem.data.gridded import Setting
+from hoc_petsc.problem.domain import axis_count, check_on_the_sphere, is_lonlat, place_in, read_axes
 from hoc_petsc.problem.equations import field_tables, read_equation
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Axis, Model
 from hoc_petsc.problem.releases import read_releases
@@ -15,28 +20,45 @@ from hoc_petsc.problem.times import Times
 from hoc_petsc.problem.values import Scope, path_of
 
 
-def read_model(tables: Table, *, name: str, origin: str, folder: Path) -> Model:
-    """`origin` names the problem in messages; input files are relative to `folder`."""
-    domain = tables.get("domain", {})
+def read_model(
+    tables: Table, *, name: str, origin: str, folder: Path, home: Sequence[Axis] = ()
+) -> Model:
+    """`origin` names the problem in messages; input files are relative to `folder`.
+
+    `home` is the grid that arrays without coordinates were given for, if it is not this one.
+    """
+    domain, time = tables.get("domain", {}), tables.get("time", {})
     fields = field_tables(tables)
-    scope = Scope(origin, folder, tables.get("parameters", {}), axis_count(domain), list(fields))
+    lonlat = is_lonlat(domain)
+    extents = {}
+    if "like" in domain:
+        with at("domain.like"):
+            extents = extents_like(tables, folder, _numbers_of(tables), lonlat)
+    scope = Scope(origin, tables.get("parameters", {}), axis_count(domain, extents), list(fields))
     sides = {
         field: stated_sides(
             scope,
             {"boundary": tables.get("boundary", {}), f"{key}.boundary": table.get("boundary", {})},
+            all_named=bool(extents),
         )
         for field, (key, table) in fields.items()
     }
-    axes = read_axes(scope, domain, list(sides.values()))
-    lonlat = is_lonlat(domain, axes)
-    times = Times(scope, tables.get("time", {}))
-    fluid = None
+    axes = read_axes(scope, domain, extents, list(sides.values()))
+    if lonlat:
+        check_on_the_sphere(axes)
+    setting = Setting(axes, lonlat)
+    catalogue = Catalogue(tables, folder, scope.number, setting, home)
+    with at("time.start"):
+        dated = dates.date_of(time.get("start")) is not None
+    times = Times(scope, time, catalogue.calendar() if dated else "standard")
+    setting.start, setting.end, setting.epoch = times.start, times.end, times.epoch
+    scope.take_data(catalogue)
     if "fluid" in domain:
-        fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, axes=axes)
-        if fluid.is_zero:
+        setting.fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, "fluid")
+        if setting.fluid.is_zero:
             raise InputError("domain.fluid: is 0 everywhere, so the whole box is solid")
     releases = read_releases(scope, tables.get("releases", []), axes, lonlat, times)
-    return Model(
+    model = Model(
         name=name,
         origin=origin,
         title=str(tables.get("title", name)),
@@ -49,12 +71,25 @@ def read_model(tables: Table, *, name: str, origin: str, folder: Path) -> Model:
         end=times.end,
         epoch=times.epoch,
         tables=tables,
-        fluid=fluid,
+        fluid=setting.fluid,
+        data=catalogue,
         lonlat=lonlat,
-        **_steps(scope, tables.get("time", {}), axes, times),
+        **_steps(scope, time, axes, times),
         **_method(scope, tables.get("method", {})),
         **_output(scope, tables.get("output", {}), axes, lonlat, times),
     )
+    catalogue.check(model)
+    return model
+
+
+def _numbers_of(tables: Table) -> Callable[[Any], float]:
+    """For the options of files, which are read before the number of axes is known."""
+
+    def number(value: Any) -> float:
+        parameters = tables.get("parameters", {}) if isinstance(value, str) else {}
+        return Scope("", parameters, 3, list(field_tables(tables))).number(value)
+
+    return number
 
 
 def _steps(scope: Scope, time: Table, axes: tuple[Axis, ...], times: Times) -> dict[str, Any]:

@@ -39,10 +39,14 @@ class Problem:
         problem._read(self._model.tables, settings, **self._source)
         return problem
 
-    def _without_output(self) -> Problem:
-        """A study's runs keep no frames, so output times must not shorten their steps either."""
+    def _without_output(self, **settings: Any) -> Problem:
+        """A study's runs keep no frames, so output times must not shorten their steps either.
+
+        Arrays stay on this problem's grid, whatever the study's is.
+        """
         problem = Problem.__new__(Problem)
-        problem._read(self._model.tables | {"output": None}, {}, **self._source)
+        tables = self._model.tables | {"output": None}
+        problem._read(tables, settings, **self._source | {"home": self._model.axes})
         return problem
 
     def _read(self, document: Table, settings: Table, **source: Any) -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -30,7 +31,7 @@ EQUATION_KEYS: tuple[str, ...] = (
 )
 EQUATION_KEYS += ("capacity", "form", "project", "units")
 SETTINGS = {
-    "domain": (*AXIS_NAMES, "cells", "coordinates", "fluid"),
+    "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid"),
     "equation": EQUATION_KEYS,
     "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar"),
     "method": ("limiter", "integrator", "tvb", "scheme", "order"),
@@ -69,6 +70,12 @@ def choice(value: Any, choices: Collection[str]) -> str:
 
 def is_word(value: Any, word: str) -> bool:
     return isinstance(value, str) and value.strip().lower() == word
+
+
+def path_of(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
+        raise InputError(f"must be the name of a file, not {shown(value)}")
+    return Path(os.path.expanduser(str(value).strip()))
 
 
 def any_table(value: Any) -> Table:
@@ -138,7 +145,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
 
 def as_toml(tables: Table) -> str:
     """The tables as a problem file. Callables and large arrays appear as descriptions."""
-    top = {"format_version": FORMAT_VERSION} | tables
+    top: Table = {"format_version": FORMAT_VERSION} | tables
     releases = top.pop("releases", [])
     lines = [f"{key} = {_toml(item)}" for key, item in top.items() if not isinstance(item, dict)]
     for name, table in top.items():
@@ -166,7 +173,7 @@ def _toml(value: Any) -> str:
         value = list(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist() if value.size <= 1000 else f"<array of shape {value.shape}>"
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
         pairs = (f"{_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None)
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple | range):

@@ -3,21 +3,20 @@
 import graphlib
 import math
 import numbers
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem import formula
+from hoc_petsc.problem import dates, formula
+from hoc_petsc.problem.data.catalogue import Catalogue, role_of
+from hoc_petsc.problem.data.request import is_data, is_labelled
 from hoc_petsc.problem.formula import Node
-from hoc_petsc.problem.model import Axis
 from hoc_petsc.problem.quantities import Formula, Function, Quantity
-from hoc_petsc.problem.samples import Samples
-from hoc_petsc.problem.tables import Table, at, shown, table_of
+from hoc_petsc.problem.tables import Table, at, shown
+from hoc_petsc.problem.tables import path_of as path_of
 
 
 def is_list(value: Any) -> bool:
@@ -47,11 +46,8 @@ def check_name(name: Any, taken: Sequence[str]) -> None:
 class Scope:
     """The parameters and variables of one problem, which give its formulas their meaning."""
 
-    def __init__(
-        self, origin: str, folder: Path, parameters: Table, axes: int, fields: Sequence[str]
-    ):
+    def __init__(self, origin: str, parameters: Table, axes: int, fields: Sequence[str]):
         self.origin = origin
-        self.folder = folder
         self.space = AXIS_NAMES[:axes]
         self.fields = tuple(fields)
         self._variables = (*self.space, "t", *self.fields)
@@ -67,9 +63,32 @@ class Scope:
         except graphlib.CycleError as error:
             raise InputError(f"parameters: {' -> '.join(error.args[1])} is a circle") from None
         self._names = [*self._variables, *parameters]
+        self._catalogue: Catalogue | None = None
+        # Data are placed in the box and the interval, which the other parameters may set.
+        self._waiting: Table = {}
         for name in order:
-            with at(f"parameters.{name}"):
-                self._parameters[name] = self._node(parameters[name], self._variables, True)
+            if is_data(parameters[name]) or self._waiting.keys() & uses[name]:
+                self._waiting[name] = parameters[name]
+            else:
+                self._define(name, parameters[name])
+
+    def take_data(self, catalogue: Catalogue) -> None:
+        """From now on, quantities and parameters may be data."""
+        self._catalogue = catalogue
+        waiting, self._waiting = self._waiting, {}
+        for name, value in waiting.items():
+            self._define(name, value)
+
+    def _define(self, name: str, value: Any) -> None:
+        key = f"parameters.{name}"
+        with at(key):
+            if self._catalogue and is_data(value):
+                node = self._catalogue.parameter(key, value).as_node()
+                _check_node(node, "its data", self._variables, False)
+            else:
+                seconds = dates.duration_of(value)
+                node = self._node(value if seconds is None else seconds, self._variables, True)
+        self._parameters[name] = node
 
     def number(self, value: Any, *, infinite: bool = False, h: float | None = None) -> float:
         """A number, or a formula of the parameters and, in a step, the spacing `h`."""
@@ -100,39 +119,26 @@ class Scope:
         return [round(count) for count in counts]
 
     def quantity(
-        self,
-        key: str,
-        value: Any,
-        variables: Sequence[str],
-        *,
-        axes: Sequence[Axis] = (),
-        usual_name: str = "",
+        self, key: str, value: Any, variables: Sequence[str], kind: str = "", usual_name: str = ""
     ) -> Quantity:
-        """A number, formula or callable of `variables`; with `axes`, also an array or file."""
+        """A number, formula, callable, array or file. `kind` is the setting that it is for."""
         label = self.label(key)
         with at(key):
             if callable(value):
                 return Function(label, value, variables)
-            if not isinstance(value, dict | Path) and not _dimensions(value):
-                return Formula(label, self._node(value, variables, False))
-            shape = tuple(axis.nodes for axis in reversed(axes))
-            if not axes:
-                raise InputError("takes a number or a formula here, not an array or a file")
-            if not isinstance(value, dict | Path):
-                return Samples(label, np.asarray(value), shape)
-            table = {"file": value} if isinstance(value, Path) else value
-            table = table_of(table, ("file", "variable"))
-            if "file" not in table:
-                raise InputError('needs file = "..."')
-            variable = str(table["variable"]) if "variable" in table else None
-            return Samples(label, self.folder / path_of(table["file"]), shape, variable, usual_name)
+            if not is_data(value):
+                node = self._node(value, variables, False)
+                if role := role_of(kind):
+                    node = formula.with_data(node, lambda data: data.in_role(role).as_node())
+                return Formula(label, node)
+            assert self._catalogue is not None
+            quantity = self._catalogue.quantity(key, label, value, kind, usual_name)
+            if isinstance(quantity, Formula):
+                _check_node(quantity.node, "its data", variables, False)
+            return quantity
 
     def vector(
-        self,
-        key: str,
-        value: Any,
-        variables: Sequence[str],
-        axes: Sequence[Axis] = (),
+        self, key: str, value: Any, variables: Sequence[str], kind: str = ""
     ) -> tuple[Quantity, ...]:
         """One quantity per axis, from a list or from one callable that returns them all."""
         count = len(self.space)
@@ -143,11 +149,13 @@ class Scope:
                     for axis in range(count)
                 )
             one_line = count == 1 and isinstance(value, np.ndarray) and value.size > 1
-            if one_line or _dimensions(value) == count + 1:
+            if is_labelled(value) and count == 1:
+                value = [value]
+            elif one_line or (isinstance(value, np.ndarray) and value.ndim == count + 1):
                 value = list(value.reshape(-1, *value.shape[-count:]))
             components = per_axis(value, count, repeat=False)
         return tuple(
-            self.quantity(f"{key}[{name}]", component, variables, axes=axes)
+            self.quantity(f"{key}[{name}]", component, variables, kind)
             for name, component in zip(self.space, components, strict=True)
         )
 
@@ -164,9 +172,11 @@ class Scope:
         extra = extra or {}
 
         def resolve(name: str) -> Node:
+            if name in self._waiting:
+                raise InputError(f"cannot depend on data, as the parameter '{name}' does")
             return self._parameters.get(name) or extra.get(name) or formula.variable(name)
 
-        if isinstance(value, np.ndarray) and not value.ndim:
+        if (isinstance(value, np.ndarray) or is_labelled(value)) and not value.ndim:
             value = value.item()
         if isinstance(value, str):
             node = formula.parse(value, [*self._names, *extra], resolve)
@@ -175,16 +185,18 @@ class Scope:
             node = formula.number(math.nan if too_large else float(value))
         else:
             raise InputError(f"must be a number or a formula in quotes, not {shown(value)}")
-        if strangers := sorted(node.variables - set(variables)):
-            allowed = f"only on {', '.join(variables)}" if variables else "only on parameters"
-            raise InputError(f"cannot depend on {', '.join(strangers)}, {allowed}")
-        says_infinite = infinite and math.isinf(node.value) and "inf" in str(value)
-        if not node.variables and not math.isfinite(node.value) and not says_infinite:
-            raise InputError(f"{shown(value)} is not a finite number")
+        _check_node(node, shown(value), variables, infinite and "inf" in str(value))
         return node
 
 
-def path_of(value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
-        raise InputError(f"must be the name of a file, not {shown(value)}")
-    return Path(os.path.expanduser(str(value).strip()))
+def _check_node(node: Node, text: str, variables: Sequence[str], infinite: bool) -> None:
+    if strangers := sorted(node.variables - set(variables)):
+        allowed = f"only on {', '.join(variables)}" if variables else "only on parameters"
+        hint = ""
+        if any(each.variables & set(strangers) for each in formula.data_in(node)):
+            hint = ": choose one place or frame of its data with 'select' or 'index'"
+            hint += ', or time = "last"' * ("t" in strangers)
+        raise InputError(f"cannot depend on {', '.join(strangers)}, {allowed}{hint}")
+    says_infinite = infinite and math.isinf(node.value)
+    if not node.variables and not math.isfinite(node.value) and not says_infinite:
+        raise InputError(f"{text} is not a finite number")

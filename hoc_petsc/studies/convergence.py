@@ -25,14 +25,14 @@ def convergence(
 
     Without an exact solution, a grid's error is its difference from the next finer grid.
     """
-    problems = [problem._without_output().replace(cells=_cells(problem, grid)) for grid in grids]
+    problems = [problem._without_output(cells=_cells(problem, grid)) for grid in grids]
     models = [each._model for each in problems]
     counts = [model.axes[0].cells for model in models]
     exact = all(equation.exact for equation in models[0].equations)
     if len(grids) < 2 or counts != sorted(set(counts)):
         raise InputError("--cells: give two or more grids, coarsest first, as in 50,100,200")
     for model in models:
-        _thin_samples(model, problem._model.axes)
+        _check_samples(model, problem._model.axes)
     rows: dict[str, list[Row]] = {name: [] for name in models[0].field_names}
     coarser: dict[str, Array | None] = {}
     for number, (each, model) in enumerate(zip(problems, models, strict=True)):
@@ -60,23 +60,19 @@ def _cells(problem: Problem, grid: str) -> Any:
     return [round(int(grid) * axis.cells / axes[0].cells) for axis in axes]
 
 
-def _thin_samples(model: Model, stated: Sequence[Axis]) -> None:
-    """Data from files are for the problem's own grid, so they serve only grids within it."""
-    pairs = list(zip(stated, model.axes, strict=True))[::-1]
+def _check_samples(model: Model, stated: Sequence[Axis]) -> None:
+    """A bare array has values only at its nodes, so it serves only grids within its own."""
+    if not any(fine.cells % coarse.cells for fine, coarse in zip(stated, model.axes, strict=True)):
+        return
     for equation in model.equations:
-        for quantity in (equation.initial, *equation.drivers()):
-            if not isinstance(quantity, Samples):
-                continue
-            if any(fine.cells % coarse.cells for fine, coarse in pairs):
+        given = (equation.initial, *equation.drivers(), *equation.diffusivity, equation.capacity)
+        for quantity in (*given, model.fluid):
+            if isinstance(quantity, Samples) and not quantity.has_coordinates:
                 cells = "x".join(str(axis.cells) for axis in stated)
                 raise InputError(
-                    f"--cells: {quantity.label} has values for {cells} cells, and nothing is "
-                    "interpolated: choose grids whose cells divide those"
+                    f"--cells: {quantity.label} has values for {cells} cells, and no coordinates: "
+                    'choose grids whose cells divide those, or add interpolation = "cubic"'
                 )
-            quantity.thin_from(
-                tuple(fine.nodes for fine, _ in pairs),
-                tuple(fine.cells // coarse.cells for fine, coarse in pairs),
-            )
 
 
 def _row(field: str, model: Model, errors: Sequence[float], earlier: list[Row]) -> Row:

@@ -45,7 +45,7 @@ class Flux(ABC):
     def write_inflows(self, rates: Array) -> None:
         """The mass that enters this rank's inner nodes in unit time, by the number of the face."""
         for face, index, weights in self._openings:
-            rates[face.number] = -np.vdot(weights, self.values(face.axis, index))
+            rates[face.number] = -float(np.vdot(weights, self.values(face.axis, index)))
 
     def near(self, face: Face) -> Sequence[Array]:
         """Every component, in the layers that a one-sided difference at a face reads."""

@@ -1,0 +1,1 @@
+"""Data from files and labelled arrays: formats, coordinates, units, and interpolation."""

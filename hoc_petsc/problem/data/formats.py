@@ -1,0 +1,80 @@
+"""Opens a file of any format that we read, or an array."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data import netcdf
+from hoc_petsc.problem.data.column_tables import column_table
+from hoc_petsc.problem.data.grid_tables import GridTable
+from hoc_petsc.problem.data.request import Request, is_labelled, name_of
+from hoc_petsc.problem.data.variables import Dataset, Variable
+
+_OTHER_FORMATS = {
+    b"GRIB": "it is GRIB, which is not read: convert it, as with `cdo -f nc copy`",
+    b"\x1f\x8b": "it is compressed: unpack it",
+    b"\xd0\xcf\x11\xe0": "it is a workbook: save the sheet as CSV",
+    b"PK\x03\x04": "it is not a .npy, NetCDF or CSV file: unpack it, or save the sheet as CSV",
+}
+
+
+@contextmanager
+def reading(store: Any) -> Iterator[None]:
+    """Whatever goes wrong with a store becomes an InputError that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{name_of(store)}: cannot be read: {error.strerror or error}") from None
+    except (ValueError, RuntimeError, EOFError, IndexError, KeyError) as error:
+        cause = error if isinstance(error, InputError) else f"cannot be read: {error}"
+        raise InputError(f"{name_of(store)}: {cause}") from None
+
+
+def format_of(store: Any) -> str:
+    """ "netcdf" for all that has named dimensions, or else "array" or "text"."""
+    if not isinstance(store, Path):
+        return "netcdf" if is_labelled(store) else "array"
+    with store.open("rb") as file:
+        start = file.read(6)
+    if start.startswith(netcdf.STARTS):
+        return "netcdf"
+    if start == b"\x93NUMPY":
+        return "array"
+    for mark, reason in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(reason)
+    if store.suffix.lower() in (".npy", ".nc", ".nc4"):
+        raise InputError("it is not a .npy, NetCDF or CSV file")
+    return "text"
+
+
+@contextmanager
+def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterator[Dataset]:
+    """`nodes` is the run's shape, which a bare grid of numbers in a text needs."""
+    form = format_of(store)
+    if form == "netcdf" and isinstance(store, Path):
+        with netcdf.open_netcdf(store) as dataset:
+            yield dataset
+    elif form == "netcdf":
+        yield netcdf.labelled_contents(store)
+    elif form == "text" and (table := column_table(store, request, nodes)) is not None:
+        yield table
+    elif request.variable:
+        raise InputError("'variable' applies only to NetCDF files, and to tables with a header")
+    else:
+        values = GridTable(store, nodes) if form == "text" else _array(store)
+        dimensions = [f"dimension_{number}" for number in range(len(values.shape))]
+        yield {"values": Variable.of("values", dimensions, values, _bare=True)}
+
+
+def _array(store: Any) -> Any:
+    if not isinstance(store, Path):
+        return store
+    try:
+        return np.load(store, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        raise InputError(f"it is truncated, or not an array of numbers ({error})") from None
