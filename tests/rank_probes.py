@@ -78,3 +78,20 @@ def peak_array_bytes(settings):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return float(start_team("petsc")[1].maximum(peak))
+
+
+def costs_of_a_run(settings):
+    """The most that any rank holds, sends, and shares with all, from set-up to the last file."""
+    team = start_team("petsc")[1]
+    solve(**settings)  # So that imports are not counted.
+    before = team.traffic.copy()
+    peak = peak_array_bytes(settings)
+    used = team.traffic - before
+    names = "messages", "bytes", "reductions", "shared bytes"
+    return {"peak": peak} | {name: float(team.maximum(used[name])) for name in names}
+
+
+def call(job):
+    """Lets different probes share one launch."""
+    function, argument = job
+    return function(argument)

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.metadata
+import math
 import platform
 import shutil
 import sys
@@ -16,6 +17,7 @@ from hoc_petsc.simulation.running import run
 from hoc_petsc.version import VERSION
 
 _PACKAGES = ("numpy", "scipy", "numba", "netCDF4", "matplotlib", "petsc4py", "mpi4py")
+_CELLS_A_RANK, _STEPS = 32, 3
 
 
 def configure(parser: Parser) -> None:
@@ -38,9 +40,12 @@ def execute(options: argparse.Namespace) -> int:
         report(name, value)
     engine, team = start_team(None)
     report("engine", f"{engine}, on {team.size} rank(s)")
-    problem = load(example_path("coupled-burgers"), cells=max(50, 2 * team.size), end=0.01)
+    # Wide pieces and few steps: the test then costs a rank the same, however many there are.
+    cells = max(50, _CELLS_A_RANK * team.size)
+    end = _STEPS * (2 * math.pi / cells) ** 2
+    problem = load(example_path("coupled-burgers"), cells=cells, end=end)
     error = run(problem, progress=False).summary["fields"]["u"]["error_max"]
-    if not error < 1e-6:
+    if not error < 1e-4 * end + 1e-13:  # The solution changes by about `end`.
         raise RunError(f"a small test run is wrong by {error:.2g}")
     report("test run", f"passed, with an error of {error:.1e}")
     return 0

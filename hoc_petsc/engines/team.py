@@ -41,10 +41,6 @@ class Team:
     def broadcast(self, value: Any, root: int = 0) -> Any:
         return value
 
-    def collect(self, value: Any) -> list[Any]:
-        """Every rank's value, on every rank. Its cost grows with the ranks: prefer combine()."""
-        return [value]
-
     def combine(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
         """All ranks' values merged in pairs, in rank order, on every rank."""
         return value
@@ -118,9 +114,6 @@ class MpiTeam(Team):
 
     def broadcast(self, value: Any, root: int = 0) -> Any:
         return self._shared(self.communicator.bcast(value, root))
-
-    def collect(self, value: Any) -> list[Any]:
-        return self._shared(self.communicator.allgather(value))
 
     def combine(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
         # mpi4py reduces objects up a binary tree, so no rank holds more than two.

@@ -1,12 +1,15 @@
-"""What a step sends and allocates."""
+"""What a step, and a whole run, send and allocate."""
+
+import functools
 
 import pytest
-from rank_probes import bytes_allocated_in_a_step, peak_array_bytes
+from rank_probes import bytes_allocated_in_a_step, call, costs_of_a_run, peak_array_bytes
 
 from benchmarks.processes import on_ranks
 from benchmarks.traffic import traffic_of_a_step
 
 PIECE = 48
+SCHEMES = ["split"]
 
 
 def cases(side):
@@ -15,8 +18,41 @@ def cases(side):
     return [(steady, False), (steady, True), (adaptive, True)]
 
 
+def runs(side):
+    """Two steps, each with its meeting, frame and checkpoint. Bounds are found from the formula."""
+    files = {"output": "u.nc", "checkpoint": "state.nc", "checkpoint_every": 1, "overwrite": True}
+    box = {"x": (0, side), "y": (0, side), "cells": PIECE * side, "initial": "sin(2*pi*x) * y"}
+    run = box | {
+        "velocity": [1, 0.5],
+        "diffusivity": 1e-3,
+        "step": 1e-3,
+        "every": 1e-3,
+        "end": 2e-3,
+    }
+    options = files | {"matrix_free": True}
+    return [run | {"scheme": scheme, "options": options} for scheme in SCHEMES]
+
+
+@functools.cache
+def measured(side):
+    """The traffic of each case's step, and the costs of each run."""
+    steps = [(traffic_of_a_step, each) for each in cases(side)]
+    whole = [(costs_of_a_run, each) for each in runs(side) if side > 2]
+    answers = on_ranks(side**2, call, steps + whole)
+    return answers[: len(steps)], answers[len(steps) :]
+
+
+def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
+    """Anything that a rank kept or heard for each rank would grow by 16/9."""
+    for nine, sixteen in zip(measured(3)[1], measured(4)[1], strict=True):
+        for name in "messages", "bytes", "reductions":
+            assert sixteen[name] == nine[name] > 0, name
+        for name in "shared bytes", "peak":
+            assert 0 < sixteen[name] < 1.02 * nine[name], name
+
+
 def test_traffic_per_rank_does_not_grow_with_the_ranks():
-    counts = [on_ranks(side**2, traffic_of_a_step, cases(side)) for side in (2, 3, 4)]
+    counts = [measured(side)[0] for side in (2, 3, 4)]
     for four, nine, sixteen in zip(*counts, strict=True):
         assert sixteen == nine and nine["messages"] > 0
         assert four["reductions"] == nine["reductions"]
