@@ -22,12 +22,12 @@ _ENVIRONMENT = os.environ | {
 }
 
 
-def _descendants(process: int) -> list[int]:
+def descendants(process: int) -> list[int]:
     children: list[int] = []
     with suppress(OSError):
         for listing in Path(f"/proc/{process}/task").glob("*/children"):
             children += map(int, listing.read_text().split())
-    return [each for child in children for each in (child, *_descendants(child))]
+    return [each for child in children for each in (child, *descendants(child))]
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def started(
             yield process
         finally:
             # A launcher puts its ranks in other groups, and Open MPI's would outlive it.
-            for descendant in _descendants(process.pid) if process.poll() is None else ():
+            for descendant in descendants(process.pid) if process.poll() is None else ():
                 with suppress(ProcessLookupError):
                     os.kill(descendant, signal.SIGKILL)
             with suppress(ProcessLookupError):

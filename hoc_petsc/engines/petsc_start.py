@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.engines.launcher import launched_size
+from hoc_petsc.engines.launcher import launched_size, own_launch_only
 from hoc_petsc.engines.team import MpiTeam
 from hoc_petsc.errors import InputError
 
@@ -36,7 +36,8 @@ def _load() -> tuple[Any, Any, Any]:
     import petsc4py
 
     try:
-        from mpi4py import MPI
+        with own_launch_only():
+            from mpi4py import MPI
     except RuntimeError as error:  # The mpi4py wheel found no MPI library.
         raise ImportError(str(error).splitlines()[0]) from None
     if "petsc4py.PETSc" not in sys.modules:
