@@ -1,7 +1,24 @@
 #!/usr/bin/env bash
-# Runs the paper's rotating Gaussian on two ranks, and leaves demo.png in the checkout.
+# Runs an example on two ranks, and leaves demo.png in the checkout. Arguments go to that run.
+# Until PETSc is set up, which takes minutes, the embedded engine draws the picture first.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
-scripts/setup.sh
+demo=(python scripts/run2d.py rotating-gaussian --cells 200 --plot demo.png)
+
+if ! scripts/setup.sh --check; then
+    scripts/setup.sh --serial
+    echo "demo: running on the embedded engine (the first run also compiles its loops)"
+    (source scripts/environment.sh && "${demo[@]}" --engine scipy)
+    echo "demo: the picture is ready: $PWD/demo.png"
+    echo "demo: next is PETSc, for parallel runs. Ctrl-C is safe: run this again to go on."
+    scripts/setup.sh
+fi
+
 source scripts/environment.sh
-mpiexec -n 2 python scripts/run2d.py rotating-gaussian --cells 200 --plot demo.png "$@"
+if ! command -v mpiexec >/dev/null; then
+    echo "demo: there is no mpiexec, so start this with your site's launcher: ${demo[*]}" >&2
+    exit 1
+fi
+echo "demo: running on two ranks, with PETSc"
+mpiexec -n 2 "${demo[@]}" "$@"
+echo "demo: the picture is $PWD/demo.png"

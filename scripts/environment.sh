@@ -1,6 +1,6 @@
-# Sourced by the other scripts: activates .venv.
-# shellcheck shell=bash
-source "$(dirname "${BASH_SOURCE[0]}")/../.venv/bin/activate"
+# Sourced by the other scripts, at the top of the clone: activates the environment.
+# shellcheck shell=bash disable=SC1091
+source "${HOC_PETSC_VENV:-$(dirname "${BASH_SOURCE[0]}")/../.venv}/bin/activate"
 
 # Open MPI refuses root (a container) and more ranks than cores unless told; MPICH ignores these.
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
