@@ -2,20 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
+from hoc_petsc.engines.linear import AssembledLinear, Formula, Linear, Weights
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 
+if TYPE_CHECKING:
+    from hoc_petsc.engines.varying_solver import VaryingSolver
+
 Action = TypeVar("Action", bound=Callable[..., Any])
+Shared = TypeVar("Shared")
 
 
 class Solver(Protocol):
@@ -25,6 +30,13 @@ class Solver(Protocol):
         `before` writes the right-hand side, and `after` reads the solution. Each is given every
         node once, and `after` none that `before` has still to read.
         """
+
+    def close(self) -> None: ...
+
+
+class Poisson(Protocol):
+    def solve(self, values: Array) -> None:
+        """Replace a right-hand side by the solution, to several digits."""
 
     def close(self) -> None: ...
 
@@ -40,6 +52,13 @@ class Engine(ABC):
         self.matrix_free = matrix_free
         self.halo = Halo(team, piece)
         self.work = aligned_zeros(piece.shape)
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, key: Hashable, make: Callable[[], Shared]) -> Shared:
+        """What is made on first use, and then serves all who ask."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
 
     def operator(self, stencil: Stencil) -> Operator:
         if self.matrix_free:
@@ -52,6 +71,28 @@ class Engine(ABC):
     @abstractmethod
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows."""
+
+    def linear(self, name: str, formula: Formula, used: Sequence[bool]) -> Linear:
+        """`used` says which of the formula's operands matter."""
+        if self.matrix_free or not any(used):
+            return Linear(self.piece, formula)
+        return AssembledLinear(self, name, formula, used)
+
+    @abstractmethod
+    def matrix(self, name: str, weights: Weights) -> Operator: ...
+
+    @abstractmethod
+    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
+        """Like solver(), for any left, centre and right entries at each of this rank's nodes."""
+
+    @abstractmethod
+    def poisson(self, weights: Weights) -> Poisson:
+        """A solver for a symmetric, positive definite matrix that couples all axes."""
+
+    def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
+        from hoc_petsc.engines.varying_solver import VaryingSolver
+
+        return VaryingSolver(self.team, self.piece, axis, rows, self.work)
 
     def line_solver(self, axis: int, table: Array) -> LineSolver:
         return LineSolver(self.team, self.piece, axis, table, self.work)

@@ -3,21 +3,25 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
 from petsc4py import PETSc
 
-from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.engines.engine import Action, Engine, Solver
-from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil, matrix_rows
+from hoc_petsc.arrays import AXIS_NAMES, Array, oriented
+from hoc_petsc.engines.engine import Action, Engine, Poisson, Solver
+from hoc_petsc.engines.linear import Weights, tridiagonal, weighted_rows
+from hoc_petsc.engines.loops import Loop
+from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
 from hoc_petsc.engines.petsc_options import RunOptions
-from hoc_petsc.engines.petsc_solver import KspSolver
+from hoc_petsc.engines.petsc_poisson import PetscPoisson
+from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
+from hoc_petsc.kernels.expressions import of, total
 from hoc_petsc.problem.model import Axis
 
 
@@ -35,21 +39,33 @@ class _MatrixOperator(Operator):
 
 
 class _LoopMatrix:
-    """A symmetric stencil as a Mat without stored entries, for the Krylov methods."""
+    """Tridiagonal rows as a Mat without stored entries, for the Krylov methods."""
 
-    def __init__(self, engine: Engine, stencil: Stencil):
-        self._piece = engine.piece
-        self._operator = LoopOperator(engine.piece, engine.halo, stencil)
+    def __init__(self, engine: Engine, axis: int, rows: Sequence[Array]):
+        self._engine = engine
+        self._axis = axis
+        self._rows = rows
 
     @functools.cached_property
-    def _field(self) -> Field:
-        return Field(self._piece)
+    def _parts(self) -> tuple[Field, Array, Loop]:
+        piece = self._engine.piece
+        field, out = Field(piece), np.empty(piece.shape)
+        terms = (
+            of(np.ascontiguousarray(row)) * of(field.data).shifted(self._axis, nodes)
+            for nodes, row in zip((-1, 0, 1), self._rows, strict=True)
+        )
+        return field, out, Loop(piece, [(of(out), total(terms))])
 
     def mult(self, matrix: Any, operand: Any, result: Any) -> None:
-        self._field.owned[...] = operand.array_r.reshape(self._piece.shape)
-        self._operator.apply(self._field, result.array_w.reshape(self._piece.shape))
+        field, out, loop = self._parts
+        field.owned[...] = operand.array_r.reshape(out.shape)
+        self._engine.halo.fill(field.data, (self._axis,))
+        loop.run()
+        result.array_w[:] = out.reshape(-1)
 
-    multTranspose = mult
+
+class _SymmetricLoopMatrix(_LoopMatrix):
+    multTranspose = _LoopMatrix.mult
 
 
 class PetscEngine(Engine):
@@ -104,8 +120,10 @@ class PetscEngine(Engine):
         size = array.size, PETSc.DECIDE
         return PETSc.Vec().createWithArray(array.reshape(-1), size, comm=self._communicator)
 
-    def _assemble(self, stencil: Stencil, *, ghosted_operand: bool) -> Any:
-        """A matrix whose rows are the DMDA's nodes.
+    def _assemble(
+        self, name: str, rows_of: Callable[[Array], Any], *, ghosted_operand: bool
+    ) -> Any:
+        """A matrix whose rows are the DMDA's nodes. `rows_of` gives them for a numbering.
 
         Its columns are those nodes too, or their places in the ghosted arrays that fields live
         in, which saves a copy per product. PETSc fetches other ranks' values in both cases.
@@ -113,29 +131,53 @@ class PetscEngine(Engine):
         width = math.prod(self.piece.padded_shape if ghosted_operand else self.piece.shape)
         first = self.team.communicator.exscan(width) or 0
         numbering = self._numbering(first, PETSc.IntType, count_ghosts=ghosted_operand)
-        rows = _merged(*matrix_rows(self.piece, stencil, numbering))
+        rows = _merged(*rows_of(numbering))
         sizes = (self.work.size, PETSc.DECIDE), (width, PETSc.DECIDE)
         blocks = rows if self.team.size == 1 else _own_and_others(*rows, first, width)
         matrix = PETSc.Mat().createAIJWithArrays(sizes, blocks, comm=self._communicator)
-        matrix.setName(stencil.name)
+        matrix.setName(name)
         return matrix
 
     def _assembled_operator(self, stencil: Stencil) -> Operator:
-        self._matrices.append(self._assemble(stencil, ghosted_operand=True))
+        rows = functools.partial(matrix_rows, self.piece, stencil)
+        self._matrices.append(self._assemble(stencil.name, rows, ghosted_operand=True))
+        return _MatrixOperator(self._matrices[-1], self)
+
+    def matrix(self, name: str, weights: Weights) -> Operator:
+        rows = functools.partial(weighted_rows, self.piece, weights)
+        self._matrices.append(self._assemble(name, rows, ghosted_operand=True))
         return _MatrixOperator(self._matrices[-1], self)
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:
-        stencil = Stencil(name, [{axis: table}])
-        assemble = functools.cache(lambda: self._assemble(stencil, ghosted_operand=False))
+        rows = [oriented(column, axis) for column in table[self.piece.ranges[axis]].T]
+        return self._ksp(name, axis, rows, self.line_solver(axis, table), _SymmetricLoopMatrix)
+
+    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
+        return self._ksp(name, axis, rows, self.varying_lines(axis, rows), _LoopMatrix)
+
+    def _ksp(
+        self,
+        name: str,
+        axis: int,
+        rows: Sequence[Array],
+        lines: ExactLines,
+        without_entries: type[_LoopMatrix],
+    ) -> Solver:
+        entries = functools.partial(weighted_rows, self.piece, tridiagonal(axis, rows))
+        assemble = functools.cache(lambda: self._assemble(name, entries, ghosted_operand=False))
         if self.matrix_free:
             sizes = ((self.work.size, PETSc.DECIDE),) * 2
-            context = _LoopMatrix(self, stencil)
+            context = without_entries(self, axis, rows)
             matrix = PETSc.Mat().createPython(sizes, context, comm=self._communicator)
             matrix.setUp()
             matrix.setName(name)
         else:
             matrix = assemble()
-        return KspSolver(matrix, assemble, self.line_solver(axis, table), self.work, self._wrap)
+        return KspSolver(matrix, assemble, lines, self.work, self._wrap)
+
+    def poisson(self, weights: Weights) -> Poisson:
+        rows = functools.partial(weighted_rows, self.piece, weights)
+        return PetscPoisson(self._assemble("Poisson", rows, ghosted_operand=False))
 
     def logged(self, phase: str, action: Action) -> Action:
         if not self._logging:
@@ -179,9 +221,10 @@ def _own_and_others(starts: Array, columns: Array, entries: Array, first: int, w
 
 
 def _merged(starts: Array, columns: Array, entries: Array) -> tuple[Array, Array, Array]:
-    """CSR rows as PETSc needs them: columns in order, none twice."""
+    """CSR rows as PETSc needs them: columns in order, none twice, and no zeros."""
     import scipy.sparse
 
     matrix = scipy.sparse.csr_matrix((entries, columns, starts), copy=False)
     matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     return matrix.indptr, matrix.indices, matrix.data

@@ -1,11 +1,14 @@
 """The embedded serial engine, on scipy.sparse. It needs neither PETSc nor MPI."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.engine import Engine, Solver
+from hoc_petsc.engines.engine import Engine, Poisson, Solver
+from hoc_petsc.engines.linear import Weights, tridiagonal, weighted_rows
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
@@ -40,6 +43,35 @@ class _SparseSolver:
         """It holds nothing but arrays."""
 
 
+class _SparsePoisson:
+    def __init__(self, matrix: scipy.sparse.csr_matrix):
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        self._factors = scipy.sparse.linalg.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
+
+    def solve(self, values: Array) -> None:
+        values[...] = self._factors.solve(values.reshape(-1)).reshape(values.shape)
+
+    def close(self) -> None:
+        """It holds nothing but arrays."""
+
+
+class _VaryingSparseSolver:
+    """Factors the matrix of the whole grid."""
+
+    def __init__(self, matrix: scipy.sparse.csr_matrix, work: Array):
+        self._whole = _SparsePoisson(matrix)
+        self._work = work
+
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
+        before(WHOLE)
+        self._whole.solve(self._work)
+        after(WHOLE)
+
+    def close(self) -> None:
+        """It holds nothing but arrays."""
+
+
 class ScipyEngine(Engine):
     name = "scipy"
 
@@ -48,6 +80,24 @@ class ScipyEngine(Engine):
         starts, columns, entries = matrix_rows(self.piece, stencil, numbering)
         shape = self.work.size, numbering.size
         return _SparseOperator(scipy.sparse.csr_matrix((entries, columns, starts), shape))
+
+    def _sparse(self, weights: Weights, *, ghosted_operand: bool) -> scipy.sparse.csr_matrix:
+        numbering = self._numbering(0, np.intp, count_ghosts=ghosted_operand)
+        starts, columns, entries = weighted_rows(self.piece, weights, numbering)
+        shape = self.work.size, numbering.size if ghosted_operand else self.work.size
+        return scipy.sparse.csr_matrix((entries, columns, starts), shape)
+
+    def matrix(self, name: str, weights: Weights) -> Operator:
+        return _SparseOperator(self._sparse(weights, ghosted_operand=True))
+
+    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
+        if self.matrix_free:
+            return self.varying_lines(axis, rows)
+        matrix = self._sparse(tridiagonal(axis, rows), ghosted_operand=False)
+        return _VaryingSparseSolver(matrix, self.work)
+
+    def poisson(self, weights: Weights) -> Poisson:
+        return _SparsePoisson(self._sparse(weights, ghosted_operand=False))
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         if self.matrix_free:

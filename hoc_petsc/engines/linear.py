@@ -1,0 +1,97 @@
+"""Linear operators that are stated as formulas: as loops, or as the matrices that they imply."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hoc_petsc.arrays import Array, aligned_zeros, array_order
+from hoc_petsc.engines.loops import Loop, Plan, add_loop, arrays_of
+from hoc_petsc.engines.partition import GHOSTS
+from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
+
+if TYPE_CHECKING:
+    from hoc_petsc.engines.engine import Engine
+
+Formula = Callable[..., Expression]
+# What a node's row of a matrix gives the node at each offset from it.
+Weights = Mapping[Offset, Array]
+
+
+class Linear:
+    """A formula that is linear in its operands, with coefficients that do not change.
+
+    The operands' ghosts must be filled. What has to be done first is added to `plan`.
+    """
+
+    def __init__(self, piece: Piece, formula: Formula):
+        self._piece = piece
+        self._formula = formula
+
+    def value(self, plan: Plan, *operands: Expression) -> Expression:
+        return self._formula(*operands)
+
+    def write(self, plan: Plan, out: Array, *operands: Expression) -> list[Loop]:
+        """Returns what is left to do, which may be done strip by strip."""
+        return [Loop(self._piece, [(of(out), self._formula(*operands))])]
+
+
+class AssembledLinear(Linear):
+    """It has a matrix for each operand that `used` says the formula depends on, on any rank."""
+
+    def __init__(self, engine: "Engine", name: str, formula: Formula, used: Sequence[bool]):
+        super().__init__(engine.piece, formula)
+        self._engine = engine
+        blanks = [np.broadcast_to(0.0, engine.piece.padded_shape) for _ in used]
+        value = formula(*map(of, blanks))
+        self._matrices = {}
+        for number, blank in enumerate(blanks):
+            if used[number]:
+                weights = weights_on(blank, value) or {(0, 0, 0): of(0)}
+                arrays = arrays_of(engine.piece, list(weights.values()))
+                self._matrices[number] = engine.matrix(
+                    name, dict(zip(weights, arrays, strict=True))
+                )
+
+    def value(self, plan: Plan, *operands: Expression) -> Expression:
+        out = self._engine.shared("product", lambda: aligned_zeros(self._piece.shape))
+        self.write(plan, out, *operands)
+        return of(out)
+
+    def write(self, plan: Plan, out: Array, *operands: Expression) -> list[Loop]:
+        for count, (number, matrix) in enumerate(self._matrices.items()):
+            field = self._stored(plan, operands[number])
+            plan.append(functools.partial(matrix.apply, field, out, count > 0))
+        return []
+
+    def _stored(self, plan: Plan, operand: Expression) -> Field:
+        piece = self._piece
+        if in_order([operand]) == [operand] and np.shape(operand.array) == piece.padded_shape:
+            return Field(piece, operand.array)
+        field = self._engine.shared("operand", lambda: Field(piece))
+        add_loop(plan, piece, [(of(field.data), operand)])
+        return field
+
+
+def weighted_rows(piece: Piece, weights: Weights, numbering: Array) -> tuple[Array, Array, Array]:
+    """The piece's rows in CSR form, as matrix_rows() gives them."""
+    columns = np.empty((*piece.shape, len(weights)), numbering.dtype)
+    entries = np.empty(columns.shape)
+    for slot, (offset, values) in enumerate(weights.items()):
+        parts = zip(offset, piece.sizes, strict=False)
+        shifted = [slice(GHOSTS + at, GHOSTS + at + size) for at, size in parts]
+        columns[..., slot] = numbering[array_order(shifted, slice(None))]
+        entries[..., slot] = values
+    starts = np.arange(0, columns.size + 1, len(weights), dtype=numbering.dtype)
+    return starts, columns.reshape(-1), entries.reshape(-1)
+
+
+def offset_along(axis: int, nodes: int) -> Offset:
+    return nodes * (axis == 0), nodes * (axis == 1), nodes * (axis == 2)
+
+
+def tridiagonal(axis: int, rows: Sequence[Array]) -> Weights:
+    """From the left, centre and right entries of each node's row."""
+    return {offset_along(axis, nodes): row for nodes, row in zip((-1, 0, 1), rows, strict=True)}

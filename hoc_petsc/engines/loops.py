@@ -1,0 +1,141 @@
+"""Runs expressions over a piece of the grid."""
+
+import ctypes
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_petsc.arrays import Array, array_order
+from hoc_petsc.engines.piece import Piece
+from hoc_petsc.engines.strips import Strip, Task, Whole, nothing
+from hoc_petsc.kernels import machine_code
+from hoc_petsc.kernels.expressions import Expression, Operand, of
+from hoc_petsc.kernels.loop_text import LoopText, Reduction
+
+Action = Callable[[], object]
+# The calls that make a step, worked out once.
+Plan = list[Action]
+# On some axes, the nodes to take in place of all the piece's own. Ghosts are below 0 or beyond.
+Region = Mapping[int, range]
+ALL: Region = {}
+
+
+class Into(NamedTuple):
+    """A loop's target that is one number: the loop adds to it, or keeps the least or greatest."""
+
+    numbers: Array
+    place: int
+    kind: str = "sum"
+
+
+Assignment = tuple[Expression | Into, Operand]
+
+
+class Loop:
+    """Gives each target its value, at each node. It reads no ghosts but what they hold already.
+
+    A node's values are all worked out before any is stored. A loop must not read at one node
+    what it stores at another. A target that is a number, such as a flux that a problem lacks,
+    is skipped.
+    """
+
+    def __init__(self, piece: Piece, assignments: Iterable[Assignment], region: Region = ALL):
+        self._piece = piece
+        self._ranges = [region.get(axis, range(size)) for axis, size in enumerate(piece.sizes)]
+        stores, self._numbers, reductions = [], [], []
+        for target, value in assignments:
+            if isinstance(target, Expression):
+                stores += [(target, of(value))] * (target is not value and not target.is_number)
+            elif target.kind != "sum" or of(value).number != 0:
+                self._numbers.append(target.numbers[target.place :])
+                reductions.append(Reduction(target.kind, of(value)))
+        self.is_empty = not (stores or reductions)
+        lanes = machine_code.lanes() if len(self._ranges[0]) > 2 else 1
+        code = LoopText(stores, reductions, lanes)
+        self.text, self._streams = code.text, code.streams
+        self._in_strips: dict[tuple[int, int], Action] = {}
+        self.run = self._bind(self._ranges)
+
+    def _bind(self, ranges: Sequence[range]) -> Action:
+        if self.is_empty or not all(ranges):
+            return lambda: None
+        block = [len(each) for each in array_order(ranges, range(1))]
+        for load, offset in self._streams:
+            block += self._stream(load.array, offset, ranges)
+        block += [numbers.ctypes.data for numbers in self._numbers]
+        words = (ctypes.c_int64 * len(block))(*block)
+        action = functools.partial(machine_code.function_of(self.text), words)
+        action.__dict__["arrays"] = self._streams, self._numbers  # The words are their addresses.
+        return action
+
+    def _stream(self, array: Array, offset: Sequence[int], ranges: Sequence[range]) -> list[int]:
+        address, strides = array.ctypes.data, [0, 0, 0]
+        for axis, nodes in enumerate(ranges):
+            extent, stride = array.shape[2 - axis], array.strides[2 - axis]
+            if extent > 1:
+                first = nodes.start + offset[axis] + (extent - self._piece.sizes[axis]) // 2
+                if first < 0 or first + len(nodes) > extent or (axis == 0 and stride != 8):
+                    raise IndexError("a loop would leave its array")
+                address, strides[axis] = address + first * stride, stride
+        if array.dtype != np.float64:
+            raise TypeError(f"a loop takes float64, not {array.dtype}")
+        return [address, strides[2], strides[1]]
+
+    def in_strip(self, strip: Whole) -> None:
+        """As a Task."""
+        if not isinstance(strip, Strip):
+            self.run()
+            return
+        key = strip.start, strip.stop
+        if key not in self._in_strips:
+            *others, last = self._ranges
+            part = range(max(last.start, strip.start), min(last.stop, strip.stop))
+            self._in_strips[key] = self._bind([*others, part])
+        self._in_strips[key]()
+
+
+def task_of(loops: Iterable[Loop]) -> Task:
+    """The loops, one after another on each strip."""
+    tasks = [loop.in_strip for loop in loops if not loop.is_empty]
+
+    def each_in_turn(strip: Whole) -> None:
+        for task in tasks:
+            task(strip)
+
+    return each_in_turn if len(tasks) > 1 else tasks[0] if tasks else nothing
+
+
+def add_loop(
+    plan: Plan, piece: Piece, assignments: Iterable[Assignment], region: Region = ALL
+) -> None:
+    loop = Loop(piece, assignments, region)
+    if not loop.is_empty:
+        plan.append(loop.run)
+
+
+def carry_out(plan: Plan) -> None:
+    for action in plan:
+        action()
+
+
+def arrays_of(piece: Piece, values: Sequence[Operand]) -> list[Array]:
+    """Each expression at the piece's own nodes."""
+    arrays = [np.empty(piece.shape) for _ in values]
+    Loop(piece, zip(map(of, arrays), values, strict=True)).run()
+    return arrays
+
+
+class Maxima:
+    """The greatest value of each expression on this rank, or 0 if that is more."""
+
+    def __init__(self, piece: Piece, values: Sequence[Operand]):
+        self._found = np.zeros(len(values))
+        wanted = [(n, value) for n, value in enumerate(values) if of(value).number != 0]
+        self._run = Loop(piece, [(Into(self._found, n, "greatest"), v) for n, v in wanted]).run
+
+    def __call__(self) -> Array:
+        self._found[:] = 0
+        self._run()
+        return self._found.copy()

@@ -1,0 +1,142 @@
+"""The exact solver for tridiagonal lines whose coefficients vary, however far they couple.
+
+Each rank solves its piece as if the values beyond its ends were zero. The system that joins the
+pieces is then eliminated up the line of ranks, and substituted back down it. So a rank sends two
+messages in a solve, whatever the rank count and the stiffness.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_petsc.arrays import Array, aligned_zeros, layers
+from hoc_petsc.engines.loops import Loop
+from hoc_petsc.engines.piece import Piece, as_lines
+from hoc_petsc.engines.strips import WHOLE, Task, nothing
+from hoc_petsc.engines.team import Team
+from hoc_petsc.kernels.expressions import of
+from hoc_petsc.kernels.lines import sweep
+from hoc_petsc.kernels.transposed import LANES
+from hoc_petsc.kernels.varying_lines import factor_each, sweep_each
+
+_TAG = 20
+
+
+class VaryingSolver:
+    """`rows` are the left, centre and right entries, which broadcast against the piece."""
+
+    def __init__(self, team: Team, piece: Piece, axis: int, rows: Sequence[Array], work: Array):
+        self.hops = len(piece.splits[axis]) - 1
+        line = tuple(size if n == 2 - axis else 1 for n, size in enumerate(piece.shape))
+        alike = np.broadcast_shapes(line, *(row.shape for row in rows)) == line
+        shape = line if alike else piece.shape
+        left, centre, right = (np.array(np.broadcast_to(row, shape), order="C") for row in rows)
+        coupled = self.hops or piece.axes[axis].periodic
+        spikes = [np.zeros(left.shape) for _ in range(2 if coupled else 0)]
+        for side, (spike, row) in enumerate(zip(spikes, (left, right), strict=False)):
+            spike[layers(axis, side)] = row[layers(axis, side)]
+        factors = [as_lines(row, axis) for row in (left, centre, right)]
+        factor_each(*factors)
+        for spike in spikes:
+            sweep_each(as_lines(spike, axis), *factors)
+        lines = as_lines(work, axis)
+        self._sweep = functools.partial(sweep_each, lines, *factors)
+        if alike:  # One set of factors stays in the cache, and has a faster loop.
+            table = np.array([each.reshape(-1) for each in factors])
+            table[0, 0] = table[2, -1] = 0
+            outer, _, inner = lines.shape
+            scratch = np.empty((2, outer, inner)), aligned_zeros([max(inner, LANES)])
+            self._sweep = functools.partial(sweep, lines, work.reshape(-1), table, *scratch)
+        self._chain = _Chain(team, piece, axis, spikes, work) if coupled else None
+
+    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
+        before(WHOLE)
+        self._sweep()
+        if self._chain:
+            self._chain.join()
+        after(WHOLE)
+
+    def close(self) -> None:
+        """It holds nothing but arrays."""
+
+
+class _Chain:
+    """Finds the true values beyond each piece, and corrects the piece for them.
+
+    Going up, each rank learns two values as affine functions of its own first value and of
+    `final`, the last value of the whole line: the one just below it, and the line's `initial` one.
+    Only the constant parts depend on the right-hand side. A periodic line closes at the top rank.
+    """
+
+    def __init__(self, team: Team, piece: Piece, axis: int, spikes: Sequence[Array], work: Array):
+        self._team = team
+        here, count = piece.position[axis], len(piece.splits[axis])
+        self._previous = piece.rank_at(axis, here - 1) if here else None
+        self._next = piece.rank_at(axis, here + 1) if here < count - 1 else None
+        self._first, self._last = (work[layers(axis, side)] for side in (0, 1))
+        shape = self._first.shape
+        self._first_by_below, first_by_above = (-spike[layers(axis, 0)] for spike in spikes)
+        self._last_by_below, last_by_above = (-spike[layers(axis, 1)] for spike in spikes)
+
+        slopes = np.zeros((4, *shape))
+        slopes[1] = slopes[2] = 1
+        self._receive(slopes, self._previous)
+        self._below_by_first, self._below_by_final, self._initial_by_first, initial_by_final = (
+            slopes
+        )
+        self._scale = 1 / (1 - self._first_by_below * self._below_by_first)
+        self._first_by_above = self._scale * first_by_above
+        self._first_by_final = self._scale * self._first_by_below * self._below_by_final
+        below_by_above = self._below_by_first * self._first_by_above
+        below_by_final = self._below_by_first * self._first_by_final + self._below_by_final
+        self._passed = np.array(
+            [
+                last_by_above + self._last_by_below * below_by_above,
+                self._last_by_below * below_by_final,
+                self._initial_by_first * self._first_by_above,
+                initial_by_final + self._initial_by_first * self._first_by_final,
+            ]
+        )
+        self._send(self._passed, self._next)
+
+        self._below, self._above = np.zeros(shape), np.zeros(shape)
+        values, lower, upper = of(work), of(spikes[0]), of(spikes[1])
+        corrected = values - lower * of(self._below) - upper * of(self._above)
+        self._correct = Loop(piece, [(values, corrected)]).run
+
+    def _receive(self, values: Array, rank: int | None) -> None:
+        if rank is not None:
+            self._team.exchange([], [(values, rank, _TAG)])
+
+    def _send(self, values: Array, rank: int | None) -> None:
+        if rank is not None:
+            self._team.exchange([(values, rank, _TAG)], [])
+
+    def join(self) -> None:
+        pair = np.zeros((2, *self._first.shape))
+        self._receive(pair, self._previous)
+        below, initial = pair
+        first = self._scale * (self._first + self._first_by_below * below)
+        last = self._last + self._last_by_below * (below + self._below_by_first * first)
+        pair = np.array([last, initial + self._initial_by_first * first])
+        self._send(pair, self._next)
+        if self._next is None:
+            pair = self._close(*pair)
+        self._receive(pair, self._next)
+        above, final = pair
+        first += self._first_by_above * above + self._first_by_final * final
+        self._send(np.array([first, final]), self._previous)
+        self._below[...] = below + self._below_by_first * first + self._below_by_final * final
+        self._above[...] = above
+        self._correct()
+
+    def _close(self, last: Array, initial: Array) -> Array:
+        """At the top rank, the value above is the initial one, and its last is the final one."""
+        last_by_above, last_by_final, initial_by_above, initial_by_final = self._passed
+        determinant = (1 - last_by_final) * (
+            1 - initial_by_above
+        ) - last_by_above * initial_by_final
+        above = (1 - last_by_final) * initial + initial_by_final * last
+        final = (1 - initial_by_above) * last + last_by_above * initial
+        return np.array([above, final]) / determinant
