@@ -1,10 +1,18 @@
 """Draw a result file as a picture or an animation."""
 
 import argparse
+import math
 from pathlib import Path
 
 from hoc_petsc.cli import console
 from hoc_petsc.cli.options import Parser
+from hoc_petsc.errors import InputError
+
+_SERIES = {
+    "history": "draw range and mass against time",
+    "probes": "draw the probes' values against time",
+    "budget": "draw the budget against time",
+}
 
 
 def _cut(text: str) -> tuple[str, float]:
@@ -15,22 +23,39 @@ def _cut(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"write it as z=0.5, not '{text}'") from None
 
 
+def _limits(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write it as 0.01,5, not '{text}'") from None
+    if not -math.inf < low < high < math.inf:
+        raise argparse.ArgumentTypeError(f"'{text}' must be two finite numbers, the lower first")
+    return low, high
+
+
 def configure(parser: Parser) -> None:
     parser.add_argument("result", metavar="RESULT", type=Path, help="a result file")
     parser.add_argument("--output", metavar="FILE", type=Path, help="a .gif is an animation")
     parser.add_argument("--field", help="draw only this field")
     parser.add_argument("--slice", metavar="AXIS=VALUE", type=_cut, help="where to cut the box")
+    parser.add_argument("--log", action="store_true", help="use a logarithmic scale")
+    parser.add_argument("--range", metavar="LOW,HIGH", type=_limits, help="the ends of the scale")
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--animate", action="store_true", help="draw every frame, to RESULT.gif")
-    kind.add_argument("--time", metavar="T", type=float, help="draw only the nearest frame")
-    kind.add_argument("--history", action="store_true", help="draw range and mass against time")
+    kind.add_argument("--time", metavar="T", help="draw only the frame nearest a time or date")
+    for name, words in _SERIES.items():
+        kind.add_argument(f"--{name}", dest="series", action="store_const", const=name, help=words)
 
 
 def execute(options: argparse.Namespace) -> int:
     from hoc_petsc.output.pictures import check_picture_path, plot_result
 
+    if options.series in ("history", "budget") and (options.log or options.range):
+        raise InputError(f"--log and --range do not apply to --{options.series}")
     if console.is_first_rank():
-        ending = ".gif" if options.animate else "-history.png" if options.history else ".png"
+        ending = (
+            ".gif" if options.animate else f"-{options.series}.png" if options.series else ".png"
+        )
         picture = options.output or options.result.parent / (options.result.stem + ending)
         if options.animate:
             check_picture_path(picture, [".gif"])
@@ -40,7 +65,9 @@ def execute(options: argparse.Namespace) -> int:
             field=options.field,
             time=options.time,
             cut=options.slice,
-            history=options.history,
+            series=options.series,
+            log=options.log,
+            limits=options.range,
         )
         console.remark(f"wrote {picture}")
     return 0

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.errors import InputError
+from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.classic_header import read_beginnings
 from hoc_petsc.output.columns import MEASURES, TIME, Column
 from hoc_petsc.output.layout import FORMAT_VERSION
+from hoc_petsc.problem.model import Epoch
 
 
 class Stored:
@@ -50,6 +51,24 @@ class Stored:
 
     def attribute(self, name: str, absent: Any = "") -> Any:
         return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else absent
+
+    @property
+    def epoch(self) -> Epoch | None:
+        date = getattr(self.time, "units", "").partition("seconds since ")[2]
+        return Epoch(date, getattr(self.time, "calendar", "standard")) if date else None
+
+    def chosen_fields(self, field: str | None) -> list[str]:
+        if field is not None and field not in self.fields:
+            raise InputError(f"--field: unknown field '{field}'; {suggest(field, self.fields)}")
+        return [field] if field else self.fields
+
+    def caption(self, field: str) -> str:
+        units = getattr(self.dataset[field], "units", "")
+        return f"{field} ({units})" if units else field
+
+    def entries(self, field: str, kind: str) -> dict[str, Any]:
+        """The variables of a field's probes or of its budget, by their entries."""
+        return {each.entry: v for each, v in self.columns.items() if each[:2] == (field, kind)}
 
 
 @contextmanager

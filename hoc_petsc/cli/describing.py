@@ -1,0 +1,58 @@
+"""A run's summary in words."""
+
+from typing import Any
+
+from hoc_petsc.problem.dates import time_label
+from hoc_petsc.problem.model import Model
+
+
+def _when(model: Model, time: float) -> str:
+    return time_label(model.epoch, round(time) if model.epoch and time > 60 else float(f"{time:g}"))
+
+
+def _aligned(heading: str, entries: dict[str, str]) -> list[str]:
+    width = max(map(len, entries), default=0)
+    return [
+        f"  {heading if number == 0 else '':8}{name:{width}}  {text}"
+        for number, (name, text) in enumerate(entries.items())
+    ]
+
+
+def _field(model: Model, field: dict[str, Any]) -> list[str]:
+    lower, upper = (
+        absent if end is None else f"{end:.10g}"
+        for end, absent in zip(field["bounds"], ("-inf", "inf"), strict=True)
+    )
+    enforced = "none" if field["bounds"] == [None, None] else f"[{lower}, {upper}]"
+    lines = [
+        f"  bounds  {enforced} enforced",
+        f"  range   [{field['min']:.6g}, {field['max']:.6g}] now, "
+        f"[{field['run_min']:.6g}, {field['run_max']:.6g}] over all steps",
+        f"  mass    {field['mass']:.10g}, error {field['mass_error']:.1e}, "
+        f"clamped {field['clamped_mass']:.1e}",
+    ]
+    if "error_max" in field:
+        lines.append(f"  error   max {field['error_max']:.4e}, L2 {field['error_l2']:.4e}")
+    gains = {name: gain for name, gain in field["budget"].items() if gain or name == "start"}
+    lines += _aligned("budget", {name: f"{gain:+.10g}" for name, gain in gains.items()})
+    probes = {
+        name: f"{each['last']:.6g} now, at most {each['max']:.6g} "
+        f"at {_when(model, each['time_of_max'])}"
+        for name, each in field["probes"].items()
+    }
+    return lines + _aligned("probes", probes)
+
+
+def describe(model: Model, summary: dict[str, Any]) -> str:
+    step = f" of {summary['step']:.4g}{' s' if model.epoch else ''}" if summary["step"] else ""
+    lines = [
+        model.title,
+        f"  {'x'.join(map(str, summary['cells']))} cells, {summary['ranks']} rank(s), "
+        f"{summary['engine']} engine, {summary['scheme']} scheme",
+        f"  {_when(model, summary['time'])} after {summary['steps']} steps{step}, "
+        f"in {summary['seconds']:.3g} s",
+    ]
+    for equation in model.equations:
+        lines.append(f"{equation.name} ({equation.units})" if equation.units else equation.name)
+        lines += _field(model, summary["fields"][equation.name])
+    return "\n".join(lines)

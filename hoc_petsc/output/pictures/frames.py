@@ -1,0 +1,104 @@
+"""A result's frames as lines or planes, thinned to what a picture can show."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.errors import InputError
+from hoc_petsc.output.pictures.time_axis import short_label
+from hoc_petsc.output.stored import Stored
+
+_MOST_PIXELS = 1200
+
+
+class Frames:
+    """`axes` are the coordinates of those that are drawn. Values are NaN on land."""
+
+    def __init__(self, stored: Stored, fields: Sequence[str], cut: tuple[str, float] | None):
+        self.stored, self.fields, self.times = stored, fields, stored.times
+        dataset, axes = stored.dataset, list(stored.axes)
+        limit = _MOST_PIXELS * (100 if len(axes) == 1 else 1)
+        self._index: dict[str, int | slice] = {
+            name: slice(None, None, math.ceil(len(dataset[name]) / limit)) for name in axes
+        }
+        self._cut = ""
+        self._slab = (0, -math.inf, math.inf)
+        if cut is None and len(axes) == 3:
+            cut = "z", self._height_of_peak()
+        if cut is not None:
+            name, position = cut
+            if name not in axes or len(axes) == 1:
+                raise InputError(f"--slice: this result cannot be sliced across '{name}'")
+            line = dataset[name][:]
+            gap = line[1] - line[0] if len(line) > 1 else math.inf
+            if not line[0] <= position <= line[-1] + gap:
+                raise InputError(f"--slice: {name} = {position:g} is outside the domain")
+            self._index[name] = node = int(np.abs(line - position).argmin())
+            self._cut = f", {name} = {line[node]:.4g}"
+            self._slab = axes.index(name), line[node] - gap, line[node] + gap
+            axes.remove(name)
+        self.axes = {name: dataset[name][self._index[name]] for name in axes}
+        self.in_degrees = getattr(dataset["x"], "units", "") == "degrees_east"
+        self.land = np.isnan(self.values(fields[0], 0))
+
+    def _height_of_peak(self) -> float:
+        """A slice through the middle can miss everything, so go through the last frame's peak."""
+        variable, last = self.stored.dataset[self.fields[0]], len(self.times) - 1
+        layers = (variable[last, layer] for layer in range(variable.shape[1]))
+        peaks = [np.nanmax(np.abs(layer), initial=-1) for layer in layers]
+        return float(self.stored.dataset["z"][int(np.argmax(peaks))])
+
+    def values(self, field: str, frame: int) -> Array:
+        *outer, inner = reversed(self._index.values())
+        return self.stored.dataset[field][(frame, *outer)][..., inner].astype(float)
+
+    def is_blank(self, frame: int) -> bool:
+        fluid = [self.values(field, frame)[~self.land] for field in self.fields]
+        return not any(each.size and np.ptp(each) for each in fluid)
+
+    def spread(self, most: int) -> list[int]:
+        return sorted(set(np.linspace(0, len(self.times) - 1, most).round().astype(int).tolist()))
+
+    def label(self, frame: int) -> str:
+        nearby = self.times[max(frame - 1, 0) : frame + 2]
+        return short_label(self.stored.epoch, float(self.times[frame]), nearby) + self._cut
+
+    def _shown(self, place: Array) -> list[float] | None:
+        """Where a point is drawn, if it is within a cell of the slice."""
+        position = dict(zip(self.stored.axes, np.atleast_1d(place).tolist(), strict=True))
+        if self.in_degrees:
+            middle = self.stored.dataset["x"][:].mean()
+            position["x"] -= 360 * round((position["x"] - middle) / 360)
+        axis, lower, upper = self._slab
+        is_near = lower <= position[self.stored.axes[axis]] <= upper
+        return [position[name] for name in self.axes] if is_near else None
+
+    def releases(self, field: str) -> list[list[float]]:
+        places = getattr(self.stored.dataset[field], "releases", [])
+        shown = map(self._shown, np.reshape(places, (-1, len(self.stored.axes))))
+        return [place for place in shown if place]
+
+    def probes(self, field: str) -> dict[str, list[float] | None]:
+        found = self.stored.entries(field, "probe")
+        return {name: self._shown(variable.position) for name, variable in found.items()}
+
+    def aspect(self) -> float:
+        """The length of a unit up the page, over that of a unit across it."""
+        if not self.in_degrees or list(self.axes) != ["x", "y"]:
+            return 1.0
+        return 1 / math.cos(math.radians(self.axes["y"].mean()))
+
+    def extent(self) -> list[float]:
+        """Of the cells around the nodes."""
+        halves = [(line[1] - line[0]) / 2 if len(line) > 1 else 0.5 for line in self.axes.values()]
+        pairs = zip(self.axes.values(), halves, strict=True)
+        return [end for line, half in pairs for end in (line[0] - half, line[-1] + half)]
+
+    def shape(self) -> float | None:
+        """A plane's true height over its width, unless that is too slender to draw."""
+        left, right, bottom, top = self.extent()
+        ratio = self.aspect() * (top - bottom) / (right - left)
+        has_one_unit = not self.in_degrees or "z" not in self.axes
+        return ratio if has_one_unit and 0.1 < ratio < 10 else None

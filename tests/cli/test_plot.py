@@ -1,0 +1,106 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from file_support import cli, cli_refusal, colours_in
+from matplotlib.figure import Figure
+from PIL import Image
+from support import solve
+
+from hoc_petsc.output import pictures
+from hoc_petsc.output.pictures.time_axis import label_time_axis, short_label
+from hoc_petsc.problem.model import Epoch
+
+PULSE = {"x": (0, 1), "cells": 16, "initial": "exp(-99*(x - 0.5)**2)", "diffusivity": 1e-7}
+DATED = PULSE | {"start": "2020-02-28T18:00", "end": "12 h", "every": "3 h", "step": "1 h"}
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """A function that runs `plot` on u.nc, and returns the axes of its figure."""
+    figures = []
+    monkeypatch.setattr(pictures, "save", lambda figure, path: figures.append(figure))
+
+    def draw(options=""):
+        cli(f"plot u.nc {options}")
+        return figures[-1].axes
+
+    return draw
+
+
+@pytest.mark.parametrize("example", ["fisher-kpp", "reacting-plumes", "deformation-3d"])
+def test_plots_and_animations(example):
+    solve(example, cells=16, end=0.2, every=0.05, options={"output": "u.nc"})
+    for options, picture in [("", "u.png"), ("--history", "u-history.png"), ("--animate", "u.gif")]:
+        cli(f"plot u.nc {options}")
+        assert colours_in(picture) > 50
+    with Image.open("u.gif") as animation:
+        assert animation.n_frames == 5
+
+
+def test_slices_differ_and_must_lie_in_the_box():
+    solve("deformation-3d", cells=12, end=0, options={"output": "u.nc"})
+    for cut in "x=0.3", "x=0.9":
+        cli(f"plot u.nc --slice {cut} --output {cut}.png")
+    assert Path("x=0.3.png").read_bytes() != Path("x=0.9.png").read_bytes()
+    assert "outside the domain" in cli_refusal("plot u.nc --slice z=4")
+
+
+def test_a_frame_is_chosen_and_labelled_by_its_date(drawn):
+    solve(**DATED, units="mg/L", options={"output": "u.nc"})
+    for time in "2020-02-29T03:10", "9h", "32000":
+        (axes,) = drawn(f"--time {time}")
+        assert [line.get_label() for line in axes.lines] == ["2020-02-29 03:00"]
+    assert axes.get_ylabel() == "u (mg/L)"
+
+
+def test_a_logarithmic_scale_spans_four_decades_unless_told(drawn):
+    solve(**PULSE | {"y": (0, 1)}, end=0, options={"output": "u.nc"})
+    for options, ends in ("--log", (1e-4, 1)), ("--log --range 1e-6,1e2", (1e-6, 100)):
+        norm = drawn(options)[0].images[0].norm
+        assert (norm.vmin, norm.vmax, norm(0.01)) == pytest.approx((*ends, 0.5))
+
+
+def test_probes_and_the_budget_are_drawn_against_time(drawn):
+    problem = DATED | {"initial": 2, "source": 1e-3, "probes": {"_a $b": [0.5], "c": [0.1]}}
+    solve(**problem, options={"output": "u.nc"})
+    for axes in drawn("--probes")[0], drawn()[-1]:
+        assert [text.get_text().strip() for text in axes.get_legend().texts] == ["_a $b", "c"]
+        np.testing.assert_allclose(axes.lines[0].get_ydata(), 2 + 3.6 * np.arange(13))
+        assert "00:00\n29 Feb 2020" in [text.get_text() for text in axes.get_xticklabels()]
+        axes.figure.draw_without_rendering()
+    ends = {line.get_gid(): line.get_ydata()[-1] for line in drawn("--budget")[0].lines[1:]}
+    assert ends == pytest.approx({"start": 2, "source": 43.2, "their sum: the mass": 45.2})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--probes", "name some in output.probes"),
+        ("--log", "no value above 0"),
+        ("--log --range 0,1", "must begin above 0"),
+        ("--range 2,1", "the lower first"),
+        ("--budget --log", "do not apply"),
+        ("--time 2020-01-01", "has no dates"),
+        ("--time soon", "not a number, a duration or a date"),
+        ("--field v", "unknown field"),
+    ],
+)
+def test_a_picture_that_cannot_be_drawn_is_refused(options, words):
+    solve(x=(0, 1), cells=4, initial=0, end=0, options={"output": "u.nc"})
+    assert words in cli_refusal(f"plot u.nc {options}")
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_a_time_axis_of_any_length_has_a_few_ticks(calendar):
+    axes = Figure().subplots()
+    for power in range(2, 34):
+        label_time_axis(axes, Epoch("1999-12-30 07:13:00", calendar), 0, math.pow(2, power))
+        assert 2 <= len(axes.get_xticks()) <= 7, power
+
+
+def test_labels_tell_late_frames_apart():
+    assert short_label(None, 1 / 3, [0, 1]) == "t = 0.3333"
+    assert short_label(None, 86400, [0]) == "t = 86400"
+    assert short_label(None, 1.7e9 + 60, [1.7e9]) == "t = 1.70000006e+09"
