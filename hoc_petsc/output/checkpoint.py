@@ -1,6 +1,7 @@
 """Checkpoints: one frame, and all else that a run needs to go on from it."""
 
 import json
+import operator
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,16 +24,12 @@ from hoc_petsc.problem.model import Model
 if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
 
-_SHIFTS = (0, 16, 32, 48)
-
 
 def _checksum(team: Team, fields: Mapping[str, Array], fluid: Array | None) -> float:
     """The sum of the values' bits, which no decomposition changes. Its last byte is never zero."""
     where: Any = True if fluid is None else fluid.astype(bool, copy=False)
     own = sum(int(values.view(np.uint64).sum(where=where)) for values in fields.values())
-    # In parts so small that floats add them exactly.
-    parts = team.total([own >> shift & 0xFFFF for shift in _SHIFTS])
-    total = sum(int(part) << shift for part, shift in zip(parts, _SHIFTS, strict=True))
+    total = team.combine(own, operator.add)
     return float(2**52 + total % 2**64 % (2**51 - 1) * 2 + 1)
 
 
@@ -91,7 +88,7 @@ class Checkpoint:
         self.path = path
         self._team = team
         with self._reading() as stored:
-            stored_signature = json.loads(stored.dataset.signature)
+            self._signature = json.loads(stored.dataset.signature)
             self.record: dict[str, Any] = json.loads(stored.dataset.record)
             self.run_id: str = stored.dataset.run_id
             self.time: float = self.record["time"]
@@ -100,10 +97,13 @@ class Checkpoint:
             absent = np.full(len(stored.columns[TIME]), np.nan)
             columns = [stored.columns.get(each, absent)[:] for each in history_columns(model)]
             self.history = np.column_stack(columns)
-        if reasons := differences(stored_signature, signature(team, model)):
-            raise InputError(f"{path}: is a checkpoint of another problem: {reasons}")
+
+    def check(self, model: Model) -> None:
+        """Once the scheme is built, since that surveys the problem's data."""
+        if reasons := differences(self._signature, signature(self._team, model), self.time):
+            raise InputError(f"{self.path}: is a checkpoint of another problem: {reasons}")
         if self.time > model.end:
-            raise InputError(f"{path}: is at t = {self.time:g}, after the end, {model.end:g}")
+            raise InputError(f"{self.path}: is at t = {self.time:g}, after the end, {model.end:g}")
 
     @property
     def scheme(self) -> str:

@@ -8,12 +8,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from hoc_petsc.errors import RunError
-
-
-class WriteError(RunError):
-    """A result or a checkpoint cannot be written."""
-
 
 def reserve(path: Path, offset: int, size: int) -> None:
     """Meet a full disk here: in a collective write, it can leave the other ranks waiting."""

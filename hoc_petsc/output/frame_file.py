@@ -14,7 +14,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.shared_file import SharedFile, write_at
-from hoc_petsc.output.disk import WriteError, reserve, sync_folder
+from hoc_petsc.errors import RunError
+from hoc_petsc.output.disk import reserve, sync_folder
 from hoc_petsc.output.layout import Layout
 
 if TYPE_CHECKING:
@@ -58,8 +59,8 @@ class FrameFile:
                 try:
                     yield
                 except OSError as error:
-                    raise WriteError(f"{self._path}: cannot be written: {error.strerror}") from None
-        except WriteError:
+                    raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None
+        except RunError:
             self._abandon()
             raise
 

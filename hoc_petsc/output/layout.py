@@ -12,6 +12,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.output.classic_header import Header, Variable
 from hoc_petsc.output.columns import TIME, Column, Names
+from hoc_petsc.problem.dates import cf_attributes
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION
@@ -33,7 +34,7 @@ _LONG_NAMES = {
     "probe_time": "time",
 }
 _ESSENTIAL = {"format_version", "package_version", "content", "run_id"}
-_ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar"}
+_ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis"}
 
 
 class Layout:
@@ -116,8 +117,7 @@ class Layout:
     def _dated(self) -> dict[str, Any]:
         if not (epoch := self._model.epoch):
             return {"long_name": "time"}
-        units = f"seconds since {epoch.date}"
-        return {"standard_name": "time", "units": units, "calendar": epoch.calendar}
+        return {"standard_name": "time", **cf_attributes(epoch)}
 
     def _field(self, equation: Equation) -> Variable:
         model = self._model

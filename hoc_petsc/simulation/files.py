@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.checkpoint import Checkpoint, CheckpointWriter
@@ -65,6 +63,7 @@ class RunFiles:
         """Restart if asked, prepare the first step, and only then touch the disk."""
         engine, stepper, accounts = simulation.engine, simulation.stepper, simulation.accounts
         if self._restart:
+            self._restart.check(model)
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
             simulation.restore(self._restart.record, self._restart.history)
         simulation.prepare()
@@ -105,9 +104,9 @@ class RunFiles:
         return path
 
     def rescue(self, model: Model, simulation: "Simulation") -> str:
-        """After a failure, save the last sound state. Returns what to tell the user, if any."""
+        """When data fail, save the last sound state. Returns what to tell the user, if any."""
         report = self._last_sound and self._last_sound.report
-        if not report or np.isfinite(simulation.accounts.lost_at).any():
+        if not report:
             return ""
         if self._result:
             self._result.notice(replace(report, is_last=True))

@@ -73,7 +73,7 @@ class Probes:
         for (name, window), mask in zip(windows.items(), masks, strict=True):
             weights = probe_weights(window.fractions, mask) if window.is_inside else None
             if weights is None:
-                raise _refusal(model, engine, stepper, name, window)
+                raise _refusal(model, engine, fluid, name, window)
             own = window.own(numbers[piece.owned])
             used = (own > 0) & (weights != 0)
             nodes.append(own[used])
@@ -121,15 +121,13 @@ class Probes:
         return fresh
 
 
-def _refusal(
-    model: Model, engine: Engine, stepper: Scheme, name: str, window: _Window
-) -> Exception:
+def _refusal(model: Model, engine: Engine, fluid: Array, name: str, window: _Window) -> Exception:
     from hoc_petsc.scheme.places import nearest_fluid_node
 
     def spelt(place: Sequence[float]) -> str:
         return f"[{', '.join(f'{each:.10g}' for each in place)}]"
 
-    nearest = nearest_fluid_node(engine, stepper.fluid, tuple(window.place))
+    nearest = nearest_fluid_node(engine, fluid, window.place)
     origin = f"{model.origin}: " if model.origin else ""
     return InputError(
         f"{origin}output.probes.{name}: the probe at {spelt(model.probes[name])} is "

@@ -11,9 +11,9 @@ import numpy as np
 
 from hoc_petsc.engines.selection import make_engine, start_team
 from hoc_petsc.errors import InputError, RunError
-from hoc_petsc.output.disk import WriteError
 from hoc_petsc.output.progress import Progress
 from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.quantities import DataError
 from hoc_petsc.problem.statement import Problem, load
 from hoc_petsc.problem.tables import at
 from hoc_petsc.problem.values import path_of
@@ -67,8 +67,8 @@ def run(
             cleanup.callback(observer.close)
         try:
             last = simulation.run(observers, stop, checkpoint_every)
-        except (InputError, RunError) as error:
-            if isinstance(error, WriteError) or not (saved := files.rescue(model, simulation)):
+        except DataError as error:
+            if not (saved := files.rescue(model, simulation)):
                 raise
             raise RunError(f"{str(error).rstrip('.')}. {saved}") from error
         if last.time < model.end:
@@ -83,6 +83,7 @@ def run(
 def _announce(model: Model, simulation: "Simulation") -> None:
     stepper = simulation.stepper
     lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
+    lines += [f"data: {note}" for note in model.data_notes()]
     print("\n".join(lines), file=sys.stderr, flush=True)
 
 

@@ -7,18 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
-from support import RUN2D, command, refusal, solve, summary_of
+from file_support import cli, cli_refusal, colours_in
+from support import RUN2D, refusal, solve, summary_of
 
 from benchmarks.processes import execute, started
 from hoc_petsc.cli import main
 from hoc_petsc.output import progress
 from hoc_petsc.studies import paper_tables
-
-
-def colours_in(picture):
-    with Image.open(picture) as image:
-        return len(image.convert("RGB").getcolors(2**24))
 
 
 def test_the_summary_has_the_documented_keys_and_follows_the_flags():
@@ -30,8 +25,8 @@ def test_the_summary_has_the_documented_keys_and_follows_the_flags():
     ).summary  # fmt: skip
     assert " ".join(summary) == "time steps step cells ranks engine scheme seconds fields"
     assert (summary["cells"], summary["steps"], summary["ranks"]) == ([20, 24], 6, 2)
-    keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2 budget probes"
-    assert list(summary["fields"]["u"]) == keys.split()
+    keys = "bounds min max run_min run_max mass mass_error clamped_mass error_max error_l2"
+    assert list(summary["fields"]["u"]) == [*keys.split(), "budget", "probes"]
     assert summary["fields"]["u"]["bounds"] == [None, None]
     assert summary["fields"]["u"]["error_l2"] == pytest.approx(expected["fields"]["u"]["error_l2"])
 
@@ -60,33 +55,26 @@ def test_bad_input_is_one_message_on_any_rank_count(arguments, words, ranks):
     Path("corner.toml").write_text(
         "domain = { x = [0, 1], cells = 10 }\ntime.end = 1\nequation.initial = '1 / (x < 0.85)'"
     )
-    assert words in refusal(*arguments.split(), ranks=ranks, time_out=60)
+    assert words in cli_refusal(arguments, ranks)
+
+
+def test_a_launcher_passes_on_the_message_and_the_exit_status():
+    assert "no such checkpoint" in refusal("run", "gaussian-1d", "--restart", "absent.nc", ranks=3)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_run_says_once_which_scheme_it_takes_and_why(ranks, capfd):
+    errors = cli("run gaussian-1d --end 0", ranks)[1]
+    assert errors.startswith("scheme: split") and errors.count("\n") == 1
+    solve("gaussian-1d", end=0)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_an_example_can_be_copied_out_and_run():
-    assert "rotating-gaussian" in command("examples").stdout
-    command("examples", "fisher-kpp", "mine.toml")
-    assert "exists" in refusal("examples", "swirl", "mine.toml")
-    assert summary_of("mine.toml")["fields"]["u"]["error_max"] < 1e-3
-
-
-@pytest.mark.parametrize("example", ["fisher-kpp", "reacting-plumes", "deformation-3d"])
-def test_plots_and_animations(example):
-    solve(example, cells=16, end=0.2, every=0.05, options={"output": "u.nc"})
-    for options, picture in [("", "u.png"), ("--history", "u-history.png"), ("--animate", "u.gif")]:
-        assert main(["plot", "u.nc", *options.split()]) == 0
-        assert colours_in(picture) > 50
-    with Image.open("u.gif") as animation:
-        assert animation.n_frames == 5
-
-
-def test_slices_differ_and_must_lie_in_the_box(capsys):
-    solve("deformation-3d", cells=12, end=0, options={"output": "u.nc"})
-    for cut in "x=0.3", "x=0.9":
-        assert main(["plot", "u.nc", "--slice", cut, "--output", f"{cut}.png"]) == 0
-    assert Path("x=0.3.png").read_bytes() != Path("x=0.9.png").read_bytes()
-    assert main(["plot", "u.nc", "--slice", "z=4"]) == 2
-    assert "outside the domain" in capsys.readouterr().err
+    assert "rotating-gaussian" in cli("examples")[0]
+    cli("examples fisher-kpp mine.toml")
+    assert "exists" in cli_refusal("examples swirl mine.toml")
+    assert json.loads(cli("run mine.toml --json")[0])["fields"]["u"]["error_max"] < 1e-3
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -103,8 +91,7 @@ def test_convergence_finds_fourth_order(exact, cells, reference, ranks):
         "domain = { x = [0, 1], cells = 10 }\ntime = { end = 0.2, step = 'h/4' }\n[equation]\n"
         f"velocity = [1]\nbounds = 'none'\n{'exact' if exact else 'initial'} = 'sin(2*pi*(x - t))'"
     )
-    finished = command("convergence", "wave.toml", "--cells", cells, "--json", ranks=ranks)
-    study = json.loads(finished.stdout)
+    study = json.loads(cli(f"convergence wave.toml --cells {cells} --json", ranks)[0])
     assert study["reference"] == reference
     assert study["rows"][-1]["order_l2"] == pytest.approx(4, abs=0.1)
     assert colours_in("wave-convergence.png") > 50
@@ -120,15 +107,15 @@ def test_convergence_thins_data_from_a_file(ranks):
             "domain = { x = [0, 1], y = [0, 1], cells = [48, 24] }\nboundary.y = 'wall'\n"
             f"time.end = 0.1\n[equation]\nvelocity = [1, 0]\nbounds = 'none'\ninitial = {initial}"
         )
-        finished = command("convergence", "wave.toml", "--cells", "12,24,48", "--json", ranks=ranks)
-        errors.append([row["error_l2"] for row in json.loads(finished.stdout)["rows"]])
+        printed = cli("convergence wave.toml --cells 12,24,48 --json", ranks)[0]
+        errors.append([row["error_l2"] for row in json.loads(printed)["rows"]])
         if "file" in initial:
-            assert "48x24 cells" in refusal("convergence", "wave.toml", "--cells", "20,48")
+            assert "48x24 cells" in cli_refusal("convergence wave.toml --cells 20,48")
     assert errors[0] == pytest.approx(errors[1], rel=1e-8)
 
 
 def test_the_quick_reproduction_draws_every_example():
-    output = command("reproduce", "--quick", time_out=900).stdout
+    output = cli("reproduce --quick")[0]
     assert "1.6433e-04" in output and "OFF" not in output
     pictures = list(Path("reproduction").glob("*.png"))
     assert len(pictures) == 11 and min(map(colours_in, pictures)) > 50

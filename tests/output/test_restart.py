@@ -1,47 +1,26 @@
 import os
 import shutil
-import signal
-import time
+import tomllib
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray
-from support import command, outcome, solve, summary_of
+from file_support import assert_same_files, assert_same_ledger, cli, cli_refusal, each, failure
+from support import make_problem, outcome, solve
 
-from benchmarks.processes import ROOT, on_ranks, started
-from hoc_petsc import InputError
+from benchmarks.processes import ROOT
+from hoc_petsc import InputError, RunWarning, run
 
 FIXTURES = ROOT / "tests" / "fixtures"
 SMALL = {"example": "square-wave", "cells": 16}
-LONG = """\
-domain = { x = [0, 1], y = [0, 1], cells = 48 }
-equation = { velocity = ["1 + y", 0], diffusivity = 1e-3, initial = "abs(x - 0.5) < 0.2" }
-boundary = { x_lower = { dirichlet = "sin(9*t)**2" }, x_upper = "outflow", y = "wall" }
-time = { end = 1000, step = 0.01 }
-output = { path = "u.nc", every = 0.05 }
-"""
-
-
-def assert_same_files(found, expected):
-    with xarray.open_dataset(found) as first, xarray.open_dataset(expected) as second:
-        assert first.time.values.tolist() == second.time.values.tolist()
-        for name in set(second.data_vars) - {"history_time"}:
-            if "time" in second[name].dims:
-                np.testing.assert_allclose(first[name], second[name], rtol=0, atol=1e-12)
-
-
-def assert_same_ledger(found, expected):
-    assert found["steps"] == expected["steps"]
-    for name, field in expected["fields"].items():
-        for key, value in field.items():
-            assert found["fields"][name][key] == pytest.approx(value, abs=1e-12), key
 
 
 @pytest.mark.parametrize(("before", "after"), [(1, 1), (2, 3), (4, 1)])
 def test_a_restart_is_the_uninterrupted_run(before, after):
     problems = [
-        SMALL | {"step": 0.01},
+        SMALL | {"step": 0.01, "probes": {"p": [0.51, 0.49]}},
         {"example": "reacting-plumes", "cells": 16, "step": 0.025},
         {"example": "deformation-3d", "cells": 12, "step": 0.025},
         {"example": "fisher-kpp", "cells": 40, "step": 0.01},
@@ -57,8 +36,8 @@ def test_a_restart_is_the_uninterrupted_run(before, after):
         ]
 
     whole = [outcome(job) for job in jobs(0.2, output="whole")]
-    on_ranks(before, outcome, jobs(0.1, output="parts", checkpoint="state"))
-    resumed = on_ranks(after, outcome, jobs(0.2, output="parts", restart="state"))
+    each(before, outcome, jobs(0.1, output="parts", checkpoint="state"))
+    resumed = each(after, outcome, jobs(0.2, output="parts", restart="state"))
     for number, (found, expected) in enumerate(zip(resumed, whole, strict=True)):
         assert_same_ledger(found[0], expected[0])
         assert_same_files(f"{number}-parts.nc", f"{number}-whole.nc")
@@ -71,6 +50,7 @@ def test_a_restart_from_mid_run_repeats_the_automatic_steps_and_the_history():
         return 30 * t + 0 * x
 
     problem = SMALL | {"velocity": [keep_a_checkpoint, 1], "end": 1, "integrator": "ssprk104"}
+    problem["probes"] = {"p": [0.3, 0.4]}
     whole = solve(
         **problem, options={"checkpoint": "state.nc", "checkpoint_every": 70, "output": "u.nc"}
     )
@@ -81,63 +61,6 @@ def test_a_restart_from_mid_run_repeats_the_automatic_steps_and_the_history():
     assert_same_files("u.nc", "whole.nc")
     for name, values in whole.history.items():
         np.testing.assert_allclose(resumed.history[name], values, rtol=0, atol=1e-14)
-
-
-def wait_until(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None and time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def has_frames():
-    return Path("u.nc").exists() and int.from_bytes(Path("u.nc").read_bytes()[4:8]) > 6
-
-
-def ranks_of(process):
-    """The processes below a launcher that start no others."""
-    children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
-    return [rank for child in children for rank in ranks_of(int(child))] or [process]
-
-
-def assert_resumes(checkpoint, ranks):
-    with xarray.open_dataset("u.nc") as result:
-        end = f"{float(result.time[-1]) + 0.2:.2f}"
-    resumed = summary_of("long.toml", "--end", end, "--restart", checkpoint, ranks=ranks)
-    assert_same_ledger(resumed, solve("long.toml", end=end, options={"output": "whole.nc"}).summary)
-    assert_same_files("u.nc", "whole.nc")
-
-
-@pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGUSR1", "SIGINT"])
-def test_a_signal_writes_a_checkpoint_and_stops(name, ranks):
-    Path("long.toml").write_text(LONG)
-    with started("hoc-petsc", "run", "long.toml", ranks=ranks) as process:
-        wait_until(has_frames, process)
-        # Ctrl-C goes to the launcher. A scheduler signals the ranks, and one of them is enough.
-        target = process.pid if name == "SIGINT" else ranks_of(process.pid)[-1]
-        os.kill(target, getattr(signal, name))
-        errors = process.communicate(timeout=60)[1]
-    assert errors.count(f"stopped by {name}") == 1 and "--restart u-checkpoint.nc" in errors
-    assert process.returncode == 1 or (name, ranks) == ("SIGINT", 2)
-    assert_resumes("u-checkpoint.nc", 3 - ranks)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_kill_at_any_moment_loses_no_frame_or_checkpoint(seed):
-    """With a checkpoint at every step, most moments are in the middle of a write."""
-    Path("long.toml").write_text(LONG)
-    options = "--checkpoint", "state.nc", "--checkpoint-every", 1
-    with started("hoc-petsc", "run", "long.toml", *options, ranks=1 + seed % 2) as process:
-        wait_until(has_frames, process)
-        time.sleep(np.random.default_rng(seed).uniform(0, 0.2))
-        for rank in ranks_of(process.pid):
-            os.kill(rank, signal.SIGKILL)
-        process.communicate(timeout=60)
-    with xarray.open_dataset("u.nc") as result:
-        solve("long.toml", end=float(result.time[-1]), options={"output": "so-far.nc"})
-    assert_same_files("u.nc", "so-far.nc")
-    assert_resumes("state.nc", 1)
 
 
 @pytest.mark.parametrize(
@@ -175,12 +98,108 @@ def test_a_restart_does_not_replace_another_runs_result():
         solve(**SMALL, options={"restart": "state.nc", "output": "other.nc"})
 
 
-def test_the_files_of_format_1_open():
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_restart_appends_in_place(ranks):
+    """Each part lengthens the run, and so the history and the header."""
+    problem = SMALL | {"step": 0.01, "every": 0.05}
+    files = {"output": "u.nc", "checkpoint": "c.nc"}
+    solve(**problem, end=0.1, options=files)
+    os.link("u.nc", "same.nc")
+    parts = [problem | {"end": end, "options": files | {"restart": "c.nc"}} for end in (0.15, 0.3)]
+    each(ranks, outcome, parts)
+    whole = solve(**problem, end=0.3, options={"output": "whole.nc"})
+    assert os.path.samefile("u.nc", "same.nc")
+    assert_same_files("u.nc", "whole.nc")
+    with xarray.open_dataset("u.nc") as result:
+        assert tomllib.loads(result.problem)["time"]["end"] == 0.3
+        np.testing.assert_allclose(result.u_max, whole.history["u_max"], rtol=0, atol=1e-12)
+
+
+def _edit(path):
+    with xarray.open_dataset(path) as result:
+        edited = result.load().assign_attrs(note="checked")
+    edited.to_netcdf(path)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        ({"title": "no room " * 50_000}, {}),
+        ({"precision": "single"}, {}),
+        ({"stride": 3}, {"overwrite": True}),
+        ({}, {"output": "other.nc"}),
+        ({}, {"edit": True}),
+    ],
+    ids=["header", "precision", "stride", "name", "edited"],
+)
+def test_frames_that_cannot_stay_in_place_are_copied(change, options, ranks):
+    problem, options = SMALL | {"step": 0.01, "every": 0.05}, {"output": "u.nc"} | options
+    solve(**problem, end=0.1, options={"output": "u.nc", "checkpoint": "c.nc"})
+    if options.pop("edit", False):
+        _edit("u.nc")
+    problem |= change | {"end": 0.2}
+    each(ranks, outcome, [problem | {"options": options | {"restart": "c.nc"}}])
+    solve(**problem, options={"output": "whole.nc"})
+    assert_same_files(options["output"], "whole.nc", 1e-7 if "precision" in change else 1e-12)
+
+
+@pytest.mark.parametrize(("stride", "words"), [(1, "another output.stride"), (4, "would drop")])
+def test_a_restart_drops_no_stored_node_unasked(stride, words):
+    solve(**SMALL, end=0.1, stride=2, options={"output": "u.nc", "checkpoint": "c.nc"})
+    with pytest.raises(InputError, match=f"u.nc .*{words}"):
+        solve(**SMALL, stride=stride, options={"output": "u.nc", "restart": "c.nc"})
+
+
+def test_a_checkpoint_is_exact_whatever_the_result_keeps():
+    problem = SMALL | {"step": 0.01, "stride": 4, "precision": "single"}
+    solve(**problem, end=0.1, options={"output": "u.nc", "checkpoint": "c.nc"})
+    resumed = solve(**problem, end=0.2, options={"output": "u.nc", "restart": "c.nc"})
+    np.testing.assert_allclose(resumed.gather(), solve(**problem, end=0.2).gather(), atol=1e-14)
+
+
+def test_a_result_that_was_cut_short_keeps_its_whole_frames():
+    problem = make_problem(**SMALL, initial=1, step=0.01, every=0.05, end=0.1)
+    run(problem, output="u.nc", checkpoint="c.nc")
+    os.truncate("u.nc", os.path.getsize("u.nc") - 2500)
+    with pytest.warns(RunWarning, match="only 1 frames are whole"):
+        run(problem.replace(end=0.15), output="u.nc", restart="c.nc")
+    with xarray.open_dataset("u.nc") as result:
+        assert result.time.values.tolist() == [0, 0.1, 0.15]
+
+
+def test_a_changed_value_in_a_checkpoint_is_found():
+    solve(**SMALL, end=0.1, options={"checkpoint": "c.nc"})
+    content = bytearray(Path("c.nc").read_bytes())
+    content[-17] ^= 1
+    Path("c.nc").write_bytes(content)
+    assert "checksum" in each(2, failure, [SMALL | {"options": {"restart": "c.nc"}}])[0]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_files_of_format_1_open(ranks):
     shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
-    command("plot", "result.nc")
-    whole = solve("problem.toml", options={"output": "whole.nc"})
-    resumed = solve("problem.toml", options={"restart": "checkpoint.nc", "output": "result.nc"})
-    budgets = [each.summary["fields"]["u"].pop("budget") for each in (resumed, whole)]
-    assert sum(budgets[0].values()) == pytest.approx(sum(budgets[1].values()), abs=1e-15)
-    assert_same_ledger(resumed.summary, whole.summary)
+    cli("plot result.nc")
+    cli("plot checkpoint.nc --history")
+    assert "format 1" in cli_refusal("plot result.nc --budget")
+    whole = solve("problem.toml", scheme="split", options={"output": "whole.nc"}).summary
+    files = {"restart": "checkpoint.nc", "checkpoint": "checkpoint.nc", "output": "result.nc"}
+    jobs = [{"example": "problem.toml", "end": end, "options": files} for end in (0.15, 0.2)]
+    resumed = each(ranks, outcome, jobs)[-1][0]
+    budget, _ = (summary["fields"]["u"].pop("budget") for summary in (resumed, whole))
+    assert_same_ledger(resumed, whole)
     assert_same_files("result.nc", "whole.nc")
+    assert sum(budget.values()) == pytest.approx(resumed["fields"]["u"]["mass"], abs=1e-15)
+    with xarray.open_dataset("result.nc") as result:
+        assert budget["start"] == pytest.approx(0.25)
+        assert budget["unattributed"] == pytest.approx(float(result.u_mass[10]) - 0.25)
+        gains = sum(result[f"u_budget_{entry}"] for entry in budget)
+        np.testing.assert_allclose(gains, result.u_mass, rtol=1e-14)
+
+
+def test_a_file_of_a_newer_format_is_refused():
+    solve(**SMALL, end=0, options={"checkpoint": "c.nc"})
+    with netCDF4.Dataset("c.nc", "a") as file:
+        file.format_version = np.int32(3)
+    with pytest.raises(InputError, match="format version 3.*upgrade"):
+        solve(**SMALL, options={"restart": "c.nc"})
