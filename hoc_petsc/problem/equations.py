@@ -20,13 +20,9 @@ def field_tables(tables: Table) -> dict[str, tuple[str, Table]]:
         raise InputError("equation: give either [equation] or one [fields.NAME] table per field")
     if tables.get("equation"):
         return {"u": ("equation", tables["equation"])}
-    # Result files use these names for their own variables.
-    taken = [*AXIS_NAMES, "t", "time", "history", "history_time"]
-    for ending in "min", "max", "mass", "mass_error":
-        taken += [f"{name}_{ending}" for name in tables["fields"]]
     for name in tables["fields"]:
         with at(f"fields.{name}"):
-            check_name(name, taken)
+            check_name(name, [*AXIS_NAMES, "t"])
     return {name: (f"fields.{name}", table) for name, table in tables["fields"].items()}
 
 

@@ -69,7 +69,7 @@ class Quantity(ABC):
         """The times of its data's frames, from the last by `start` to the first from `end` on."""
         return np.empty(0)
 
-    def evaluate(self, **inputs: Any) -> Array:
+    def evaluate(self, /, **inputs: Any) -> Array:
         arrays = {name: np.asarray(value, float) for name, value in inputs.items()}
         with np.errstate(all="ignore"):
             return self.bind(arrays, {})()

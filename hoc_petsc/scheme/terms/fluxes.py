@@ -13,7 +13,7 @@ from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.terms.velocity import Velocity
+from hoc_petsc.scheme.terms.velocity import FramedVelocity, Velocity, make_velocity
 
 
 class Flux(ABC):
@@ -74,6 +74,14 @@ class SteadyFlow(Flux):
         return self._operator.start(self._field, out)
 
 
+class BlendedFlow(SteadyFlow):
+    """Matrix-free, the operator reads the velocity anew each time, so that may change under it."""
+
+    def evaluate(self, state: State, time: float) -> None:
+        super().evaluate(state, time)
+        self.velocity.update_with_ghosts(time)
+
+
 class _StoredFlux(Flux):
     def __init__(self, space: Space):
         super().__init__(space)
@@ -102,9 +110,7 @@ class ChangingFlow(_StoredFlux):
         self._number = number
 
     def evaluate(self, state: State, time: float) -> None:
-        self.velocity.update(time)
-        for out, speed in zip(self._components, self.velocity.components, strict=True):
-            np.multiply(speed.flat, state.fields[self._number].flat, out=out.flat)
+        self.velocity.write_fluxes(time, state.fields[self._number], self._components)
 
 
 class GeneralFlux(_StoredFlux):
@@ -133,5 +139,7 @@ def make_flux(space: Space, model: Model, number: int, faults: Faults) -> Flux |
         return None
     if equation.flux:
         return GeneralFlux(space, equation, faults)
-    velocity = Velocity(space, model, equation, faults)
+    velocity = make_velocity(space, model, equation, faults)
+    if isinstance(velocity, FramedVelocity) and space.engine.matrix_free:
+        return BlendedFlow(space, number, velocity)
     return (SteadyFlow if velocity.steady else ChangingFlow)(space, number, velocity)
