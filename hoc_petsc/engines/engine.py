@@ -15,6 +15,7 @@ from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
+from hoc_petsc.kernels.compiler import compile_kernels
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.varying_solver import VaryingSolver
@@ -60,6 +61,13 @@ class Engine(ABC):
             self._shared[key] = make()
         return self._shared[key]
 
+    def compile_kernels(self) -> None:
+        """The first rank fills the cache while the others wait, rather than all at once."""
+        with self.team.together():
+            if self.team.is_root:
+                compile_kernels(announce=True)
+        compile_kernels()
+
     def operator(self, stencil: Stencil) -> Operator:
         if self.matrix_free:
             return LoopOperator(self.piece, self.halo, stencil)
@@ -92,6 +100,7 @@ class Engine(ABC):
     def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
         from hoc_petsc.engines.varying_solver import VaryingSolver
 
+        self.shared("varying lines", self.compile_kernels)
         return VaryingSolver(self.team, self.piece, axis, rows, self.work)
 
     def line_solver(self, axis: int, table: Array) -> LineSolver:
@@ -108,8 +117,11 @@ class Engine(ABC):
         """The messages, bytes and reductions of this rank so far."""
         return self.team.traffic.copy()
 
-    def close(self) -> None:  # noqa: B027 - only some engines hold anything to free
+    def close(self) -> None:
         """Free what the garbage collector cannot."""
+        for item in self._shared.values():
+            if hasattr(item, "close"):
+                item.close()
 
     def _numbering(self, first: int, dtype: Any, *, count_ghosts: bool) -> Array:
         """Number the nodes from `first`, and give each ghost the number of the node it copies."""

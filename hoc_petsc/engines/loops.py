@@ -130,10 +130,11 @@ def arrays_of(piece: Piece, values: Sequence[Operand]) -> list[Array]:
 class Maxima:
     """The greatest value of each expression on this rank, or 0 if that is more."""
 
-    def __init__(self, piece: Piece, values: Sequence[Operand]):
+    def __init__(self, piece: Piece, values: Sequence[Operand], region: Region = ALL):
         self._found = np.zeros(len(values))
         wanted = [(n, value) for n, value in enumerate(values) if of(value).number != 0]
-        self._run = Loop(piece, [(Into(self._found, n, "greatest"), v) for n, v in wanted]).run
+        targets = [(Into(self._found, number, "greatest"), value) for number, value in wanted]
+        self._run = Loop(piece, targets, region).run
 
     def __call__(self) -> Array:
         self._found[:] = 0

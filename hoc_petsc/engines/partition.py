@@ -1,8 +1,7 @@
 """Chooses how to split the grid among the ranks."""
 
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Axis
@@ -34,14 +33,22 @@ def split_axis(axis: Axis, pieces: int) -> tuple[int, ...] | None:
     return sizes if min(sizes) >= GHOSTS else None
 
 
+def _factorisations(number: int, factors: int) -> Iterator[tuple[int, ...]]:
+    if factors == 1:
+        yield (number,)
+        return
+    small = [each for each in range(1, math.isqrt(number) + 1) if number % each == 0]
+    for first in sorted({*small, *(number // each for each in small)}):
+        yield from ((first, *rest) for rest in _factorisations(number // first, factors - 1))
+
+
 def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0)) -> Splits:
     """The split with the least surface. A `wanted` count other than 0 fixes an axis's pieces."""
-    divisors = [count for count in range(1, ranks + 1) if ranks % count == 0]
     best: tuple[int, Splits] | None = None
     # On a tie the first wins, which splits the later axes: their halos are contiguous.
-    for counts in itertools.product(divisors, repeat=len(axes)):
+    for counts in _factorisations(ranks, len(axes)):
         fixed = zip(wanted, counts, strict=False)
-        if math.prod(counts) != ranks or any(want not in (0, count) for want, count in fixed):
+        if any(want not in (0, count) for want, count in fixed):
             continue
         splits = tuple(filter(None, map(split_axis, axes, counts)))
         if len(splits) == len(axes):

@@ -204,6 +204,7 @@ class PetscEngine(Engine):
         return traffic
 
     def close(self) -> None:
+        super().close()
         for item in [*self._matrices, *(pair[0] for pair in self._vectors.values()), self._grid]:
             item.destroy()
         self._options.restore()

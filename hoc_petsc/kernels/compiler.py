@@ -1,10 +1,13 @@
 """Compiles the kernels with Numba, once per machine."""
 
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numba
 from numba import types
+from numba.core import event
 
 INTEGER, REAL, FLAG = types.intp, types.float64, types.boolean
 INDICES, FLAGS = types.intp[::1], types.boolean[:, ::1]
@@ -49,12 +52,30 @@ def summing_helper(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_options(True))(function)
 
 
-def compile_kernels() -> None:
-    """Compile, or load from the cache, every kernel imported so far."""
-    while _waiting:
-        compiled, arguments = _waiting.pop()
-        try:
-            compiled.compile(arguments)
-        except OSError:  # A full disk or a quota: the kernel is compiled, only not cached.
-            compiled.compile(arguments)
-        compiled.disable_compile()
+class _Announcer(event.Listener):
+    """Numba tells it of each kernel that the cache lacks."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announcer.said:
+            print("compiling for this machine, which later runs will not repeat", file=sys.stderr)
+        _Announcer.said = True
+
+    def on_end(self, _: Any) -> None:
+        """There is no more to say."""
+
+
+def compile_kernels(*, announce: bool = False) -> None:
+    """Compile, or load from the cache, every kernel imported so far.
+
+    So a module of kernels that only some problems use is imported only for them.
+    """
+    with event.install_listener("numba:compile", _Announcer()) if announce else nullcontext():
+        while _waiting:
+            compiled, arguments = _waiting.pop()
+            try:
+                compiled.compile(arguments)
+            except OSError:  # A full disk or a quota: the kernel is compiled, only not cached.
+                compiled.compile(arguments)
+            compiled.disable_compile()

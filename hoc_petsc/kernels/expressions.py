@@ -127,14 +127,17 @@ def known(values: Array | float) -> Expression:
 
     Numbers other than 0 and 1 stay out of the code, so that other problems can share it.
     """
-    kept = np.array(values, float, ndmin=3) if np.ndim(values) < 3 else np.asarray(values)
+    kept = thinned(np.array(values, ndmin=3) if np.ndim(values) < 3 else np.asarray(values))
+    return of(kept.item() if kept.size == 1 and kept.item() in (0, 1) else kept)
+
+
+def thinned(values: Array) -> Array:
+    """With one value in place of many, on each axis along which they are all equal."""
     for dimension in range(3):
-        first = kept.take([0], dimension)
-        if (kept == first).all():
-            kept = first
-    if kept.size == 1 and kept.item() in (0, 1):
-        return of(kept.item())
-    return of(np.ascontiguousarray(kept, float))
+        first = values.take([0], dimension)
+        if (values == first).all():
+            values = first
+    return np.ascontiguousarray(values, float)
 
 
 def _operate(operation: str, first: Operand, second: Operand) -> Expression:

@@ -1,0 +1,106 @@
+"""Implicit diffusion along one axis, solved for the face flux so that a step stays in flux form."""
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.engine import Solver
+from hoc_petsc.engines.ghosts import add_exchange
+from hoc_petsc.engines.loops import Loop, Plan, add_loop, arrays_of, task_of
+from hoc_petsc.kernels.expressions import Expression, of, thinned, total
+from hoc_petsc.scheme.unsplit.cells import Cells
+from hoc_petsc.scheme.unsplit.conduction import Conduction
+from hoc_petsc.scheme.unsplit.sides import Sides
+
+# A step and its half, between which an error estimate goes to and fro.
+_SOLVERS_KEPT = 2
+
+
+class StiffFlux:
+    """The flux that can be implicit: diffusion, and a side's flux as far as it falls with u.
+
+    `slopes` has that fall for each side. Any value at least as steep as the true one is stable.
+    """
+
+    def __init__(self, cells: Cells, axis: int, conduction: Conduction, sides: Sides):
+        self.cells, self.axis = cells, axis
+        self.conductance = cells.open[axis] * conduction.conductance
+        self.slopes = np.zeros((2, 1, 1, 1))
+        self.edges = [edge for edge in sides.crossed_edges if edge.axis == axis]
+        self.exchange = total(of(self.slopes[e.side]) * sides.exchanging(e) for e in self.edges)
+
+    def set_slopes(self, slopes: Array) -> None:
+        """Rounded up to a few values in each octave, since a change costs new factors."""
+        with np.errstate(divide="ignore"):
+            self.slopes[:, 0, 0, 0] = 2 ** (np.ceil(8 * np.log2(slopes)) / 8)
+
+    def inside(self, values: Expression) -> Expression:
+        return self.conductance * (values - values.shifted(self.axis))
+
+    def rate(self, values: Expression) -> Expression:
+        """How fast it changes the values."""
+        inside = self.inside(values)
+        gain = inside.shifted(self.axis, -1) - inside - self.exchange * values
+        return self.cells.pull(self.axis) * gain
+
+    def subtract_on_sides(self, plan: Plan, out: Expression, values: Expression) -> None:
+        for edge in self.edges:
+            flux = edge.face(out) + edge.inward * self.exchange * values
+            add_loop(plan, self.cells.piece, [(edge.face(out), flux)], edge.region)
+
+
+class Implicit:
+    """Solves for the stiff flux of some values plus `part` of a step times that flux's own effect.
+
+    `mass` is the weight of a face's neighbours, which makes the flux more like the compact one.
+    """
+
+    def __init__(self, flux: StiffFlux, part: float, mass: float):
+        self._flux, self._part = flux, part
+        cells, axis = flux.cells, flux.axis
+        self._length = np.zeros((1, 1, 1))
+        pull = of(self._length) * cells.pull(axis)
+        # A side's own face is eliminated: it damps whatever its node is given.
+        self._damping = 1 / (1 + pull * flux.exchange)
+        self._pull = pull * self._damping
+        lower, upper = (flux.conductance * self._pull.shifted(axis, nodes) for nodes in (0, 1))
+        below, above = (cells.open[axis] * cells.open[axis].shifted(axis, n) for n in (-1, 1))
+        centre = 1 - mass * (below + above) + lower + upper
+        self._rows = below * (mass - lower), centre, above * (mass - upper)
+        self._solvers: dict[tuple[float, ...], Solver] = {}
+
+    def set_step(self, step: float) -> None:
+        """Factor the matrix, unless that was lately done for this step and these slopes."""
+        engine, axis = self._flux.cells.engine, self._flux.axis
+        self._length[...] = self._part * step
+        key = float(f"{step:.13g}"), *self._flux.slopes.ravel().tolist()
+        name = f"K_{engine.piece.axes[axis].name}"
+        if key not in self._solvers:
+            if len(self._solvers) == _SOLVERS_KEPT:
+                self._solvers.pop(next(iter(self._solvers))).close()
+            rows: list[Array] = [*map(thinned, arrays_of(engine.piece, self._rows))]
+            self._solvers[key] = engine.varying_solver(name, axis, rows)
+        self._solvers[key] = solver = self._solvers.pop(key)
+        self._solve = engine.logged(f"Solve {name}", solver.solve)
+
+    def add(
+        self, plan: Plan, out: Expression, base: Expression, scale: float, values: Expression
+    ) -> None:
+        """out = base + scale * the flux of `values`, on the lower ghost's face too."""
+        flux, cells, axis = self._flux, self._flux.cells, self._flux.axis
+        team, piece, work = cells.engine.team, cells.piece, of(cells.engine.work)
+        add_exchange(plan, team, piece, {axis: [values]}, (0, 1))
+        before = task_of([Loop(piece, [(work, flux.inside(self._damping * values))])])
+        loops = [Loop(piece, [(out, base + scale * work)])]
+        for edge in flux.edges:
+            leaving = edge.inward * (work.shifted(axis, -1) if edge.side else work)
+            solved = self._damping * values - self._pull * leaving
+            on_side = edge.face(base) - scale * edge.inward * flux.exchange * solved
+            loops.append(Loop(piece, [(edge.face(out), on_side)], edge.region))
+        after = task_of(loops)
+        plan.append(lambda: self._solve(before, after))
+        add_exchange(plan, team, piece, {axis: [out]}, (1, 0))
+
+    def close(self) -> None:
+        for solver in self._solvers.values():
+            solver.close()
+        self._solvers = {}

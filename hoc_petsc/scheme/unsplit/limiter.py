@@ -1,0 +1,139 @@
+"""Adds as much of the high-order step's excess as keeps each node in its range.
+
+The method is Zalesak's (J. Comput. Phys. 31, 1979). It needs only a node's neighbours.
+"""
+
+import math
+from collections.abc import Sequence
+
+from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
+from hoc_petsc.kernels.expressions import (
+    ONE,
+    ZERO,
+    Expression,
+    Operand,
+    known,
+    maximum,
+    minimum,
+    of,
+    total,
+    where,
+)
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
+from hoc_petsc.scheme.unsplit.smoothness import Smoothness
+
+
+class FieldLimiter:
+    """A node's range is the bounds, and with `monotone` that of the values around it too.
+
+    With `nonlinear`, faces at a jump keep the low-order flux, which picks the entropy solution.
+    """
+
+    def __init__(self, field: FieldTerms, data_range: float, *, monotone: bool, nonlinear: bool):
+        self.field, self._monotone = field, monotone and bool(field.axes)
+        self.smoothness = Smoothness(field, data_range) if self._monotone or nonlinear else None
+        self.may_gain, self.may_lose = field.scratch[:2]
+        self.extras = list(field.excess)
+        for axis in field.axes if nonlinear and self.smoothness else ():
+            assert self.smoothness
+            lesser = minimum(self.smoothness.smooth, self.smoothness.smooth.shifted(axis))
+            self.extras[axis] *= where(field.cells.open[axis], lesser, 1)
+
+    def shared_arrays(self, safe: State) -> list[Expression]:
+        """What a node needs of its neighbours."""
+        arrays = [self.smoothness.smooth] if self.smoothness else []
+        if self._monotone and self.smoothness:
+            arrays += [self.smoothness.bend, self.field.values(safe)]
+        return arrays
+
+    def _around(self, values: Expression) -> list[Expression]:
+        found = [values]
+        for axis in self.field.axes:
+            for nodes, face in (1, 0), (-1, -1):
+                is_open = self.field.cells.open[axis].shifted(axis, face)
+                found.append(where(is_open, values.shifted(axis, nodes), values))
+        return found
+
+    def _range(self, start: Expression, safe: Expression) -> tuple[Operand, Operand]:
+        field, cells = self.field, self.field.cells
+        lower, upper = (known(each) if math.isfinite(each) else each for each in field.gauge.bounds)
+        if not (self._monotone and self.smoothness):
+            return lower, upper
+        room = minimum(*self._around(self.smoothness.smooth))
+        room *= maximum(*self._around(self.smoothness.bend))
+        on_sides = [ZERO for _ in cells.axes]
+        for edge in field.sides.crossed_edges:
+            on_sides[edge.axis] += edge.face(
+                (1 - cells.inside[edge.axis]) * abs(field.excess[edge.axis])
+            )
+        local = total(abs(term.excess) for term in field.local_terms)
+        room += field.step * (cells.summed(on_sides) + local)
+        nearby = self._around(start) + self._around(safe)
+        return maximum(minimum(*nearby) - room, lower), minimum(maximum(*nearby) + room, upper)
+
+    def ratios(self, start: State, safe: State) -> list[Assignment]:
+        """The parts of all that would raise a node, and lower it, for which it has room."""
+        field, values = self.field, self.field.values(safe)
+        lower, upper = self._range(field.values(start), values)
+        ratios = []
+        for out, sign, end in (self.may_gain, 1, upper), (self.may_lose, -1, lower):
+            pick = maximum if sign > 0 else minimum
+            other = minimum if sign > 0 else maximum
+            by_faces = [pick(e.shifted(a, -1), 0) - other(e, 0) for a, e in enumerate(self.extras)]
+            local = field.cells.free * total(pick(term.excess, 0) for term in field.local_terms)
+            wanted = (sign * field.step) * (field.cells.summed(by_faces) + local)
+            room = maximum(end - values if sign > 0 else values - end, 0)
+            is_free = wanted is ZERO or math.isinf(of(end).number)
+            ratios.append((out, ONE if is_free else where(wanted > room, room / wanted, 1)))
+        return ratios
+
+    def share_of(self, excess: Expression) -> Expression:
+        return where(excess > 0, self.may_gain, where(excess < 0, self.may_lose, 1))
+
+    def fluxes(self) -> list[Expression]:
+        """Each face's extra, cut to what both of its nodes allow."""
+        limited = []
+        for axis, extra in enumerate(self.extras):
+            within = self.field.cells.within[axis]
+            gain, lose = (where(within, each, 1) for each in (self.may_gain, self.may_lose))
+            upward, downward = minimum(lose, gain.shifted(axis)), minimum(gain, lose.shifted(axis))
+            limited.append(extra * where(extra, upward, downward))
+        return limited
+
+
+def add_limiting(
+    plan: Plan,
+    groups: Sequence[Sequence[FieldLimiter]],
+    stiff: Sequence[int],
+    state: State,
+    safe: State,
+) -> None:
+    """Replace the step's starting `state` by the low-order one, `safe`, plus the limited excess."""
+    limiters = [limiter for group in groups for limiter in group]
+    fields = [limiter.field for limiter in limiters]
+    piece = fields[0].cells.piece
+    shared = [limiter.shared_arrays(safe) for limiter in limiters]
+    exchange_nodes(plan, fields, shared, 1, with_excess=True)
+    for limiter in limiters:
+        add_loop(plan, piece, limiter.ratios(state, safe))
+    exchange_nodes(plan, fields, [[each.may_gain, each.may_lose] for each in limiters], 1)
+    for group in groups:
+        # One share for the group's reactions, so that they keep their totals.
+        joint = [e.share_of(t.excess) for e in group for t in e.field.local_terms if t.drains]
+        for limiter in group:
+            field, cells, fluxes = limiter.field, limiter.field.cells, limiter.fluxes()
+            field.sides.add_gains(plan, field.gains, [field.step * flux for flux in fluxes])
+            assignments: list[Assignment] = []
+            change = cells.net(fluxes)
+            for term in field.local_terms:
+                share = minimum(*joint) if term.drains else limiter.share_of(term.excess)
+                change += (applied := cells.free * term.excess * share)
+                assignments.append(
+                    (Into(field.gains, term.gain), field.step * cells.volume * applied)
+                )
+            out, values = field.values(state), field.values(safe) + field.step * change
+            assignments += (
+                [(out, values)] if field.stiff_axes(stiff) else field.gauge.clamp(out, values)
+            )
+            add_loop(plan, piece, assignments)

@@ -1,0 +1,132 @@
+"""The low-order step, which keeps the range: upwind Euler steps, then backward Euler by axis."""
+
+import math
+from collections.abc import Sequence
+
+from hoc_petsc.engines.ghosts import add_exchange
+from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, total, where
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
+from hoc_petsc.scheme.unsplit.sampled import value_at
+
+
+class LowOrder:
+    """`groups` are the fields that reactions join. What it applies, it takes off each `excess`."""
+
+    def __init__(
+        self,
+        groups: Sequence[Sequence[FieldTerms]],
+        stiff: Sequence[int],
+        start: State,
+        spare: State,
+    ):
+        self._groups, self._stiff = groups, stiff
+        self._fields = [field for group in groups for field in group]
+        self._start, self._spare = start, spare
+        self._piece = self._fields[0].cells.piece
+
+    def add_allowance(self, plan: Plan, target: State) -> None:
+        """Take off what backward Euler would do if it ended at the high-order result, `target`.
+
+        So the limiter acts on what goes into the solves, and if it does nothing they end there.
+        """
+        for field in self._fields:
+            values, other = field.values(target), field.values(self._spare)
+            for axis in reversed(axes := field.stiff_axes(self._stiff)):
+                flux, excess = field.stiff_fluxes[axis], field.excess[axis]
+                add_exchange(plan, field.cells.engine.team, self._piece, {axis: [values]}, (1, 1))
+                assignments = [(excess, excess - flux.inside(values))]
+                if axis != axes[0]:
+                    assignments.append((other, values - field.step * flux.rate(values)))
+                add_loop(plan, self._piece, assignments)
+                flux.subtract_on_sides(plan, excess, values)
+                values, other = other, values
+
+    def add_explicit(self, plan: Plan, safe: State, count: int) -> None:
+        """`count` Euler steps, into `safe`. A half cell on a side empties twice as fast."""
+        state = self._start
+        for number in range(count):
+            out = self._spare if (count - number) % 2 == 0 else safe
+            if number:
+                exchange_nodes(plan, self._fields, [[f.values(state)] for f in self._fields], 1)
+            for group in self._groups:
+                self._add_euler(plan, group, state, out, count, is_first=not number)
+            state = out
+        for field in self._fields:
+            field.sides.impose(plan, field.values(safe), value_at(1))
+
+    def _add_fluxes(self, plan: Plan, field: FieldTerms, state: State) -> list[Expression]:
+        cells, stiff = field.cells, field.stiff_axes(self._stiff)
+        fluxes = list(field.transport.upwind(plan, state))
+        held = self._start if self._stiff else state
+        field.sides.add_fluxes(plan, field.fluxes, field.transport, None, state, held)
+        for axis in cells.axes:
+            if axis in stiff:
+                field.stiff_fluxes[axis].subtract_on_sides(
+                    plan, field.fluxes[axis], field.values(held)
+                )
+            else:
+                fluxes[axis] += field.conductions[axis].flux(field.values(state))
+            fluxes[axis] = where(cells.open[axis], fluxes[axis], 0)
+            if any(edge.axis == axis for edge in field.sides.crossed_edges):
+                fluxes[axis] = where(cells.inside[axis], fluxes[axis], field.fluxes[axis])
+        return fluxes
+
+    def _add_euler(
+        self,
+        plan: Plan,
+        group: Sequence[FieldTerms],
+        state: State,
+        out: State,
+        count: int,
+        *,
+        is_first: bool,
+    ) -> None:
+        assignments: list[Assignment] = []
+        parts, allowed = [], []
+        for field in group:
+            cells, step = field.cells, field.step / count
+            fluxes = self._add_fluxes(plan, field, state)
+            field.sides.add_gains(plan, field.gains, [step * flux for flux in fluxes])
+            field.sides.on_lower_faces(
+                plan, [(e, e - f / count) for e, f in zip(field.excess, field.fluxes, strict=True)]
+            )
+            assignments += [(e, e - f / count) for e, f in zip(field.excess, fluxes, strict=True)]
+            rates = {
+                term: cells.free * term.during(plan, None, state) for term in field.local_terms
+            }
+            sure = total(rate for term, rate in rates.items() if not term.drains)
+            carried = field.values(state) + step * (cells.net(fluxes) + sure)
+            parts.append((field, step, carried, rates))
+            needed = -step * total(rate for term, rate in rates.items() if term.drains)
+            if math.isfinite(lower := field.gauge.bounds.lower) and needed is not ZERO:
+                there = maximum(carried - known(lower), 0)
+                allowed.append(where(needed > there, there / needed, 1))
+        # One share for the group, so that what a sink feeds gets what the sink took.
+        share = minimum(*allowed) if allowed else 1.0
+        for field, step, value, rates in parts:
+            for term, rate in rates.items():
+                applied = share * rate if term.drains else rate
+                value += step * applied if term.drains else ZERO
+                high = rate if is_first and not term.follows_state else term.excess
+                assignments.append((term.excess, high - applied / count))
+                assignments.append(
+                    (Into(field.gains, term.gain), step * field.cells.volume * applied)
+                )
+            assignments.append((field.values(out), value))
+        add_loop(plan, self._piece, assignments)
+
+    def add_implicit(self, plan: Plan, state: State) -> None:
+        """Backward Euler on each stiff axis, in place."""
+        for field in self._fields:
+            cells, values = field.cells, field.values(state)
+            for axis in (axes := field.stiff_axes(self._stiff)):
+                field.low_solves[axis].add(plan, field.fluxes[axis], ZERO, 1.0, values)
+                fluxes = [field.fluxes[a] if a == axis else ZERO for a in cells.axes]
+                field.sides.add_gains(plan, field.gains, [field.step * flux for flux in fluxes])
+                solved = values + field.step * cells.net(fluxes)
+                stores = (
+                    field.gauge.clamp(values, solved) if axis == axes[-1] else [(values, solved)]
+                )
+                add_loop(plan, self._piece, stores)

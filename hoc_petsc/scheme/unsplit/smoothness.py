@@ -1,0 +1,56 @@
+"""Tells where a field is smooth, so that the limiter spares its peaks and damps its jumps."""
+
+from hoc_petsc.engines.ghosts import add_exchange
+from hoc_petsc.engines.loops import Plan, add_loop
+from hoc_petsc.kernels.expressions import ONE, Expression, known, maximum, product, total, where
+from hoc_petsc.scheme.unsplit.field import FieldTerms
+
+# The fourth difference, over the first ones that it is made of, at which data count as a jump.
+_ROUGH = 0.1
+# Differences below these parts of the data's range, and of a node's value, are not judged.
+_OF_THE_RANGE, _OF_THE_VALUE = 1e-3, 1e-9
+
+
+class Smoothness:
+    """`smooth` runs from 0 at a jump to 1. `bend` is the size of the second differences."""
+
+    def __init__(self, field: FieldTerms, data_range: float):
+        self._field = field
+        self._floor = known(_OF_THE_RANGE * data_range + 1e-290)
+        self.smooth, self.bend = field.cells.new_array(), field.cells.new_array()
+
+    def add(self, plan: Plan, values: Expression) -> None:
+        """The values' ghosts must be filled."""
+        field, cells = self._field, self._field.cells
+        roughness, bends, stored = [], [], {}
+        for axis in field.transport.axes:
+            step = cells.open[axis] * (values.shifted(axis) - values)
+            near = [step.shifted(axis, nodes) for nodes in (1, 0, -1, -2)]
+            size = abs(near[0]) + abs(near[3]) + 3 * (abs(near[1]) + abs(near[2]))
+            fourth = abs(near[0] - near[3] + 3 * (near[2] - near[1]))
+            rough = fourth / (size + (self._floor + _OF_THE_VALUE * abs(values)))
+            whole = product(cells.open[axis].shifted(axis, nodes) for nodes in (1, 0, -1, -2))
+            if whole is not ONE:
+                stored[axis] = where(whole, rough, -1)
+                rough = self._from_nearest(field.scratch[axis], axis)
+            roughness.append(rough)
+            bends.append(abs(near[1] - near[2]))
+        add_loop(plan, cells.piece, [(field.scratch[axis], each) for axis, each in stored.items()])
+        wanted = {axis: [field.scratch[axis]] for axis in stored}
+        add_exchange(plan, cells.engine.team, cells.piece, wanted, (2, 2))
+        worst = maximum(0, *roughness) / _ROUGH
+        smooth = maximum(1 - worst * worst, 0)
+        add_loop(plan, cells.piece, [(self.smooth, smooth), (self.bend, total(bends))])
+
+    def _from_nearest(self, rough: Expression, axis: int) -> Expression:
+        """A node without its whole stencil, marked by -1, asks those within two, or is rough."""
+        above = self._field.cells.open[axis]
+        below = above.shifted(axis, -1)
+        beside = maximum(
+            where(above, rough.shifted(axis), -1), where(below, rough.shifted(axis, -1), -1)
+        )
+        further = maximum(
+            where(above * above.shifted(axis), rough.shifted(axis, 2), -1),
+            where(below * below.shifted(axis, -1), rough.shifted(axis, -2), -1),
+        )
+        return where(rough < 0, where(beside < 0, where(further < 0, 1, further), beside), rough)

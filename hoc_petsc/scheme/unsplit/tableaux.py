@@ -1,0 +1,31 @@
+"""The two methods of the high-order step."""
+
+from typing import NamedTuple
+
+
+class Tableau(NamedTuple):
+    """A W-method. `a` and `g` have a row for each stage; with `gamma` = 0 it is explicit."""
+
+    a: tuple[tuple[float, ...], ...]
+    b: tuple[float, ...]
+    gamma: float = 0.0
+    g: tuple[tuple[float, ...], ...] = ()
+
+    def time(self, stage: int) -> float:
+        return sum(self.a[stage])
+
+
+RK4 = Tableau(a=((), (0.5,), (0, 0.5), (0, 0, 1)), b=(1 / 6, 1 / 3, 1 / 3, 1 / 6))
+
+# Rang and Angermann, BIT 45, 2005. It is third order whatever matrix it solves with.
+ROS34PW2 = Tableau(
+    a=((), (0.87173304301691801,), (0.84457060015369423, -0.11299064236484185), (0, 0, 1)),
+    b=(0.24212380706095346, -1.2232505839045147, 1.5452602553351020, 0.435866521508459),
+    gamma=0.435866521508459,
+    g=(
+        (),
+        (-0.87173304301691801,),
+        (-0.90338057013044082, 0.054180672388095326),
+        (0.24212380706095346, -1.2232505839045147, 0.54526025533510214),
+    ),
+)

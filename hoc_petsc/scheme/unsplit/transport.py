@@ -1,0 +1,210 @@
+"""The convective flux of one field, in each of the forms that a step needs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from hoc_petsc.engines.ghosts import add_exchange
+from hoc_petsc.engines.loops import ALL, Plan, Region, add_loop, arrays_of
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, of, where
+from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.cells import Cells, Edge
+from hoc_petsc.scheme.unsplit.compact import CompactFlux
+from hoc_petsc.scheme.unsplit.conduction import Conduction
+from hoc_petsc.scheme.unsplit.flows import Flow
+from hoc_petsc.scheme.unsplit.sampled import Moment, Sampled
+
+# The states between a face's two at which Godunov's flux looks for its extremum.
+_GODUNOV_PARTS = 0.0, 0.25, 0.5, 0.75, 1.0
+
+
+class Transport(ABC):
+    """`axes` are those with any flux. States have filled ghosts. A `part` of None is the mean."""
+
+    def __init__(self, cells: Cells, number: int, compact: dict[int, CompactFlux]):
+        self._cells, self._number, self._compact = cells, number, compact
+        self.axes = list(compact)
+
+    def _values(self, state: State) -> Expression:
+        return of(state.fields[self._number].data)
+
+    @abstractmethod
+    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
+        """Write the high-order fluxes, diffusion included."""
+
+    @abstractmethod
+    def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
+        """A flux that keeps the range, on open faces and on the lower ghost's."""
+
+    @abstractmethod
+    def across(
+        self, plan: Plan, edge: Edge, part: float | None, state: State, outside: Expression | None
+    ) -> Expression:
+        """The flux through a side, given the value outside it, or with None the node's own."""
+
+
+class Carried(Transport):
+    """F = c u, or with no flow nothing but diffusion."""
+
+    def __init__(
+        self,
+        cells: Cells,
+        number: int,
+        order: int,
+        conductions: list[Conduction],
+        flow: Flow | None,
+    ):
+        self._flow = flow
+        compact = {}
+        for axis, conduction in enumerate(conductions):
+            moves = flow is not None and axis in flow.axes
+            carrier = flow.during(0).nodes[axis] if flow and moves and flow.steady else None
+            if moves or conduction.exists:
+                convects = moves and carrier is None
+                compact[axis] = CompactFlux(
+                    cells, axis, order, conduction, carrier=carrier, convects=convects
+                )
+        super().__init__(cells, number, compact)
+
+    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
+        values, speeds = self._values(state), self._flow and self._flow.during(part)
+        for axis, compact in self._compact.items():
+            nodal, change = (speeds.nodes[axis], speeds.changes[axis]) if speeds else (ZERO, ZERO)
+            extra = change * ((values + values.shifted(axis)) / 2)
+            compact.add(plan, out[axis], nodal * values, values, extra)
+
+    def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
+        values = self._values(state)
+        speeds = self._flow.during(None).faces if self._flow else [ZERO for _ in self._cells.axes]
+        return [each * where(each, values, values.shifted(a)) for a, each in enumerate(speeds)]
+
+    def across(
+        self, plan: Plan, edge: Edge, part: float | None, state: State, outside: Expression | None
+    ) -> Expression:
+        speed = edge.face(self._flow.during(part).faces[edge.axis]) if self._flow else ZERO
+        values = self._values(state)
+        return speed * (values if outside is None else where(edge.inward * speed, outside, values))
+
+
+class General(Transport):
+    """F(fields, x, t). `speeds` has the steepest slope along each axis, of any field's flux.
+
+    The flux that keeps the range is Godunov's. One that depends on other fields has no such
+    formula, and takes Lax and Friedrichs's, with those speeds.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        cells: Cells,
+        number: int,
+        conductions: list[Conduction],
+        moment: Moment,
+        state: State,
+    ):
+        equation = model.equations[number]
+        self._moment, self._probe = moment, State(cells.piece, model.field_names)
+        self._probe.copy_from(state)
+        self._fluxes = {axis: each for axis, each in enumerate(equation.flux) if not each.is_zero}
+        others = set(model.field_names) - {equation.name}
+        self._coupled = any(each.variables & others for each in self._fluxes.values())
+        self.speeds = np.zeros((len(cells.axes), 1, 1, 1))
+        self.convecting = list(self._fluxes)
+        self._stored = [cells.new_array() if axis in self._fluxes else ZERO for axis in cells.axes]
+        self._at_nodes, self._at_faces, self._at_sides, weights = {}, {}, {}, {}
+        for axis, flux in self._fluxes.items():
+            points, needed = cells.points_past(axis, 0.5), np.array(True)
+            if cells.wet.size > 1:
+                needed = arrays_of(cells.piece, [cells.open[axis]])[0] > 0
+            with cells.engine.team.together():
+                self._at_nodes[axis] = Sampled(flux, cells.points, cells.wet, moment, state)
+                self._at_faces[axis] = Sampled(flux, points, needed, moment, state)
+                weights[axis] = cells.weight_at(points, needed) / cells.lengths(points)[axis]
+                for edge in cells.edges:
+                    if edge.axis == axis and edge.crossed():
+                        self._at_sides[edge.number] = Sampled(
+                            flux, edge.points, cells.wet[edge.layer], moment, state, edge.layer
+                        )
+        self.face_weights = [
+            known(cells.spread(weights[axis])) if axis in weights else ZERO for axis in cells.axes
+        ]
+        self._node_weights = [known(cells.across(axis)) for axis in cells.axes]
+        compact = {
+            axis: CompactFlux(cells, axis, model.order, each, convects=axis in self._fluxes)
+            for axis, each in enumerate(conductions)
+            if each.exists or axis in self._fluxes
+        }
+        super().__init__(cells, number, compact)
+
+    def _exchange(self, plan: Plan, depths: tuple[int, int]) -> None:
+        wanted = {axis: [self._stored[axis]] for axis in self._fluxes}
+        add_exchange(plan, self._cells.engine.team, self._cells.piece, wanted, depths)
+
+    def _store_nodal(self, plan: Plan, part: float, state: State) -> None:
+        assignments = [
+            (self._stored[axis], self._node_weights[axis] * flux.at(plan, part, state))
+            for axis, flux in self._at_nodes.items()
+        ]
+        add_loop(plan, self._cells.piece, assignments)
+        self._exchange(plan, (2, 2))
+
+    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
+        self._store_nodal(plan, part, state)
+        for axis, compact in self._compact.items():
+            compact.add(plan, out[axis], self._stored[axis], self._values(state))
+
+    def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
+        values = self._values(state)
+        if self._coupled:
+            self._store_nodal(plan, 0.5, state)
+            return [
+                (nodal + nodal.shifted(axis)) / 2
+                + of(speed) * self.face_weights[axis] * (values - values.shifted(axis)) / 2
+                for axis, (nodal, speed) in enumerate(zip(self._stored, self.speeds, strict=True))
+            ]
+        for axis, flux in self._at_faces.items():
+            above = where(self._cells.open[axis], values.shifted(axis), values)
+            self._godunov(plan, self._stored[axis], flux, 0.5, values, above, ALL)
+        self._exchange(plan, (1, 0))
+        return [weight * flux for weight, flux in zip(self.face_weights, self._stored, strict=True)]
+
+    def _godunov(
+        self,
+        plan: Plan,
+        out: Expression,
+        flux: Sampled,
+        time: float,
+        below: Expression,
+        above: Expression,
+        region: Region,
+    ) -> None:
+        """The least flux between rising states, and the greatest between falling ones."""
+        piece, probe = self._cells.piece, self._values(self._probe)
+        found: list[tuple[Expression, Expression]] = []
+        for part in _GODUNOV_PARTS:
+            between = above if part == 1 else below + known(part) * (above - below)
+            add_loop(plan, piece, [*found, (probe, between)], region)
+            value = flux.at(plan, time, self._probe)
+            best = where(below < above, minimum(value, out), maximum(value, out))
+            found = [(out, best if found else value)]
+        add_loop(plan, piece, found, region)
+
+    def across(
+        self, plan: Plan, edge: Edge, part: float | None, state: State, outside: Expression | None
+    ) -> Expression:
+        if edge.number not in self._at_sides:
+            return ZERO
+        flux, time = self._at_sides[edge.number], 0.5 if part is None else part
+        out = of(np.zeros(self._cells.engine.work[edge.layer].shape))
+        if outside is None:
+            add_loop(plan, self._cells.piece, [(out, flux.at(plan, time, state))], edge.region)
+        else:
+            pairs = zip(self._probe.fields, state.fields, strict=True) if self._coupled else ()
+            add_loop(
+                plan, self._cells.piece, [(of(a.data), of(b.data)) for a, b in pairs], edge.region
+            )
+            below, above = (outside, self._values(state))[:: edge.inward]
+            self._godunov(plan, out, flux, time, below, above, edge.region)
+        return self._node_weights[edge.axis] * out
