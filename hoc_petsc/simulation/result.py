@@ -30,6 +30,7 @@ class Result:
     def __init__(self, model: Model, engine: "Engine", simulation: "Simulation"):
         self._team, self._piece = engine.team, engine.piece
         self._values = simulation.stepper.state.values
+        self._fluid = simulation.stepper.fluid
         self.rank = engine.team.rank
         self.summary = _summary(model, engine, simulation)
         accounts = simulation.accounts
@@ -38,12 +39,17 @@ class Result:
         self.coordinates = {axis.name: axis.position(np.arange(axis.nodes)) for axis in model.axes}
 
     def gather(self, field: str = "u") -> Array | None:
-        """A whole field, indexed [z, y, x], on rank 0; None on the others. All must call it."""
+        """A whole field, indexed [z, y, x], on rank 0; None on the others. All must call it.
+
+        It is NaN on land, as in a result file.
+        """
         if field not in self._values:
             raise InputError(f"unknown field '{field}'; {suggest(field, self._values)}")
         shape = self._piece.grid_shape[-len(self._piece.axes) :]
         whole = np.empty(shape if self._team.is_root else 0)
-        for index, block in pieces_on_root(self._team, self._piece, self._values[field]):
+        own = self._values[field]
+        own = own if self._fluid is None else np.where(self._fluid, own, np.nan)
+        for index, block in pieces_on_root(self._team, self._piece, own):
             whole[index] = block
         return whole if self._team.is_root else None
 
