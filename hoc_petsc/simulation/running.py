@@ -96,15 +96,11 @@ def simulation_of(
     petsc_options: str | Sequence[str] = (),
 ) -> Iterator["Simulation"]:
     """A simulation at its start. Numba is imported only here, so that bad input fails at once."""
-    from hoc_petsc.kernels.compiler import compile_kernels
     from hoc_petsc.simulation.loop import Simulation
 
     name, team = start_team(engine)
-    # The first rank fills the cache while the others wait, rather than all compiling at once.
-    with team.together():
-        if team.is_root:
-            compile_kernels()
-    compile_kernels()
     solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
-    with closing(solver), closing(Simulation(model, solver)) as simulation:
-        yield simulation
+    with closing(solver):
+        solver.compile_kernels()
+        with closing(Simulation(model, solver)) as simulation:
+            yield simulation

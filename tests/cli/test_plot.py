@@ -1,14 +1,19 @@
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from file_support import cli, cli_refusal, colours_in
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from PIL import Image
 from support import solve
 
+from benchmarks.processes import ROOT
 from hoc_petsc.output import pictures
+from hoc_petsc.output.pictures.scales import LAND
 from hoc_petsc.output.pictures.time_axis import label_time_axis, short_label
 from hoc_petsc.problem.model import Epoch
 
@@ -53,6 +58,40 @@ def test_a_frame_is_chosen_and_labelled_by_its_date(drawn):
         (axes,) = drawn(f"--time {time}")
         assert [line.get_label() for line in axes.lines] == ["2020-02-29 03:00"]
     assert axes.get_ylabel() == "u (mg/L)"
+
+
+def test_a_map_has_its_land_its_places_and_its_proportions(drawn):
+    shutil.copy(ROOT / "tests" / "fixtures" / "format-2" / "result.nc", "u.nc")
+    axes = drawn("--time 1h")[0]
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+
+    def colour_at(place):
+        column, row = axes.transData.transform(place).round().astype(int)
+        return to_hex(np.asarray(canvas.buffer_rgba())[-row, column] / 255)
+
+    assert colour_at((180.1, 60.02)) == LAND != colour_at((180.1, 59.96))
+    marks = {line.get_marker(): line.get_xydata()[0] for line in axes.lines}
+    np.testing.assert_allclose([marks["*"], marks["o"]], [[179.94, 60], [180.01, 59.99]])
+    (left, bottom), (right, top) = axes.transData.transform([(180, 60), (180.1, 60.1)])
+    assert (top - bottom) / (right - left) == pytest.approx(2, rel=1e-3)
+    assert {"179.9°E", "180°", "179.9°W"} <= {text.get_text() for text in axes.get_xticklabels()}
+    assert axes.get_title() == "2024-02-29 00:00"
+
+
+@pytest.mark.parametrize("axes", ["x", "xyz"])
+def test_land_is_drawn_on_curves_and_on_slices(axes):
+    place = [0.25] * len(axes)
+    solve(
+        **dict.fromkeys(axes, (0, 1)), cells=8, fluid="x < 0.7", initial=0, diffusivity=0.01,
+        releases=[{"at": place, "rate": 1}], probes={"p": place}, end=0.2,
+        options={"output": "u.nc"},
+    )  # fmt: skip
+    for options in "", "--log --animate", *["--slice x=0.8"] * (axes == "xyz"):
+        cli(f"plot u.nc {options}")
+        with Image.open("u.png") as image:
+            counts = {colour: count for count, colour in image.convert("RGB").getcolors(2**24)}
+        assert counts[tuple(bytes.fromhex(LAND[1:]))] > 10_000
 
 
 def test_a_logarithmic_scale_spans_four_decades_unless_told(drawn):
