@@ -1,5 +1,6 @@
 """Puts one run's options into PETSc's options database, and takes them out again."""
 
+import ctypes
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,7 @@ class RunOptions:
 
     def __init__(self, petsc: Any, given: Sequence[str]):
         self._given = given
+        self._extension = petsc.__file__
         self.database = petsc.Options()
         self._before: dict[str, str | None] = {}
         values: dict[str, str | None] = {}
@@ -34,13 +36,18 @@ class RunOptions:
             self.database.setValue(name, value)
 
     def unused(self) -> list[str]:
-        if not hasattr(self.database, "used"):  # Old petsc4py: let PETSc report them at exit.
-            self.database.setValue("options_left", None)
-            return []
         names = [name for name in self.database.getAll() if not name.startswith(_READ_AT_EXIT)]
-        unused = [f"-{name}" for name in names if not self.database.used(name)]
+        unused = [f"-{name}" for name in names if not self._is_used(name)]
         # On a script's command line, a word without '_' is more likely the script's own flag.
         return [option for option in unused if "_" in option or option in self._given]
+
+    def _is_used(self, name: str) -> bool:
+        if hasattr(self.database, "used"):
+            return self.database.used(name)
+        # An older petsc4py lacks the method, but the library that it links has the function.
+        used, library = ctypes.c_int(), ctypes.CDLL(self._extension)
+        library.PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+        return bool(used.value)
 
     def restore(self) -> None:
         for name, value in self._before.items():

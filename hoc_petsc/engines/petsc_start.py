@@ -1,6 +1,7 @@
 """Starts MPI and PETSc, and refuses an installation that would give wrong answers."""
 
 import functools
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -35,6 +36,8 @@ def _load() -> tuple[Any, Any, Any]:
     """petsc4py, its PETSc and mpi4py's MPI. Raises ImportError if one cannot be loaded."""
     import petsc4py
 
+    # Started alone, Open MPI would fork a daemon, which is slow and which a signal can kill first.
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     try:
         with own_launch_only():
             from mpi4py import MPI
