@@ -50,7 +50,7 @@ class Slurm:
         size = "--nodes=1", f"--ntasks-per-node={ranks}"
         self._job = self.call("sbatch", "--parsable", "--output=job.log", *size, script)
         try:
-            yield
+            yield self._job
         finally:
             self.call("scancel", "--quiet", self._job)
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import xarray
 from slurm import StandIn, one_machine_slurm, wait_until
-from support import command, refusal, solve
+from support import command, refusal
 
 from benchmarks.processes import ROOT, started
 from hoc_petsc.engines.launcher import launched_size
@@ -27,6 +27,21 @@ velocity = [1, 0.5]
 diffusivity = 1e-5
 bounds = [-1, 3]
 initial = "1 + sin(2*pi*x)"
+"""
+SLOW = """\
+import functools, pathlib, time, hoc_petsc
+
+@functools.cache
+def outlast_open_mpi():
+    pathlib.Path("asleep").touch()
+    time.sleep(2.5)
+
+def source(x, t):
+    if pathlib.Path("big.nc").exists() and 0 < t < 1:
+        outlast_open_mpi()
+    return 0 * x
+
+hoc_petsc.run(hoc_petsc.load("big.toml", source=source), output="big.nc", checkpoint="state.nc")
 """
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_TASK_PID": "1"}
 
@@ -60,23 +75,22 @@ def stand_in(programs):
 
 
 def has_begun():
-    """The result has a frame, so the signals are being caught."""
-    return Path("big.nc").exists() and Path("big.nc").stat().st_size > 8 * 48**2
+    """The result has its second frame, so steps have been taken."""
+    return Path("big.nc").exists() and len(frame_times("big.nc")) == 2
 
 
-def end_soon_after_the_checkpoint():
-    with xarray.open_dataset("state.nc") as state:
-        end = round(float(state.time[0]) + 0.1, 1)
-    Path("big.toml").write_text(PROBLEM.format(end=end))
-    return end
+def frame_times(path):
+    with xarray.open_dataset(path) as result:
+        return result.time.values.tolist()
 
 
-def assert_is_the_wave_at(end):
-    """The exact solution, within the scheme's error of phase."""
-    with xarray.open_dataset("big.nc") as result:
-        assert result.time.values.tolist() == [0, 0.01, end]
-        wave = 1 + np.exp(-4e-5 * np.pi**2 * end) * np.sin(2 * np.pi * (result.x - end))
-        assert abs(result.u[-1] - wave).max() < 1e-4 + 2e-5 * end
+def times_of_the_wave(path):
+    """Of a file whose last frame must be the exact solution, within the scheme's error of phase."""
+    with xarray.open_dataset(path) as result:
+        time = float(result.time[-1])
+        wave = 1 + np.exp(-4e-5 * np.pi**2 * time) * np.sin(2 * np.pi * (result.x - time))
+        assert time > 0 and abs(result.u[-1] - wave).max() < 2e-5 * time
+        return result.time.values.tolist()
 
 
 @pytest.mark.parametrize("kind", ["stand_in", pytest.param("slurm", marks=pytest.mark.slurm)])
@@ -93,25 +107,40 @@ def test_the_manuals_job_stops_in_time_and_goes_on_when_resubmitted(kind, reques
         assert scheduler.exit_status() == 1
     log = Path("job.log").read_text()
     assert log.count("stopped by SIGUSR1") == 1, log
-    end = end_soon_after_the_checkpoint()
+    end = round(times_of_the_wave("state.nc")[0] + 0.1, 1)
+    Path("big.toml").write_text(PROBLEM.format(end=end))
     with scheduler.job("job.sh", 3):
         assert scheduler.exit_status() == 0, Path("job.log").read_text()
-    assert_is_the_wave_at(end)
+    assert times_of_the_wave("big.nc") == [0, 0.01, end]
+
+
+@pytest.fixture
+def slow_to_stop():
+    """The command of a run that is still in its first step when it is told to stop."""
+    Path("big.toml").write_text(PROBLEM.format(end=1e5))
+    Path("slow.py").write_text(SLOW)
+    return sys.executable, "slow.py"
 
 
 @pytest.mark.parametrize("name", ["SIGUSR1", "SIGTERM", "SIGINT"])
-def test_a_signal_to_the_launcher_leaves_a_checkpoint(name):
-    Path("big.toml").write_text(PROBLEM.format(end=1e5))
-    files = {"output": "big.nc", "checkpoint": "state.nc"}
-    flags = [f"--{flag}={path}" for flag, path in files.items()]
-    patient = {"OMPI_MCA_odls_base_sigkill_timeout": "3"}
-    with started("hoc-petsc", "run", "big.toml", *flags, ranks=2, environment=patient) as launcher:
-        wait_until(has_begun)
+def test_a_signal_to_the_launcher_leaves_time_for_a_checkpoint(name, slow_to_stop):
+    patience = {} if name == "SIGUSR1" else {"OMPI_MCA_odls_base_sigkill_timeout": "5"}
+    with started(*slow_to_stop, ranks=2, environment=patience) as launcher:
+        wait_until(Path("asleep").exists)
         launcher.send_signal(signal.Signals[name])
         launcher.communicate(timeout=60)
-    end = end_soon_after_the_checkpoint()
-    solve("big.toml", options={"output": "big.nc", "restart": "state.nc"})
-    assert_is_the_wave_at(end)
+    assert len(times_of_the_wave("state.nc")) == 1
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("flags", [[], ["--signal=USR1"]], ids=["SIGTERM", "SIGUSR1"])
+def test_scancel_leaves_time_for_a_checkpoint(flags, slurm, slow_to_stop):
+    Path("job.sh").write_text(f"#!/bin/sh\nsrun {' '.join(slow_to_stop)}\n")
+    with slurm.job("job.sh", 2) as job:
+        wait_until(Path("asleep").exists)
+        slurm.call("scancel", *flags, job)
+        slurm.exit_status()
+    assert len(times_of_the_wave("state.nc")) == 1
 
 
 @pytest.mark.parametrize(
