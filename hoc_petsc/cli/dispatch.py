@@ -14,6 +14,7 @@ from hoc_petsc.cli import (
     convergence_command,
     doctor_command,
     examples_command,
+    inspect_command,
     plot_command,
     reproduce_command,
     run_command,
@@ -26,6 +27,7 @@ from hoc_petsc.version import VERSION
 _COMMANDS: dict[str, Any] = {
     "run": run_command,
     "examples": examples_command,
+    "inspect": inspect_command,
     "plot": plot_command,
     "convergence": convergence_command,
     "reproduce": reproduce_command,

@@ -150,11 +150,14 @@ def as_toml(tables: Table) -> str:
     lines = [f"{key} = {_toml(item)}" for key, item in top.items() if not isinstance(item, dict)]
     for name, table in top.items():
         if isinstance(table, dict):
-            lines += [f"\n[{name}]", *(f"{_key(key)} = {_toml(table[key])}" for key in table)]
+            lines += [f"\n[{name}]", *_pairs(table)]
     for release in [releases] if isinstance(releases, Mapping) else releases:
-        pairs = ((key, item) for key, item in release.items() if item is not None)
-        lines += ["\n[[releases]]", *(f"{_key(key)} = {_toml(item)}" for key, item in pairs)]
+        lines += ["\n[[releases]]", *_pairs(release)]
     return "\n".join(lines) + "\n"
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_toml(item)}" for key, item in table.items() if item is not None]
 
 
 def _key(key: str) -> str:
@@ -174,8 +177,7 @@ def _toml(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist() if value.size <= 1000 else f"<array of shape {value.shape}>"
     if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
-        pairs = (f"{_key(key)} = {_toml(item)}" for key, item in value.items() if item is not None)
-        return "{ " + ", ".join(pairs) + " }"
+        return "{ " + ", ".join(_pairs(value)) + " }"
     if isinstance(value, list | tuple | range):
         return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, int | float):

@@ -1,0 +1,28 @@
+"""Describe data files, and print a problem file that uses them."""
+
+import argparse
+
+from hoc_petsc.cli import console
+from hoc_petsc.cli.options import Parser
+from hoc_petsc.problem.tables import as_toml
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+", help="NetCDF, a table, or .npy")
+    parser.epilog = "The description is in comments, so all that is printed is a problem file."
+
+
+def execute(options: argparse.Namespace) -> int:
+    from hoc_petsc.problem.data.description import described, variables_in
+    from hoc_petsc.problem.data.suggestion import expanded, suggested_problem
+
+    variables = variables_in(expanded(options.files))
+    for variable in variables:
+        # A file's own texts may hold line ends, which would end a comment.
+        lines = (
+            "".join(c if c.isprintable() else " " for c in line) for line in described(variable)
+        )
+        console.say("".join(f"# {line}\n" for line in lines) + "#")
+    console.say("# A problem to start from:\n")
+    console.say(as_toml(suggested_problem(variables)).rstrip())
+    return 0
