@@ -94,7 +94,7 @@ class Engine(ABC):
         """Like solver(), for any left, centre and right entries at each of this rank's nodes."""
 
     @abstractmethod
-    def poisson(self, weights: Weights) -> Poisson:
+    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
         """A solver for a symmetric, positive definite matrix that couples all axes."""
 
     def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":

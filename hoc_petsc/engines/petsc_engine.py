@@ -175,9 +175,9 @@ class PetscEngine(Engine):
             matrix = assemble()
         return KspSolver(matrix, assemble, lines, self.work, self._wrap)
 
-    def poisson(self, weights: Weights) -> Poisson:
+    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
         rows = functools.partial(weighted_rows, self.piece, weights)
-        return PetscPoisson(self._assemble("Poisson", rows, ghosted_operand=False))
+        return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
 
     def logged(self, phase: str, action: Action) -> Action:
         if not self._logging:

@@ -96,7 +96,7 @@ class ScipyEngine(Engine):
         matrix = self._sparse(tridiagonal(axis, rows), ghosted_operand=False)
         return _VaryingSparseSolver(matrix, self.work)
 
-    def poisson(self, weights: Weights) -> Poisson:
+    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
         return _SparsePoisson(self._sparse(weights, ghosted_operand=False))
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:

@@ -31,8 +31,8 @@ def nearest_fluid_node(engine: Engine, fluid: Array, place: Sequence[float]) -> 
         around = axis.upper - axis.lower - distance if axis.periodic else np.inf
         squares += np.minimum(distance, around) ** 2
     best = np.unravel_index(squares.argmin(), piece.shape)
-    position = [float(np.broadcast_to(line, piece.shape)[best]) for line in lines]
-    found = engine.team.combine((float(squares[best]), *position[::-1]), min)
+    nearest = [float(np.broadcast_to(line, piece.shape)[best]) for line in lines]
+    found = engine.team.combine((float(squares[best]), *nearest[::-1]), min)
     return found[:0:-1]
 
 

@@ -92,7 +92,7 @@ class FaceVelocity:
             through = total(known(nodes) for _, nodes in edge.crossed()) * speeds.nodes[edge.axis]
             add_loop(plan, piece, [(edge.face(speeds.faces[edge.axis]), through)], edge.region)
         add_exchange(plan, team, piece, {a: [speeds.faces[a]] for a in self.axes}, (1, 0))
-        self._slots.append((plan, self._projection and self._projection.of(*speeds[1:])))
+        self._slots.append((plan, self._projection.of(*speeds[1:]) if self._projection else None))
         return speeds
 
     def _add_curl(self, plan: Plan, speeds: Speeds) -> None:

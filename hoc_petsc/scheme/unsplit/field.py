@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, of
@@ -20,6 +21,7 @@ from hoc_petsc.scheme.unsplit.sampled import Moment
 from hoc_petsc.scheme.unsplit.sides import Sides
 from hoc_petsc.scheme.unsplit.tableaux import ROS34PW2
 from hoc_petsc.scheme.unsplit.transport import Carried, General, Transport
+from hoc_petsc.scheme.unsplit.unfactored import Unfactored
 
 # The weight of a face's neighbours in the high-order step's solves.
 _HIGH_ORDER_MASS = 1 / 8
@@ -70,6 +72,8 @@ class FieldTerms:
             {axis: Implicit(flux, part, mass) for axis, flux in self.stiff_fluxes.items()}
             for part, mass in ((ROS34PW2.gamma, _HIGH_ORDER_MASS), (1.0, 0.0))
         )
+        self._unfactored: dict[tuple[int, ...], Unfactored] = {}
+        self._moment = moment
         # Outside the stages these serve as scratch.
         self.scratch = [cells.new_array() for _ in range(max(2, len(cells.axes)))]
         self.fluxes = [self.scratch[a] if a in self.axes else ZERO for a in cells.axes]
@@ -81,6 +85,22 @@ class FieldTerms:
     def stiff_axes(self, stiff: Iterable[int]) -> list[int]:
         return [axis for axis in stiff if axis in self.stiff_fluxes]
 
+    def unfactored(self, stiff: Iterable[int]) -> Unfactored:
+        fluxes = {axis: self.stiff_fluxes[axis] for axis in self.stiff_axes(stiff)}
+        if (key := tuple(fluxes)) not in self._unfactored:
+            self._unfactored[key] = Unfactored(
+                self.cells, fluxes, self.sides, self.gauge, self._moment
+            )
+        return self._unfactored[key]
+
+    def set_step(self, step: float, stiff: Iterable[int], slopes: Array, *, limited: bool) -> None:
+        """Factor what the stiff axes need. `slopes` is indexed [axis, side]."""
+        for axis in (axes := self.stiff_axes(stiff)):
+            self.stiff_fluxes[axis].set_slopes(slopes[axis])
+            self.high_solves[axis].set_step(step)
+            if limited and len(axes) == 1:
+                self.low_solves[axis].set_step(step)
+
     @functools.cached_property
     def changes(self) -> list[Expression]:
         """For what each stage of a W-method adds to the field."""
@@ -89,6 +109,8 @@ class FieldTerms:
     def close(self) -> None:
         for solve in (*self.high_solves.values(), *self.low_solves.values()):
             solve.close()
+        for unfactored in self._unfactored.values():
+            unfactored.close()
         if self.flow:
             self.flow.close()
 

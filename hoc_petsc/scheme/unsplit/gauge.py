@@ -26,14 +26,16 @@ class CellGauge:
     def clamped(self) -> float:
         return float(self.clamping[0])
 
+    def clipped(self, values: Expression) -> Expression:
+        if not self.bounds.any_finite:
+            return values
+        lower, upper = (known(each) if math.isfinite(each) else each for each in self.bounds)
+        return where(self._cells.fluid, minimum(maximum(values, lower), upper), 0)
+
     def clamp(self, out: Expression, values: Expression) -> list[Assignment]:
         """Store values within the bounds exactly, and count the mass that this moves."""
-        cells = self._cells
-        if not self.bounds.any_finite:
-            return [(out, values)]
-        lower, upper = (known(each) if math.isfinite(each) else each for each in self.bounds)
-        kept = where(cells.fluid, minimum(maximum(values, lower), upper), 0)
-        return [(out, kept), (Into(self.clamping, 0), cells.volume * abs(kept - values))]
+        kept = self.clipped(values)
+        return [(out, kept), (Into(self.clamping, 0), self._cells.volume * abs(kept - values))]
 
     def _loops_for(self, array: Array) -> tuple[Array, Action, list[Action]]:
         if id(array) not in self._loops:

@@ -1,9 +1,12 @@
 """Implicit diffusion along one axis, solved for the face flux so that a step stays in flux form."""
 
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.engine import Solver
+from hoc_petsc.engines.engine import Poisson, Solver
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Loop, Plan, add_loop, arrays_of, task_of
 from hoc_petsc.kernels.expressions import Expression, of, thinned, total
@@ -13,6 +16,27 @@ from hoc_petsc.scheme.unsplit.sides import Sides
 
 # A step and its half, between which an error estimate goes to and fro.
 _SOLVERS_KEPT = 2
+
+
+Kept = TypeVar("Kept", Solver, Poisson)
+
+
+class RecentSolvers(Generic[Kept]):
+    """A matrix is made anew only for a step, or for sides' slopes, that it was not lately made for."""
+
+    def __init__(self) -> None:
+        self._solvers: dict[tuple[float, ...], Kept] = {}
+
+    def get(self, step: float, slopes: Array, make: Callable[[], Kept]) -> Kept:
+        key = float(f"{step:.13g}"), *slopes.ravel().tolist()
+        if key not in self._solvers and len(self._solvers) == _SOLVERS_KEPT:
+            self._solvers.pop(next(iter(self._solvers))).close()
+        self._solvers[key] = self._solvers.pop(key, None) or make()
+        return self._solvers[key]
+
+    def close(self) -> None:
+        while self._solvers:
+            self._solvers.popitem()[1].close()
 
 
 class StiffFlux:
@@ -36,11 +60,11 @@ class StiffFlux:
     def inside(self, values: Expression) -> Expression:
         return self.conductance * (values - values.shifted(self.axis))
 
-    def rate(self, values: Expression) -> Expression:
-        """How fast it changes the values."""
-        inside = self.inside(values)
-        gain = inside.shifted(self.axis, -1) - inside - self.exchange * values
-        return self.cells.pull(self.axis) * gain
+    def whole(self, values: Expression) -> Expression:
+        """On the sides' own faces too."""
+        leaving, axis = self.exchange * values, self.axis
+        on_sides = (1 - self.cells.inside[axis]) * (leaving - leaving.shifted(axis))
+        return self.inside(values) + on_sides
 
     def subtract_on_sides(self, plan: Plan, out: Expression, values: Expression) -> None:
         for edge in self.edges:
@@ -66,20 +90,18 @@ class Implicit:
         below, above = (cells.open[axis] * cells.open[axis].shifted(axis, n) for n in (-1, 1))
         centre = 1 - mass * (below + above) + lower + upper
         self._rows = below * (mass - lower), centre, above * (mass - upper)
-        self._solvers: dict[tuple[float, ...], Solver] = {}
+        self._solvers: RecentSolvers[Solver] = RecentSolvers()
 
     def set_step(self, step: float) -> None:
-        """Factor the matrix, unless that was lately done for this step and these slopes."""
         engine, axis = self._flux.cells.engine, self._flux.axis
         self._length[...] = self._part * step
-        key = float(f"{step:.13g}"), *self._flux.slopes.ravel().tolist()
         name = f"K_{engine.piece.axes[axis].name}"
-        if key not in self._solvers:
-            if len(self._solvers) == _SOLVERS_KEPT:
-                self._solvers.pop(next(iter(self._solvers))).close()
-            rows: list[Array] = [*map(thinned, arrays_of(engine.piece, self._rows))]
-            self._solvers[key] = engine.varying_solver(name, axis, rows)
-        self._solvers[key] = solver = self._solvers.pop(key)
+
+        def factor() -> Solver:
+            rows = [thinned(row) for row in arrays_of(engine.piece, self._rows)]
+            return engine.varying_solver(name, axis, rows)
+
+        solver = self._solvers.get(step, self._flux.slopes, factor)
         self._solve = engine.logged(f"Solve {name}", solver.solve)
 
     def add(
@@ -101,6 +123,4 @@ class Implicit:
         add_exchange(plan, team, piece, {axis: [out]}, (1, 0))
 
     def close(self) -> None:
-        for solver in self._solvers.values():
-            solver.close()
-        self._solvers = {}
+        self._solvers.close()

@@ -55,13 +55,20 @@ class FieldLimiter:
                 found.append(where(is_open, values.shifted(axis, nodes), values))
         return found
 
-    def _range(self, start: Expression, safe: Expression) -> tuple[Operand, Operand]:
+    def _range(
+        self, start: Expression, safe: Expression, stiff: Sequence[int]
+    ) -> tuple[Operand, Operand]:
         field, cells = self.field, self.field.cells
         lower, upper = (known(each) if math.isfinite(each) else each for each in field.gauge.bounds)
         if not (self._monotone and self.smoothness):
             return lower, upper
-        room = minimum(*self._around(self.smoothness.smooth))
-        room *= maximum(*self._around(self.smoothness.bend))
+        # On a stiff axis the excess is large by nature, and the solve that follows takes it back.
+        sizes = [abs(each) * (a in field.stiff_axes(stiff)) for a, each in enumerate(field.excess)]
+        undone = field.step * cells.summed(
+            [each + each.shifted(a, -1) for a, each in enumerate(sizes)]
+        )
+        room = maximum(*self._around(self.smoothness.bend)) + undone
+        room *= minimum(*self._around(self.smoothness.smooth))
         on_sides = [ZERO for _ in cells.axes]
         for edge in field.sides.crossed_edges:
             on_sides[edge.axis] += edge.face(
@@ -72,11 +79,11 @@ class FieldLimiter:
         nearby = self._around(start) + self._around(safe)
         return maximum(minimum(*nearby) - room, lower), minimum(maximum(*nearby) + room, upper)
 
-    def ratios(self, start: State, safe: State) -> list[Assignment]:
+    def ratios(self, start: State, safe: State, stiff: Sequence[int]) -> list[Assignment]:
         """The parts of all that would raise a node, and lower it, for which it has room."""
         field, values = self.field, self.field.values(safe)
-        lower, upper = self._range(field.values(start), values)
-        ratios = []
+        lower, upper = self._range(field.values(start), values, stiff)
+        ratios: list[Assignment] = []
         for out, sign, end in (self.may_gain, 1, upper), (self.may_lose, -1, lower):
             pick = maximum if sign > 0 else minimum
             other = minimum if sign > 0 else maximum
@@ -116,7 +123,7 @@ def add_limiting(
     shared = [limiter.shared_arrays(safe) for limiter in limiters]
     exchange_nodes(plan, fields, shared, 1, with_excess=True)
     for limiter in limiters:
-        add_loop(plan, piece, limiter.ratios(state, safe))
+        add_loop(plan, piece, limiter.ratios(state, safe, stiff))
     exchange_nodes(plan, fields, [[each.may_gain, each.may_lose] for each in limiters], 1)
     for group in groups:
         # One share for the group's reactions, so that they keep their totals.

@@ -19,8 +19,8 @@ from hoc_petsc.scheme.unsplit.transport import General
 EXPLICIT_LIMIT, IMPLICIT_LIMIT = 0.9, 0.75
 # Euler's step would allow 1, but RK4 on the compact flux is then unstable.
 _WEIGHT_OF_DIFFUSION = 1.5
-# The cost of a step with stiff axes, in explicit steps: for the first, and for each further one.
-_IMPLICIT_COST, _COST_OF_AN_AXIS = 2.5, 0.75
+# The cost of a step by its number of stiff axes, in explicit steps.
+_COSTS = 1, 2.5, 12, 15
 _LOW_ORDER_LIMIT, _MOST_EULER_STEPS = 0.95, 8
 _SLACK = 1 + 1e-4  # Rates are rounded up.
 
@@ -96,7 +96,7 @@ class Limits:
     def _cheapest(self, demands: _Demands) -> tuple[tuple[int, ...], float]:
         def speed(choice: tuple[tuple[int, ...], float]) -> float:
             stiff, step = choice
-            return step / (_IMPLICIT_COST + _COST_OF_AN_AXIS * (len(stiff) - 1) if stiff else 1)
+            return step / _COSTS[len(stiff)]
 
         return max(self._choices(demands), key=speed)
 

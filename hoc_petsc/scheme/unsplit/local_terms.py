@@ -125,7 +125,9 @@ class Discharges(LocalTerm):
         self._values = np.zeros(cells.piece.shape)
         self._values[self._outlets.nodes] = self._outlets.rises(self._snapshots[0])
         if self._samplers:
-            Snapshots(moment, self._write, lambda: np.copyto(*self._snapshots[::2]))
+            Snapshots(
+                moment, self._write, lambda: np.copyto(self._snapshots[0], self._snapshots[-1])
+            )
 
     def _write(self, slot: int, time: float) -> None:
         for number, sampler in self._samplers:

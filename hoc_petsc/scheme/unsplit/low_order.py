@@ -1,4 +1,4 @@
-"""The low-order step, which keeps the range: upwind Euler steps, then backward Euler by axis."""
+"""The low-order step, which keeps the range: upwind Euler steps, then backward Euler."""
 
 import math
 from collections.abc import Sequence
@@ -29,19 +29,19 @@ class LowOrder:
     def add_allowance(self, plan: Plan, target: State) -> None:
         """Take off what backward Euler would do if it ended at the high-order result, `target`.
 
-        So the limiter acts on what goes into the solves, and if it does nothing they end there.
+        So the limiter acts on what goes into the solve, and if it does nothing that ends there.
         """
         for field in self._fields:
-            values, other = field.values(target), field.values(self._spare)
-            for axis in reversed(axes := field.stiff_axes(self._stiff)):
-                flux, excess = field.stiff_fluxes[axis], field.excess[axis]
-                add_exchange(plan, field.cells.engine.team, self._piece, {axis: [values]}, (1, 1))
-                assignments = [(excess, excess - flux.inside(values))]
-                if axis != axes[0]:
-                    assignments.append((other, values - field.step * flux.rate(values)))
-                add_loop(plan, self._piece, assignments)
+            values, axes = field.values(target), field.stiff_axes(self._stiff)
+            wanted = dict.fromkeys(axes, [values])
+            add_exchange(plan, field.cells.engine.team, self._piece, wanted, (0, 1))
+            pairs = [(field.excess[axis], field.stiff_fluxes[axis]) for axis in axes]
+            assignments = [(excess, excess - flux.inside(values)) for excess, flux in pairs]
+            if len(axes) > 1:
+                assignments.append((field.unfactored(axes).guess, values))
+            add_loop(plan, self._piece, assignments)
+            for excess, flux in pairs:
                 flux.subtract_on_sides(plan, excess, values)
-                values, other = other, values
 
     def add_explicit(self, plan: Plan, safe: State, count: int) -> None:
         """`count` Euler steps, into `safe`. A half cell on a side empties twice as fast."""
@@ -118,15 +118,14 @@ class LowOrder:
         add_loop(plan, self._piece, assignments)
 
     def add_implicit(self, plan: Plan, state: State) -> None:
-        """Backward Euler on each stiff axis, in place."""
+        """Backward Euler on the stiff axes, in place."""
         for field in self._fields:
-            cells, values = field.cells, field.values(state)
-            for axis in (axes := field.stiff_axes(self._stiff)):
-                field.low_solves[axis].add(plan, field.fluxes[axis], ZERO, 1.0, values)
-                fluxes = [field.fluxes[a] if a == axis else ZERO for a in cells.axes]
-                field.sides.add_gains(plan, field.gains, [field.step * flux for flux in fluxes])
-                solved = values + field.step * cells.net(fluxes)
-                stores = (
-                    field.gauge.clamp(values, solved) if axis == axes[-1] else [(values, solved)]
-                )
-                add_loop(plan, self._piece, stores)
+            cells, values, axes = field.cells, field.values(state), field.stiff_axes(self._stiff)
+            if len(axes) > 1:
+                field.unfactored(axes).add(plan, values, field.gains)
+                add_loop(plan, self._piece, field.gauge.clamp(values, values))
+            elif axes:
+                field.low_solves[axes[0]].add(plan, field.fluxes[axes[0]], ZERO, 1.0, values)
+                moved = [field.step * flux * (a in axes) for a, flux in enumerate(field.fluxes)]
+                field.sides.add_gains(plan, field.gains, moved)
+                add_loop(plan, self._piece, field.gauge.clamp(values, values + cells.net(moved)))

@@ -7,12 +7,12 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.linear import offset_along
-from hoc_petsc.engines.loops import Into, Loop, Maxima, Plan, add_loop, arrays_of, carry_out
+from hoc_petsc.engines.loops import Into, Loop, Maxima, Plan, add_loop, carry_out
 from hoc_petsc.errors import RunError
-from hoc_petsc.kernels.expressions import Expression, known, of, total, where
+from hoc_petsc.kernels.expressions import Expression, known, of, total
 from hoc_petsc.scheme.unsplit.cells import Cells
 from hoc_petsc.scheme.unsplit.conduction import conductances
+from hoc_petsc.scheme.unsplit.laplacian import laplacian
 
 # Added to the diagonal, so that closed basins need not be found. Repeating the solve undoes it.
 _SHIFT = 1e-11
@@ -33,17 +33,8 @@ class Projection:
         self._potential = cells.new_array()
         self._conductances = [self._conductance(axis) for axis in cells.axes]
         self._memory: list[tuple[Array, Array]] | None = [] if remembers else None
-        free, weights = cells.free, {}
-        diagonal = of(0)
-        for axis, conductance in enumerate(self._conductances):
-            for nodes, face in (-1, conductance.shifted(axis, -1)), (1, conductance):
-                link = cells.areas[axis] * face * free
-                diagonal += link
-                joined = free.shifted(axis, nodes) * cells.within[axis].shifted(axis, nodes)
-                weights[offset_along(axis, nodes)] = -link * joined
-        weights[0, 0, 0] = where(diagonal, (1 + _SHIFT) * diagonal, 1)
-        arrays = arrays_of(cells.piece, list(weights.values()))
-        self._solver = cells.engine.poisson(dict(zip(weights, arrays, strict=True)))
+        weights = laplacian(cells, self._conductances, shift=_SHIFT)
+        self._solver = cells.engine.poisson("project", weights)
         self._solve = cells.engine.logged("Project", self._solver.solve)
 
     def _conductance(self, axis: int) -> Expression:
@@ -115,9 +106,7 @@ class Projector:
         if memory:
             self._write_excess()
             amounts = team.total([np.vdot(excess, work) for excess, _ in memory])
-            self._correct(
-                sum(n * solution for n, (_, solution) in zip(amounts, memory, strict=True))
-            )
+            self._correct(np.tensordot(amounts, [solution for _, solution in memory], 1))
         left, before = team.maximum(self._sizes())[0] if memory else first, math.inf
         is_new = memory is not None and len(memory) < _MOST_REMEMBERED and left > 1e-4 * first
         self._write_excess()

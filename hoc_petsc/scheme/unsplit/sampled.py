@@ -1,6 +1,5 @@
 """A problem's quantities within a step."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import cast
@@ -105,7 +104,7 @@ class Sampled:
         self._sampler = Sampler(quantity, points, moment.faults)
         self.slots = [np.zeros(first.shape) for _ in SNAPSHOTS[: 1 if self.steady else None]]
         if not self.follows_state:
-            Snapshots(moment, self._write, functools.partial(np.copyto, *self.slots[::2]))
+            Snapshots(moment, self._write, lambda: np.copyto(self.slots[0], self.slots[-1]))
 
     def _layer(self, state: State) -> State:
         if state not in self._layers:

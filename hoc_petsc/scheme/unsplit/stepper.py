@@ -132,11 +132,7 @@ class UnsplitStepper(Scheme):
         for field, slopes in zip(self._fields, self._limits.side_slopes(rates), strict=True):
             if isinstance(field.transport, General):
                 field.transport.speeds[:, 0, 0, 0] = speeds
-            for axis in field.stiff_axes(method.stiff):
-                field.stiff_fluxes[axis].set_slopes(slopes[axis])
-                field.high_solves[axis].set_step(step)
-                if self._limiters:
-                    field.low_solves[axis].set_step(step)
+            field.set_step(step, method.stiff, slopes, limited=bool(self._limiters))
         if method not in self._plans:
             self._plans[method] = self._plan(method)
         self._step_plan = self._plans[method]

@@ -1,0 +1,26 @@
+"""The matrix of second-order diffusion along several axes at once."""
+
+from collections.abc import Sequence
+
+from hoc_petsc.engines.linear import Weights, offset_along
+from hoc_petsc.engines.loops import arrays_of
+from hoc_petsc.kernels.expressions import ZERO, Expression, where
+from hoc_petsc.scheme.unsplit.cells import Cells
+
+
+def laplacian(
+    cells: Cells, conductances: Sequence[Expression], own: Expression = ZERO, shift: float = 0.0
+) -> Weights:
+    """The mass that leaves each free node, plus `own` times its value. It is symmetric.
+
+    Other nodes, and what lies beyond a side, count as 0. `shift` enlarges the diagonal by that part.
+    """
+    weights, diagonal = {}, own
+    for axis, conductance in enumerate(conductances):
+        for nodes, face in (-1, conductance.shifted(axis, -1)), (1, conductance):
+            link = cells.areas[axis] * face * cells.free
+            diagonal += link
+            joined = (cells.free * cells.within[axis]).shifted(axis, nodes)
+            weights[offset_along(axis, nodes)] = -link * joined
+    weights[0, 0, 0] = where(diagonal, (1 + shift) * diagonal, 1)
+    return dict(zip(weights, arrays_of(cells.piece, list(weights.values())), strict=True))
