@@ -22,7 +22,7 @@ Kept = TypeVar("Kept", Solver, Poisson)
 
 
 class RecentSolvers(Generic[Kept]):
-    """A matrix is made anew only for a step, or for sides' slopes, that it was not lately made for."""
+    """A matrix is made only for a step, or for slopes, that it was not lately made for."""
 
     def __init__(self) -> None:
         self._solvers: dict[tuple[float, ...], Kept] = {}

@@ -13,7 +13,7 @@ def laplacian(
 ) -> Weights:
     """The mass that leaves each free node, plus `own` times its value. It is symmetric.
 
-    Other nodes, and what lies beyond a side, count as 0. `shift` enlarges the diagonal by that part.
+    Other nodes, and all beyond a side, count as 0. The diagonal grows by the part `shift`.
     """
     weights, diagonal = {}, own
     for axis, conductance in enumerate(conductances):
