@@ -1,6 +1,8 @@
-"""List the bundled examples, or copy one out to edit."""
+"""List the bundled examples, or copy one out to edit, with its data."""
 
 import argparse
+import filecmp
+import re
 from pathlib import Path
 
 from hoc_petsc.cli import console
@@ -23,10 +25,17 @@ def execute(options: argparse.Namespace) -> int:
     elif console.is_first_rank():
         source, target = example_path(options.name), options.file or Path()
         target = target / source.name if target.is_dir() else target
-        check_writable(target, may_replace=options.overwrite)
-        try:
-            target.write_bytes(source.read_bytes())
-        except OSError as error:
-            raise RunError(f"{target}: cannot be written: {error.strerror}") from None
-        console.remark(f"wrote {target}")
+        copies = {target: source}
+        for name in re.findall(r'file = "([^"]+)"', source.read_text()):
+            data, copy = source.with_name(name), target.with_name(name)
+            if not (copy.is_file() and filecmp.cmp(copy, data, shallow=False)):
+                copies[copy] = data
+        for copy in copies:
+            check_writable(copy, may_replace=options.overwrite)
+        for copy, original in copies.items():
+            try:
+                copy.write_bytes(original.read_bytes())
+            except OSError as error:
+                raise RunError(f"{copy}: cannot be written: {error.strerror}") from None
+            console.remark(f"wrote {copy}")
     return 0
