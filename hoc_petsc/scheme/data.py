@@ -5,32 +5,48 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.piece import Piece
-from hoc_petsc.engines.strips import cut
+from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.quantities import Quantity
-from hoc_petsc.problem.samples import Samples
+from hoc_petsc.problem.quantities import Formula, Quantity
+
+_NODES_AT_ONCE = 2**13
 
 
-def values_at_nodes(engine: Engine, quantity: Quantity, time: float, **fields: Array) -> Array:
-    """An array that broadcasts against this rank's piece. It fails on all ranks or none."""
+def values_at_nodes(
+    engine: Engine,
+    quantity: Quantity,
+    time: float,
+    out: Array | None = None,
+    fluid: Array | None = None,
+    /,
+    **fields: Array,
+) -> Array:
+    """An array that broadcasts against this rank's piece. It fails on all ranks or none.
+
+    A formula fills `out` a strip at a time: its temporaries would else set the peak memory.
+    Given `fluid`, the values elsewhere need not be finite, and are zero in `out`.
+    """
+    piece = engine.piece
+    points, last = piece.coordinates(), piece.axes[-1].name
     with engine.team.together():
-        if isinstance(quantity, Samples):
-            values = quantity.read(engine.piece.index)
+        if out is None:
+            out = quantity.evaluate(**points, t=time, **fields)
+        elif quantity.has_data or not isinstance(quantity, Formula):
+            out[...] = quantity.evaluate(**points, t=time, **fields)
         else:
-            values = quantity.evaluate(**engine.piece.coordinates(), t=time, **fields)
-        check_finite(engine.piece, quantity.label, values, time)
-    return values
+            for strip in cut(piece, layers_holding(piece, _NODES_AT_ONCE)):
+                parts = {
+                    key: strip.of(each) for key, each in {last: points[last], **fields}.items()
+                }
+                strip.of(out)[...] = quantity.evaluate(**points | parts, t=time)
+        if fluid is not None:
+            np.copyto(out, 0.0, where=~fluid)
+        check_finite(piece, quantity.label, out, time)
+    return out
 
 
-def write_exact(engine: Engine, exact: Quantity, time: float) -> None:
-    """Into the work array, a strip at a time: its temporaries would else set the peak memory."""
-    piece, name = engine.piece, engine.piece.axes[-1].name
-    coordinates = piece.coordinates()
-    with engine.team.together():
-        for strip in cut(piece, 1 + piece.sizes[-1] // 16):
-            points = coordinates | {name: strip.of(coordinates[name])}
-            strip.of(engine.work)[...] = exact.evaluate(**points, t=time)
-        check_finite(piece, exact.label, engine.work, time)
+def write_exact(engine: Engine, exact: Quantity, time: float, fluid: Array | None = None) -> None:
+    values_at_nodes(engine, exact, time, engine.work, fluid)
 
 
 def check_finite(piece: Piece, label: str, values: Array, time: float) -> None:

@@ -52,6 +52,8 @@ class Scheme(ABC):
     ceiling = math.inf
     # The error that builds up over a given time falls at least as this power of the step.
     order_in_time = 2
+    # Above this step, some of the error does not fall with it.
+    converges_below = math.inf
 
     @abstractmethod
     def measure_rates(self, time: float) -> Array:
@@ -60,6 +62,10 @@ class Scheme(ABC):
     @abstractmethod
     def largest_step(self, rates: Array) -> float:
         """The largest step that is stable and keeps the bounds. It may be infinite."""
+
+    def courant_numbers(self, step: float, rates: Array) -> Array | float:
+        """The cells that the flow crosses in a step. It broadcasts to [field, axis]."""
+        return step / self.largest_step(rates)
 
     @abstractmethod
     def explain_limit(self, rates: Array) -> tuple[str, str]:
@@ -92,6 +98,12 @@ class Scheme(ABC):
         and on what set_step() was given. Where data jump at `start` or `end`, that time comes
         moved into the step by a hair. So take the step's length from set_step(), and evaluate
         data only at times from `start` to `end`.
+        """
+
+    def arrive(self, time: float) -> None:  # noqa: B027 - a scheme may take no releases
+        """Add the masses released at this time, to the fields and to the last step's gains.
+
+        It is called once, after the step that lands there is known to stand.
         """
 
     def advance_for_comparison(self, start: float, end: float, step: float, rates: Array) -> float:

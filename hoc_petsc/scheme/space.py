@@ -66,6 +66,8 @@ class Space:
         whole = [self.table(stencils.node_weights, a, 0.5)[piece.ranges[a]] for a in self.axes]
         self._inner, self._whole = array_order(inner, np.ones(1)), array_order(whole, np.ones(1))
         self.padded_weights = array_order([np.pad(line, GHOSTS) for line in inner], np.ones(1))
+        given = self.faces_of(None, Kind.DIRICHLET)
+        self._given_weights = [(face, self._weights_of(face)) for face in given]
         self._shared: dict[Hashable, Any] = {}
 
     def table(self, stencil: Callable[..., Array], axis: int, *arguments: Any) -> Array:
@@ -94,13 +96,14 @@ class Space:
         """The mass of the Dirichlet nodes of each side. A corner belongs to the earlier axis."""
         masses = np.zeros(6)
         values = values[self.piece.owned] if values.shape != self.piece.shape else values
-        for face in self.faces_of(None, Kind.DIRICHLET):
-            lines = [
-                (self._inner if axis < face.axis else self._whole)[2 - axis] for axis in self.axes
-            ]
-            lines[face.axis] = np.array([face.spacing / 2])
-            masses[face.number] = np.vdot(outer_product(lines), values[face.index])
+        for face, weights in self._given_weights:
+            masses[face.number] = np.vdot(weights, values[face.index])
         return masses
+
+    def _weights_of(self, face: Face) -> Array:
+        lines = [(self._inner if axis < face.axis else self._whole)[2 - axis] for axis in self.axes]
+        lines[face.axis] = np.array([face.spacing / 2])
+        return outer_product(lines)
 
     def means(self, axes: Iterable[int]) -> dict[int, Array]:
         """The product of B over some axes, as a term of a stencil."""

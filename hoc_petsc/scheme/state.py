@@ -28,7 +28,10 @@ class Unknown(Field):
 
 
 class State:
+    """In the solution, the clock keeps `sizes` within a factor 2 of each field's largest so far."""
+
     def __init__(self, piece: Piece, names: Sequence[str]):
+        self.sizes = np.zeros(len(names))
         self.fields = [Unknown(piece) for _ in names]
         self.values = {name: field.owned for name, field in zip(names, self.fields, strict=True)}
 
@@ -39,7 +42,7 @@ class State:
 
     def copy_from(self, other: "State") -> None:
         for out, field in zip(self.fields, other.fields, strict=True):
-            np.copyto(out.memory, field.memory)
+            out.memory[:] = field.memory
 
 
 class Faults:

@@ -11,8 +11,10 @@ from hoc_petsc.scheme.ledger import Ledger
 from hoc_petsc.scheme.scheme import Scheme, Warnings
 from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
+from hoc_petsc.simulation.narrow_data import narrow_data_warnings
+from hoc_petsc.simulation.pace import long_run_warnings
 
-# Of the field's size times the volume of the box, per thousand steps.
+# Of the field's size times the volume of the fluid, per thousand steps.
 _ROUND_OFF_MASS = 1e-12
 
 
@@ -25,6 +27,8 @@ class Diagnosis:
         self._stepper = stepper
         self._clock = clock
         self._said: set[str] = set()
+        engine.work[...] = 1
+        self._volumes = engine.team.total([each.measure(engine.work)[2] for each in stepper.gauges])
 
     def warn(self, topic: str, message: str) -> None:
         if topic not in self._said and self._engine.team.is_root:
@@ -41,8 +45,12 @@ class Diagnosis:
             return
         fresh = self._stepper.rates_are_constant or clock.watching
         rates = clock.rates if fresh else clock.measure_rates()
-        if np.isfinite(rates).all():
-            self._warn_of(self._stepper.complaints(clock.plan.step, rates))
+        # An automatic step is known to suit the rates only once it has been taken.
+        if np.isfinite(rates).all() and (clock.plan.taken or not clock.is_automatic):
+            step = min(clock.plan.step, *clock.limits().values())
+            self._warn_of(self._stepper.complaints(step, rates))
+        self._warn_of(clock.control.warnings.items())
+        self._warn_of(long_run_warnings(self._model, self._stepper, clock))
 
     def check_options(self) -> None:
         if unused := self._engine.unused_options():
@@ -71,9 +79,8 @@ class Diagnosis:
         )
 
     def check_clamping(self, totals: list[Ledger]) -> None:
-        volume = np.prod([axis.upper - axis.lower for axis in self._model.axes])
-        for equation, gauge, ledger in zip(
-            self._model.equations, self._stepper.gauges, totals, strict=True
+        for equation, gauge, volume, ledger in zip(
+            self._model.equations, self._stepper.gauges, self._volumes, totals, strict=True
         ):
             size = max(-ledger.run_min, ledger.run_max) * volume
             if ledger.clamped_mass > _ROUND_OFF_MASS * size * max(1, self._clock.steps / 1000):
@@ -92,7 +99,12 @@ class Diagnosis:
                 )
 
     def check_setup(self) -> None:
+        schedule, sizes = self._clock.schedule, self._stepper.state.sizes
         self._warn_of(self._stepper.setup_warnings())
+        self._warn_of(schedule.warnings())
+        if not self._clock.steps:
+            times = schedule.telling_times()
+            self._warn_of(narrow_data_warnings(self._model, self._engine, sizes, times))
 
     def check_solution(self) -> None:
         self._warn_of(self._stepper.solution_warnings(self._clock.time, self._clock.rates))

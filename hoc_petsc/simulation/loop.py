@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,15 @@ from hoc_petsc.kernels.subnormals import flushed_subnormals
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.choice import make_scheme
-from hoc_petsc.scheme.data import write_exact
-from hoc_petsc.scheme.timing.clock import Clock, Plan
-from hoc_petsc.simulation.accounts import HISTORY_PARTS, Accounts
+from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.survey import survey_data
+from hoc_petsc.scheme.timing.clock import Clock
+from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
+from hoc_petsc.simulation.pace import matrix_free_advice
 from hoc_petsc.simulation.signals import StopRequests
 
-_SECONDS_BETWEEN_MEETINGS = 0.5
+_SECONDS_BEFORE_ADVICE = 5
 
 
 class Simulation:
@@ -33,22 +34,25 @@ class Simulation:
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine
+        survey_data(model, engine)
         self.stepper = make_scheme(model, engine)
         for equation in model.equations:
             if equation.exact:
-                write_exact(engine, equation.exact, model.end)
+                values_at_nodes(engine, equation.exact, model.end, engine.work, self.stepper.fluid)
         self.clock = Clock(model, engine, self.stepper)
         self.accounts = Accounts(model, engine, self.stepper)
         self.seconds = 0.0
         self._diagnosis = Diagnosis(model, engine, self.stepper, self.clock)
         self._restored = False
         self._batch = 1
+        self._seconds_a_step = math.inf
+        # If set, it is given advice that is no warning, on the first rank.
+        self.advise: Callable[[str], None] | None = None
 
     def restore(self, record: dict[str, Any], history: Array) -> None:
         """Go on from a checkpoint whose fields are already in the state."""
         self.stepper.restore(record.get("scheme_record", {}))
-        plan = record["plan"] and Plan(**record["plan"])
-        self.clock.restore(record["time"], record["steps"], plan, record["automatic_step"])
+        self.clock.restore(record)
         self.accounts.restore(record["ledgers"], history, record["time"])
         self._restored = True
 
@@ -60,12 +64,10 @@ class Simulation:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
         self.engine.team.raise_first(self.stepper.faults.first)
         self._diagnosis.check_setup()
+        if not self._restored:
+            self.clock.begin()
         if targets := self._targets():
             self.clock.prepare(targets[0])
-
-    def most_history_rows(self) -> int:
-        steps = self.clock.planned_steps(self._targets())
-        return max(len(self.accounts.history), 1) + int(min(steps, HISTORY_PARTS))
 
     def run(self, observers: Sequence[Observer], stop: StopRequests, every: int | None) -> Report:
         """Run until the end or a signal, with a checkpoint due `every` so many steps."""
@@ -98,27 +100,25 @@ class Simulation:
                     break
         elapsed = time.perf_counter() - began
         self.seconds += elapsed
-        self._batch = max(1, min(8 * self._batch, int(_SECONDS_BETWEEN_MEETINGS * taken / elapsed)))
+        self._seconds_a_step = elapsed / max(taken, 1)
 
     def _meet(self, stop: StopRequests, is_frame: bool, is_checkpoint: bool) -> Report:
         team, clock, diagnosis = self.engine.team, self.clock, self._diagnosis
         team.raise_first(self.stepper.faults.first)
-        signal, batch = team.maximum([stop.received, -self._batch])
+        batch = max(1, min(8 * self._batch, stop.seconds_between_meetings // self._seconds_a_step))
+        signal, batch = team.maximum([stop.received, -batch])
         stop.received, self._batch = stop.received or int(signal), int(-batch)
         is_last = bool(signal) or clock.time == self._model.end
         self.accounts.settle()
         diagnosis.check_finite(self.accounts)
         diagnosis.check_step()
+        self._advise_on_speed()
         diagnosis.check_clamping(self.accounts.totals)
         if self.seconds or is_last:
             diagnosis.check_options()
         if is_frame or is_last:
             diagnosis.check_solution()
-        record = {
-            "time": clock.time,
-            "steps": clock.steps,
-            "plan": clock.plan and asdict(clock.plan),
-            "automatic_step": clock.wanted if clock.adaptive else None,
+        record = clock.record() | {
             "scheme": self.stepper.name,
             "scheme_record": self.stepper.record(),
             "ledgers": self.accounts.record(),
@@ -127,6 +127,15 @@ class Simulation:
         return Report(
             clock.time, clock.steps, fields, history, record, is_frame, is_checkpoint, is_last
         )
+
+    def _advise_on_speed(self) -> None:
+        plan = self.clock.plan
+        # The first steps are short, and pay for the estimates of their error.
+        if self.advise and plan and self.seconds > _SECONDS_BEFORE_ADVICE:
+            seconds_left = (self._model.end - self.clock.time) / plan.step * self._seconds_a_step
+            if advice := matrix_free_advice(self.engine, seconds_left):
+                self.advise(advice)
+                self.advise = None
 
     def close(self) -> None:
         self.stepper.close()

@@ -14,6 +14,15 @@ from hoc_petsc.scheme.state import Unknown
 # In terms of the diffusion number, nu tau / h^2, of a whole step.
 KEEPS_BOUNDS_UP_TO = 5 / 3
 M_MATRIX_FROM = 1 / 3
+_KEEPS_SPARE_UP_TO_NODES = 2**18
+
+# For each axis: its number, its diffusion number and its H1.
+_Solves = list[tuple[int, float, Inverse]]
+
+
+def _close(solves: _Solves) -> None:
+    for _, _, inverse in solves:
+        inverse.close()
 
 
 class Diffusion:
@@ -37,32 +46,46 @@ class Diffusion:
             for axis in self._rates
         }
         self._faces = [space.faces_of(axis, Kind.DIRICHLET) for axis in space.axes]
-        self._step = math.nan
-        self._cycles = 0
-        self._solves: list[tuple[int, float, Inverse]] = []
+        self._cycle = math.nan
+        self.cycles = 0
+        self._solves: _Solves = []
+        self._spare: tuple[float, _Solves] = math.nan, []
 
-    def set_step(self, step: float) -> None:
-        if not self._rates or math.isclose(step, self._step, rel_tol=1e-13):
+    @property
+    def one_cycle_up_to(self) -> float:
+        return KEEPS_BOUNDS_UP_TO / max(self._rates.values()) if self._rates else math.inf
+
+    def set_step(self, step: float, cycles: int = 0) -> None:
+        """It takes the fewest cycles that keep the bounds, unless it is given more."""
+        if not self._rates:
             return
-        self.close()
-        self._step = step
-        self._cycles = math.ceil(
-            step * max(self._rates.values()) / KEEPS_BOUNDS_UP_TO * (1 - 1e-12)
-        )
+        self.cycles = cycles or math.ceil(step / self.one_cycle_up_to * (1 - 1e-12))
+        cycle = step / self.cycles
+        if math.isclose(cycle, self._cycle, rel_tol=1e-13):
+            return
+        # Estimates of the error go to half the step and back, so a small grid keeps both.
+        wanted, self._spare = self._spare, (self._cycle, self._solves)
+        if math.prod(self._space.piece.grid_shape) > _KEEPS_SPARE_UP_TO_NODES:
+            _close(self._solves)
+            self._spare = math.nan, []
+        if math.isclose(cycle, wanted[0], rel_tol=1e-13):
+            self._cycle, self._solves = wanted
+            return
+        _close(wanted[1])
+        self._cycle, self._solves = cycle, []
         for axis, rate in self._rates.items():
-            number = rate * step / self._cycles
-            inverse = Inverse(self._space, axis, "H1", stencils.A_NEIGHBOUR - number / 4)
-            self._solves.append((axis, number, inverse))
+            inverse = Inverse(self._space, axis, "H1", stencils.A_NEIGHBOUR - rate * cycle / 4)
+            self._solves.append((axis, rate * cycle, inverse))
 
     def half_step(self, field: Unknown) -> None:
         work = self._space.engine.work
-        for _ in range(self._cycles):
+        for _ in range(self.cycles):
             for axis, number, inverse in self._solves:
                 scale = number / 2
                 difference = self._differences[axis].start(field, work)
                 given = {}
                 for face in self._faces[axis]:
-                    given[face] = self._dirichlet.diffuse(face, field, 0.5 / self._cycles) / scale
+                    given[face] = self._dirichlet.diffuse(face, field, 0.5 / self.cycles) / scale
                     drop = field.owned[face.index] - field.owned[face.next_index]
                     field.gains[face.number] += scale * face.integral(drop)
                 in_bounds = number >= M_MATRIX_FROM
@@ -73,6 +96,5 @@ class Diffusion:
                     self._limiter.limit(field, axis, field.gains)
 
     def close(self) -> None:
-        for _, _, inverse in self._solves:
-            inverse.close()
-        self._solves = []
+        _close([*self._solves, *self._spare[1]])
+        self._solves, self._spare = [], (math.nan, [])

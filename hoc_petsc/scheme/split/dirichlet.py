@@ -18,6 +18,7 @@ from hoc_petsc.problem.model import Bounds, Equation, Kind
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split.integrators import time_in_step
 from hoc_petsc.scheme.state import Faults, Sampler
 
 # Where each estimate of diffusion's share is stable.
@@ -125,15 +126,20 @@ class Dirichlet:
         self._diffusivity = equation.uniform_diffusivity
         self._axes = sorted({axis for axis, _ in values})
         self._spacings = space.spacings
+        carriers = *equation.flux, *equation.velocity, *equation.potential
+        self._is_still = all(each.is_zero for each in carriers)
+        self.changes_in_time = any("t" in value.variables for value in values.values())
         self._rules: dict[int, str | None] = {}
-        self._start = self._step = 0.0
+        self._start = self._end = self._step = 0.0
 
     def set_step(self, step: float, speeds: Sequence[float]) -> None:
         self._step = step
         for axis in self._axes:
             spacing = self._spacings[axis]
             number = self._diffusivity[axis] * step / spacing**2
-            self._rules[axis] = share_rule(number, step * speeds[axis] / spacing)
+            rule = share_rule(number, step * speeds[axis] / spacing)
+            # With no flow, the balance needs no difference across the face, and so is exact.
+            self._rules[axis] = "balance" if number and self._is_still else rule
 
     @property
     def needs_balance(self) -> bool:
@@ -147,12 +153,12 @@ class Dirichlet:
     def begin(
         self,
         field: Field,
-        time: float,
+        times: tuple[float, float],
         fluxes_near: Callable[[Face], Sequence[Array]],
         source: Array | None,
     ) -> None:
-        """Estimate what diffusion across each face adds to it in the step from `time`."""
-        self._start = time
+        """Estimate what diffusion across each face adds to it in the step between two times."""
+        self._start, self._end = times
         for face, given in self._faces.items():
             given.moved = values = field.owned[face.index].copy()
             if self._rules[face.axis] == "curvature":
@@ -162,7 +168,7 @@ class Dirichlet:
                 terms = given.other_terms(values, fluxes_near(face), self._diffusivity)
                 if source is not None:
                     terms -= source[face.index]
-                given.share = given.value(time + self._step) - values + self._step * terms
+                given.share = given.value(self._end) - values + self._step * terms
             else:
                 given.share = np.zeros_like(values)
 
@@ -178,7 +184,7 @@ class Dirichlet:
     def aim(self, part: float) -> None:
         """Set where convection must have taken each face after a part of the step."""
         for given in self._faces.values():
-            value = given.value(self._start + part * self._step)
+            value = given.value(time_in_step(self._start, self._end, part))
             given.target = given.clip(value + (1 - 2 * part) * given.moved)
 
     def changes(self, axis: int, base: Field, scale: float) -> dict[Face, Array]:

@@ -22,6 +22,10 @@ class Stage(NamedTuple):
     reuse: bool = False
 
 
+def time_in_step(start: float, end: float, part: float) -> float:
+    return end if part == 1 else start + part * (end - start)
+
+
 # euler(out, base, state, stage) sets out = R(W base + size tau L(state, start)), for time `end`.
 Euler = Callable[[State, State, State, Stage], None]
 

@@ -11,7 +11,6 @@ from hoc_petsc.engines.strips import WHOLE, Task, Whole
 from hoc_petsc.kernels.limiter import advance, advance_means, limit
 from hoc_petsc.problem.model import Bounds, Kind
 from hoc_petsc.scheme.space import Space
-from hoc_petsc.scheme.split.whole_lines import WholeLines
 
 _HUGE = 1e300
 # A solve leaves a trail of ever smaller wiggles over the whole grid. Those below this part of the
@@ -38,6 +37,10 @@ class Limiter:
         self._alone = [len(sizes) == 1 for sizes in space.piece.splits]
         self.is_local = kind == "local"
         self._redistribute = self._limit_locally if self.is_local else self._limit_whole_lines
+        if kind == "paper":  # Only then is its kernel compiled.
+            from hoc_petsc.scheme.split.whole_lines import WholeLines
+
+            self._lines = WholeLines
         self._outside = False
         self.limit = space.engine.logged("Limit", self._limit)
 
@@ -109,8 +112,7 @@ class Limiter:
         )  # fmt: skip
 
     def _limit_whole_lines(self, out: Field, axis: int, gain: float) -> None:
-        engine = self._space.engine
-        lines = self._space.shared(("lines", axis), lambda: WholeLines(engine, axis))
+        lines = self._space.shared(("lines", axis), lambda: self._lines(self._space.engine, axis))
         limited = lines.limit(out.owned, *self._range)
         self.clamped += self._space.measure(np.abs(limited - limited.clip(*self._range)))[2]
         limited = limited.clip(*self._range)

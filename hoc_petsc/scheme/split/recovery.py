@@ -37,9 +37,9 @@ class Recovery:
             if limiter.active and self._fused_means is None
         ]
         if limiter.active and len(space.axes) > 1:
-            self._base_means, self._partial = space.shared(
-                "recovery", lambda: (np.zeros(space.piece.shape), Field(space.piece))
-            )
+            self._partial = space.shared("partial", lambda: Field(space.piece))
+        if self._means:
+            self._base_means = space.shared("base means", lambda: np.zeros(space.piece.shape))
 
     def recover(self, out: Unknown, base: Field, scale: float, write: Task) -> None:
         """out = R(W base + scale * work), once `write` has filled the work array.

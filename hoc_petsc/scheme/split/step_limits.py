@@ -80,6 +80,16 @@ class StepLimits:
         demand = self._crossing_rate(rates) / self._courant + rates[-1]
         return _over(self._integrator.euler_steps, demand)
 
+    def reaction_span(self, step: float, rates: Rates) -> float:
+        """The time for which a source may run, by itself, and stay in bounds.
+
+        That is an Euler step, over the part of it that convection leaves to the source.
+        """
+        euler = step / self._integrator.euler_steps
+        left = 1 - euler * self._crossing_rate(rates) / self._courant
+        # A fixed step may leave nothing. Its bounds are then kept by clamping, if need be.
+        return euler / (left if left > 0 and left * _SLACK >= euler * rates[-1] else 1.0)
+
     def _damped_courant(self, equation: Equation, rates: Rates) -> float:
         if self._model.integrator != "ssprk2":
             return SSPRK104_STABLE_COURANT

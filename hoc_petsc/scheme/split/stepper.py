@@ -1,14 +1,16 @@
 """The Strang step: diffuse for half a step, convect, and diffuse again."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.engines.strips import WHOLE, Task, nothing
+from hoc_petsc.engines.strips import WHOLE, nothing
 from hoc_petsc.problem.model import Bounds, Equation, Model
-from hoc_petsc.scheme.bounds import find_bounds
+from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
 from hoc_petsc.scheme.scheme import Scheme, Warnings
@@ -16,15 +18,19 @@ from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.diffusion import Diffusion
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
 from hoc_petsc.scheme.split.fronts import front_warnings
-from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage
+from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage, time_in_step
 from hoc_petsc.scheme.split.limiting import Limiter
+from hoc_petsc.scheme.split.outflows import Outflows
 from hoc_petsc.scheme.split.recovery import Recovery
 from hoc_petsc.scheme.split.step_limits import StepLimits
-from hoc_petsc.scheme.split.tvb import Tvb
 from hoc_petsc.scheme.state import Faults, State, Unknown
 from hoc_petsc.scheme.terms.fluxes import Flux, make_flux
 from hoc_petsc.scheme.terms.source import Source
 from hoc_petsc.scheme.timing.rates import RateMeter
+
+if TYPE_CHECKING:
+    from hoc_petsc.scheme.split.tvb import Tvb
+    from hoc_petsc.scheme.terms.sinks import Sinks
 
 # TVB needs a speed that holds for the whole step, in which the rates may grow this much.
 _SPEED_MARGIN = 1 / 0.9
@@ -51,6 +57,8 @@ class FieldScheme:
             space, equation.uniform_diffusivity, self.limiter, self.dirichlet
         )
         self.recovery = flux and Recovery(space, self.limiter, self.dirichlet)
+        self.outflows = Outflows(space, equation, flux.velocity if flux else None)
+        self.add_tvb: Callable[[Array], None] | None = None
         self.source = None
         if not equation.source.is_zero:
             self.source = Source(space, model, equation, faults)
@@ -73,8 +81,16 @@ class FieldScheme:
     def fluxes_near(self, face: Face) -> Sequence[Array]:
         return self.flux.near(face) if self.flux else ()
 
-    def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float, write: Task) -> None:
-        """Finish an Euler step. `write` puts the flux's divergence in the engine's work array."""
+    def euler(self, out: Unknown, base: Unknown, stage: Stage, step: float) -> None:
+        """Finish an Euler step, from the last evaluate()."""
+        work = self.space.engine.work
+        write = self.flux.start_divergence(work) if self.flux else nothing
+        # It can wait for the solve only if nothing else reads it or changes the state first.
+        if self.add_tvb or self.source or stage.keep or stage.reuse:
+            write(WHOLE)
+            write = nothing
+        if self.add_tvb:
+            self.add_tvb(work)
         if self._gains_mass:
             np.add(base.gains, step * self._mass_rates_in(stage), out=out.gains)
         self.dirichlet.aim(stage.end)
@@ -83,7 +99,7 @@ class FieldScheme:
             self.limiter.add(out, base.data, values, step, clamp=not self.recovery)
             base = out
         if self.recovery:
-            self._kept_divergence.in_stage(stage, self.space.engine.work, in_place=True)
+            self._kept_divergence.in_stage(stage, work, in_place=True)
             self.recovery.recover(out, base, -step, write)
         elif out is not base:
             np.copyto(out.flat, base.flat)
@@ -108,7 +124,8 @@ class Stepper(Scheme):
         self.state = State(engine.piece, model.field_names)
         self._work = engine.work
         self._integrator = INTEGRATORS[model.integrator]
-        self._start = self._step = 0.0
+        self._times, self._step = (0.0, 0.0), 0.0
+        self._spans: list[float] = []
         self._speeds = np.empty(0)
         self._load_initial_data(model, engine)
 
@@ -116,19 +133,25 @@ class Stepper(Scheme):
         self._spaces = {each: Space(engine, each) for each in dict.fromkeys(kinds)}
         spaces = [self._spaces[each] for each in kinds]
         fluxes = [make_flux(space, model, n, self.faults) for n, space in enumerate(spaces)]
-        bounds, sizes = find_bounds(model, spaces, fluxes, self.state)
+        velocities = [flux.velocity if flux else None for flux in fluxes]
+        solenoidal = [not velocity or velocity.divergence_free for velocity in velocities]
+        bounds, sizes, _ = bounds_of(model, engine, solenoidal, self.state)
         self.fields = [
             FieldScheme(model, *parts, self.faults)
             for parts in zip(model.equations, spaces, fluxes, bounds, sizes, strict=True)
         ]
         self.gauges = self.fields
-        velocities = [flux.velocity if flux else None for flux in fluxes]
         self._meter = RateMeter(model, engine.piece, velocities, bounds, sizes, self.faults)
         self._limits = StepLimits(model, [each.limiter.active for each in self.fields])
         self.ceiling = self._limits.ceiling
         self.rates_are_constant = self._meter.constant
         self.needs_fresh_rates = model.tvb is not None
-        self._tvb = None if model.tvb is None else Tvb(model, model.tvb, spaces, fluxes)
+        self._tvb: Tvb | None = None
+        self._sinks: Sinks | None = None
+        self._add_limiters(spaces, fluxes, bounds)
+        self._sources = [each.source.values if each.source else np.empty(0) for each in self.fields]
+        self._changing_outflows = [each.outflows for each in self.fields if each.outflows.change]
+        self.converges_below = min(each.diffusion.one_cycle_up_to for each in self.fields)
         self._spare = [
             State(engine.piece, model.field_names) for _ in range(self._integrator.spare_states)
         ]
@@ -143,12 +166,32 @@ class Stepper(Scheme):
         self._logged_euler = engine.logged("Convect", self._euler)
         self._logged_evaluate = engine.logged("Evaluate", self._evaluate)
 
+    def _add_limiters(
+        self, spaces: Sequence[Space], fluxes: Sequence[Flux | None], bounds: Sequence[Bounds]
+    ) -> None:
+        """Each is imported only if it is needed, so that only then is it compiled."""
+        model, engine = self._model, spaces[0].engine
+        if model.tvb is not None:
+            from hoc_petsc.scheme.split.tvb import Tvb
+
+            self._tvb = Tvb(model, model.tvb, spaces, fluxes)
+            for number, scheme in enumerate(self.fields):
+                if scheme.flux:
+                    scheme.add_tvb = functools.partial(self._tvb.add_divergence, number)
+        pairs = zip(model.equations, bounds, strict=True)
+        if any(each.name in each.source.variables and ends.any_finite for each, ends in pairs):
+            from hoc_petsc.scheme.terms.sinks import Sinks
+
+            self._sinks = Sinks(model, engine.piece, bounds, self.faults)
+        engine.compile_kernels()
+
     def _load_initial_data(self, model: Model, engine: Engine) -> None:
         for equation, field in zip(model.equations, self.state.fields, strict=True):
-            field.owned[...] = values_at_nodes(engine, equation.initial, model.start)
+            values_at_nodes(engine, equation.initial, model.start, field.owned)
         for equation in model.equations:
             for quantity in (*equation.flux, equation.source):
-                values_at_nodes(engine, quantity, model.start, **self.state.values)
+                if not quantity.is_zero:
+                    values_at_nodes(engine, quantity, model.start, engine.work, **self.state.values)
 
     def measure_rates(self, time: float) -> Array:
         return self._meter.measure(self.state, time)
@@ -162,31 +205,54 @@ class Stepper(Scheme):
     def complaints(self, step: float, rates: Array) -> Warnings:
         return self._limits.complaints(step, rates)
 
+    def courant_numbers(self, step: float, rates: Array) -> Array:
+        return step * rates[:, :-1] / [axis.spacing for axis in self._model.axes]
+
+    def setup_warnings(self) -> Warnings:
+        return self._outflow_warnings(self._model.start)
+
     def solution_warnings(self, time: float, rates: Array) -> Warnings:
         spaces = [each.space for each in self.fields]
-        return front_warnings(self._model, spaces, self.state, time, rates)
+        yield from front_warnings(self._model, spaces, self.state, time, rates)
+        yield from self._outflow_warnings(time)
+
+    def _outflow_warnings(self, time: float) -> Warnings:
+        for scheme in self.fields:
+            yield from scheme.outflows.warnings(self.state, time)
 
     def set_step(self, step: float, rates: Array) -> None:
-        speeds = rates[:, :-1]
+        self._set_step(step, rates, [0] * len(self.fields))
+
+    def _set_step(self, step: float, rates: Array, cycles: Sequence[int]) -> None:
         self._step = step
-        self._speeds = speeds if self.rates_are_constant else _SPEED_MARGIN * speeds
-        for scheme, field_speeds in zip(self.fields, speeds, strict=True):
-            scheme.diffusion.set_step(step)
-            scheme.dirichlet.set_step(step, field_speeds)
+        if self._tvb:
+            self._speeds = rates[:, :-1] * (1.0 if self.rates_are_constant else _SPEED_MARGIN)
+        rows = rates.tolist()
+        if self._sinks:
+            self._spans = [self._limits.reaction_span(step, row) for row in rows]
+        for scheme, row, count in zip(self.fields, rows, cycles, strict=True):
+            scheme.diffusion.set_step(step, count)
+            scheme.dirichlet.set_step(step, row)
 
     def advance(self, start: float, end: float) -> None:
         self._logged_advance(start, end)
 
+    def advance_for_comparison(self, start: float, end: float, step: float, rates: Array) -> float:
+        """Two half steps, each with all the cycles of diffusion, so that their error shows too."""
+        self._set_step(step / 2, rates, [each.diffusion.cycles for each in self.fields])
+        middle = time_in_step(start, end, 0.5)
+        self.advance(start, middle)
+        self.advance(middle, end)
+        return 4 / 3
+
     def _advance(self, start: float, end: float) -> None:
         """One step. Afterwards each field's gains and each limiter's clamped mass are its own."""
-        self._start = start
+        self._times = start, end
         for scheme, field in self._pairs:
-            field.gains[:] = scheme.limiter.clamped = 0.0
-        for scheme, field in self._bounded:
-            if scheme.dirichlet.needs_balance:
-                scheme.evaluate(self.state, start)
-            source = scheme.source.values if scheme.source else None
-            scheme.dirichlet.begin(field, start, scheme.fluxes_near, source)
+            field.gains.fill(0.0)
+            scheme.limiter.clamped = 0.0
+        if self._bounded:
+            self._begin_sides(start, end)
         self._logged_diffuse()
         for scheme, field in self._bounded:
             scheme.dirichlet.note_first_half(field)
@@ -194,6 +260,18 @@ class Stepper(Scheme):
         self._logged_diffuse()
         for scheme, field in self._bounded:
             scheme.dirichlet.impose(field, end)
+        for outflows in self._changing_outflows:
+            outflows.note_velocity()
+
+    def _begin_sides(self, start: float, end: float) -> None:
+        for scheme, field in self._bounded:
+            if scheme.dirichlet.changes_in_time:  # The values may just have jumped.
+                scheme.dirichlet.impose(field, start)
+        for scheme, field in self._bounded:
+            if scheme.dirichlet.needs_balance:
+                scheme.evaluate(self.state, start)
+            source = scheme.source.values if scheme.source else None
+            scheme.dirichlet.begin(field, (start, end), scheme.fluxes_near, source)
 
     def _diffuse(self) -> None:
         for scheme, field in self._pairs:
@@ -202,22 +280,19 @@ class Stepper(Scheme):
     def _evaluate(self, state: State, time: float) -> None:
         for scheme in self.fields:
             scheme.evaluate(state, time)
+        if self._sinks and self._sinks.limit(state, time, self._sources, self._spans):
+            for scheme in self.fields:
+                if scheme.source:
+                    scheme.source.weigh()
         if self._tvb:
             self._tvb.evaluate(state, time, self._speeds)
 
     def _euler(self, outs: State, bases: State, state: State, stage: Stage) -> None:
         # Every flux and source is taken before any field changes: `outs` may be `state`.
-        self._logged_evaluate(state, self._start + stage.start * self._step)
+        self._logged_evaluate(state, time_in_step(*self._times, stage.start))
+        step = stage.size * self._step
         for number, scheme in enumerate(self.fields):
-            write = scheme.flux.start_divergence(self._work) if scheme.flux else nothing
-            # It can wait for the solve only if nothing else reads it or changes the state first.
-            if self._tvb or scheme.source or stage.keep or stage.reuse:
-                write(WHOLE)
-                write = nothing
-            if self._tvb and scheme.flux:
-                self._tvb.add_divergence(number, self._work)
-            step = stage.size * self._step
-            scheme.euler(outs.fields[number], bases.fields[number], stage, step, write)
+            scheme.euler(outs.fields[number], bases.fields[number], stage, step)
 
     def close(self) -> None:
         for scheme in self.fields:

@@ -29,4 +29,8 @@ class Source:
         np.copyto(self.values, self._sampler(time, state))
         for face in self._walls:
             walls.correct_for_slope(face, self.values)
+        self.weigh()
+
+    def weigh(self) -> None:
+        """Call it after changing the values."""
         self.mass_rate = self._space.measure(self.values)[2]

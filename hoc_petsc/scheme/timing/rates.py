@@ -1,5 +1,6 @@
 """Measures how fast a field moves and reacts, for the step size."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Protocol
@@ -12,8 +13,11 @@ from hoc_petsc.errors import RunError
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.state import Faults, Sampler, State
+from hoc_petsc.scheme.timing.tracing import is_polynomial
 
 _NUDGE = 1e-6
+# Of the size of a field.
+_NEAR_BOUND = 0.1
 
 
 class Flow(Protocol):
@@ -28,57 +32,102 @@ class Flow(Protocol):
 
 
 class _Slope:
-    """How steeply a flux or source depends on the fields.
+    """How steeply a flux or source depends on its own field.
 
-    If it depends on its own field alone and that has two bounds, this is the steepest slope
-    between them, once and for all. Otherwise it is measured at the nodes: the row sum of the
-    Jacobian, which stability needs, or the secant to a bound, which keeping that bound needs.
+    If it depends on nothing else and the field has two bounds, this is the steepest slope between
+    them, once and for all. Otherwise it is measured at the nodes: the slope, which stability
+    needs, or the secant to a bound, which keeping that bound needs.
+
+    A source may be steep only near a bound, or jump. Sinks then keeps the bound, and the error's
+    control the accuracy, so that steepness is left out.
     """
 
-    def __init__(self, meter: "RateMeter", quantity: Quantity, name: str, bounds: Bounds):
+    def __init__(
+        self, meter: "RateMeter", quantity: Quantity, name: str, bounds: Bounds, axis: int
+    ):
+        self.name = name
+        self.fields = [each for each in meter.sizes if each in quantity.variables]
+        # The slopes of the other fields that act on this one and that it acts on.
+        self.partners: list[_Slope] = []
         self._meter = meter
-        self._name = name
         self._bounds = bounds
-        self._fields = [each for each in meter.sizes if each in quantity.variables]
+        self._is_source = axis < 0
+        self._may_be_steep = self._is_source and not is_polynomial(quantity, frozenset([name]))
         self._sampler = Sampler(quantity, meter.piece.coordinates(), meter.faults)
-        self.constant = None if self._fields else 0.0
-        if quantity.variables == {name} and math.isfinite(bounds.upper - bounds.lower):
+        self.constant = None if name in self.fields else 0.0
+        is_enclosed = quantity.variables == {name} and math.isfinite(bounds.upper - bounds.lower)
+        if is_enclosed and not self._may_be_steep:
             try:
                 self.constant = _steepest(quantity, name, bounds)
             except RunError as error:
                 meter.faults.record(error)
 
+    def _size(self, name: str, state: State) -> float:
+        """A field that is still nothing gives a source no rate; the step that changes it will."""
+        meter = self._meter
+        size = max(meter.data_sizes[name], state.sizes[list(meter.sizes).index(name)])
+        if size or (self._is_source and meter.is_watched):
+            return size
+        return meter.sizes[name]
+
+    def _slope(self, name: str, size: float, time: float, out: Array) -> Array:
+        """With respect to a field, at the probe. It leaves the values there in the scratch."""
+        probe, (_, values, _, nudge) = self._meter.scratch
+        np.copyto(values, self._sampler(time, probe))
+        np.add(np.abs(probe.values[name], out=nudge), size, out=nudge)
+        probe.values[name] += np.multiply(nudge, _NUDGE, out=nudge)
+        np.subtract(self._sampler(time, probe), values, out=out)
+        # fmax drops the NaN of a nudge past the end of a formula's domain.
+        return np.fmax(np.divide(np.abs(out, out=out), nudge, out=out), 0, out=out)
+
+    def slope_at(self, state: State, name: str, time: float, out: Array) -> Array:
+        for each in self.fields:
+            np.copyto(self._meter.scratch[0].values[each], state.values[each])
+        return self._slope(name, self._size(name, state), time, out)
+
     def measure(self, state: State, time: float) -> float:
         if self.constant is not None:
             return self.constant
-        probe, (jacobian, values, change, nudge) = self._meter.scratch
-        for name in self._fields:
-            np.copyto(probe.values[name], state.values[name])
-        np.copyto(values, self._sampler(time, probe))
-
-        def change_with(name: str) -> Array:
-            np.subtract(self._sampler(time, probe), values, out=change)
-            np.copyto(probe.values[name], state.values[name])
-            return np.abs(change, out=change)
-
-        def nudge_of(name: str) -> Array:
-            np.add(np.abs(state.values[name], out=nudge), self._meter.sizes[name], out=nudge)
-            return np.multiply(nudge, _NUDGE, out=nudge)
-
-        jacobian[...] = 0
-        for name in self._fields:
-            probe.values[name] += nudge_of(name)
-            # fmax drops the NaN of a nudge past the end of a formula's domain.
-            jacobian += np.fmax(np.divide(change_with(name), nudge, out=change), 0, out=change)
         fluid = True if self._meter.fluid is None else self._meter.fluid
-        steepest = jacobian.max(where=fluid, initial=0.0)
-        for bound in filter(math.isfinite, self._bounds if self._name in self._fields else ()):
-            distance = np.abs(np.subtract(state.values[self._name], bound, out=jacobian), jacobian)
-            np.maximum(distance, nudge_of(self._name), out=distance)
-            probe.values[self._name][...] = bound
-            np.divide(change_with(self._name), distance, out=change)
+        slopes, _, spare, _ = self._meter.scratch[1]
+        steepest = 0.0
+        slopes[...] = 0
+        if self.name in self.fields:
+            self.slope_at(state, self.name, time, slopes)
+            steepest = self._steepest_secant(state, time)
+            if self._may_be_steep:
+                np.minimum(slopes, self._slope_further_in(state, time), out=slopes)
+        for partner in self.partners:
+            # The rate of a loop through two fields. Neither slope alone is free of their units.
+            there = self.slope_at(state, partner.name, time, spare)
+            there *= partner.slope_at(state, self.name, time, self._meter.more_scratch)
+            slopes += np.sqrt(there, out=there)
+        return float(slopes.max(where=fluid, initial=steepest))
+
+    def _steepest_secant(self, state: State, time: float) -> float:
+        probe, (_, values, change, distance) = self._meter.scratch
+        fluid = True if self._meter.fluid is None else self._meter.fluid
+        steepest, size = 0.0, self._size(self.name, state)
+        for bound in filter(math.isfinite, self._bounds if size else ()):
+            np.abs(np.subtract(state.values[self.name], bound, out=distance), out=distance)
+            least = 2 * _NEAR_BOUND * size if self._may_be_steep else _NUDGE * (size + abs(bound))
+            if self._may_be_steep:
+                distance[distance < _NUDGE * size] = math.inf
+            np.maximum(distance, least, out=distance)
+            probe.values[self.name][...] = bound
+            np.abs(np.subtract(self._sampler(time, probe), values, out=change), out=change)
+            change /= distance
             steepest = np.fmax.reduce(change, axis=None, where=fluid, initial=steepest)
-        return float(steepest)
+        return steepest
+
+    def _slope_further_in(self, state: State, time: float) -> Array:
+        """Twice the slope away from the bounds, and beyond any jump that the first nudge met."""
+        probe, (_, _, out, _) = self._meter.scratch
+        size, (lower, upper) = self._size(self.name, state), self._bounds
+        margin = _NEAR_BOUND * min(size, upper - lower)
+        moved = np.add(state.values[self.name], 8 * _NUDGE * size, out=probe.values[self.name])
+        moved.clip(lower + margin, upper - margin, out=moved)
+        return np.multiply(self._slope(self.name, size, time, out), 2, out=out)
 
 
 def _steepest(quantity: Quantity, name: str, bounds: Bounds) -> float | None:
@@ -119,20 +168,25 @@ class RateMeter:
         self.fluid = fluid
         self.piece = piece
         self.faults = faults
-        self.sizes = {
-            name: size or max(sizes) or 1.0
-            for name, size in zip(model.field_names, sizes, strict=True)
-        }
+        self.data_sizes = dict(zip(model.field_names, sizes, strict=True))
+        self.sizes = {name: size or max(sizes) or 1.0 for name, size in self.data_sizes.items()}
+        self.is_watched = model.step is None
         self._velocities = velocities
         self._slopes = {
-            (number, column): _Slope(self, quantity, equation.name, bounds[number])
+            (number, column): _Slope(self, quantity, equation.name, bounds[number], column)
             for number, equation in enumerate(model.equations)
             for column, quantity in (*enumerate(equation.flux), (-1, equation.source))
         }
+        for (first, one), (second, other) in itertools.permutations(self._slopes.items(), 2):
+            if first[1] == second[1] and other.name in one.fields and one.name in other.fields:
+                one.partners.append(other)
+                one.constant = None
         measured = any(slope.constant is None for slope in self._slopes.values())
         self.constant = not measured and all(each.steady for each in self._velocities if each)
         if measured:
             self.scratch = State(piece, model.field_names), np.empty((4, *piece.shape))
+        if any(slope.partners for slope in self._slopes.values()):
+            self.more_scratch = np.empty(piece.shape)
 
     def measure(self, state: State, time: float) -> Array:
         """This rank's rates now, or for a velocity the largest since the last measurement."""
