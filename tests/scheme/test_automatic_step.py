@@ -17,7 +17,9 @@ def test_it_is_the_largest_step_that_keeps_the_bounds(integrator, courant):
 def test_it_uses_the_steepest_slope_of_a_flux_between_the_bounds():
     """Both 0 and 1 have zero speed in this flux; its largest is 2."""
     problem = LINE | {"flux": ["u**2 / (u**2 + (1 - u)**2)"], "initial": "x < 0.5", "end": 1}
-    assert solve(**problem).summary["step"] == pytest.approx(2 * 0.01 / 2, rel=0.011)
+    assert solve(**problem, scheme="split").summary["step"] == pytest.approx(
+        2 * 0.01 / 2, rel=0.011
+    )
 
 
 @pytest.mark.parametrize("integrator", ["ssprk2", "ssprk104"])
