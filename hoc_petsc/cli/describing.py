@@ -33,7 +33,8 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
     ]
     if "error_max" in field:
         lines.append(f"  error   max {field['error_max']:.4e}, L2 {field['error_l2']:.4e}")
-    gains = {name: gain for name, gain in field["budget"].items() if gain or name == "start"}
+    least = 1e-15 * max(map(abs, field["budget"].values()))
+    gains = {k: gain for k, gain in field["budget"].items() if abs(gain) > least or k == "start"}
     lines += _aligned("budget", {name: f"{gain:+.10g}" for name, gain in gains.items()})
     probes = {
         name: f"{each['last']:.6g} now, at most {each['max']:.6g} "

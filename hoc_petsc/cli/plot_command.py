@@ -40,6 +40,7 @@ def configure(parser: Parser) -> None:
     parser.add_argument("--slice", metavar="AXIS=VALUE", type=_cut, help="where to cut the box")
     parser.add_argument("--log", action="store_true", help="use a logarithmic scale")
     parser.add_argument("--range", metavar="LOW,HIGH", type=_limits, help="the ends of the scale")
+    parser.add_argument("--whole", action="store_true", help="draw the whole box of a small spill")
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--animate", action="store_true", help="draw every frame, to RESULT.gif")
     kind.add_argument("--time", metavar="T", help="draw only the frame nearest a time or date")
@@ -68,6 +69,7 @@ def execute(options: argparse.Namespace) -> int:
             series=options.series,
             log=options.log,
             limits=options.range,
+            whole=options.whole,
         )
         console.remark(f"wrote {picture}")
     return 0

@@ -4,6 +4,8 @@ In the classic format a frame is appended, and only then is the count in the hea
 makes no such promise. Every rank writes its own part of a frame, and the first rank all else.
 """
 
+import itertools
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,6 +22,8 @@ from hoc_petsc.output.layout import Layout
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
+
+_SLAB_BYTES = 2**19
 
 
 class FrameFile:
@@ -127,13 +131,21 @@ class FrameFile:
         """The nodes of this rank's piece that the file keeps."""
         return values[self._index]
 
-    def _as_stored(self, values: Array) -> Array:
+    def _blocks(self, offset: int, values: Array) -> Iterator[tuple[int, Array]]:
+        """A field's part as the file has it. A lone rank takes slabs, which stay in the cache."""
         kind = np.dtype(f">{self._layout.type}")
-        block = self._scratch[: values.size * kind.itemsize].view(kind).reshape(values.shape)
-        block[...] = values
-        if self._solid is not None:
-            np.copyto(block, np.nan, where=self._solid)
-        return block
+        layer_bytes = kind.itemsize * math.prod(values.shape[1:])
+        slabs = [slice(0, None)]
+        if self._team.size == 1:
+            layers = max(_SLAB_BYTES // layer_bytes, 1)
+            slabs = [slice(first, first + layers) for first in range(0, len(values), layers)]
+        for slab in slabs:
+            part = values[slab]
+            block = self._scratch[: part.size * kind.itemsize].view(kind).reshape(part.shape)
+            block[...] = part
+            if self._solid is not None:
+                np.copyto(block, np.nan, where=self._solid[slab])
+            yield offset + slab.start * layer_bytes, block
 
     def append(self, time: float, parts: Iterator[tuple[str, Array]], checksum: float = 0) -> None:
         """`parts` gives each field's name and its stored part."""
@@ -142,8 +154,8 @@ class FrameFile:
             if self._team.is_root:
                 reserve(self._current, layout.frame_begins(frame), layout.frame_bytes)
         with self._writing():
-            blocks = ((layout.frame_begins(frame, name), self._as_stored(v)) for name, v in parts)
-            self._shared.write(self._current, blocks)
+            blocks = (self._blocks(layout.frame_begins(frame, name), v) for name, v in parts)
+            self._shared.write(self._current, itertools.chain.from_iterable(blocks))
         numbers = np.array([time, checksum][: 1 + layout.is_checkpoint], ">f8")
         with self._writing():
             self._put((layout.frame_begins(frame, layout.names.time), numbers))

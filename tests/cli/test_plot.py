@@ -71,12 +71,32 @@ def test_a_map_has_its_land_its_places_and_its_proportions(drawn):
         return to_hex(np.asarray(canvas.buffer_rgba())[-row, column] / 255)
 
     assert colour_at((180.1, 60.02)) == LAND != colour_at((180.1, 59.96))
-    marks = {line.get_marker(): line.get_xydata()[0] for line in axes.lines}
+    marks = {
+        line.get_marker(): (line.get_transform() - axes.transData).transform(line.get_xydata()[0])
+        for line in axes.lines
+    }
     np.testing.assert_allclose([marks["*"], marks["o"]], [[179.94, 60], [180.01, 59.99]])
     (left, bottom), (right, top) = axes.transData.transform([(180, 60), (180.1, 60.1)])
     assert (top - bottom) / (right - left) == pytest.approx(2, rel=1e-3)
     assert {"179.9°E", "180°", "179.9°W"} <= {text.get_text() for text in axes.get_xticklabels()}
     assert axes.get_title() == "2024-02-29 00:00"
+
+
+def test_a_small_spill_is_drawn_from_close_by(drawn):
+    spill = {"releases": [{"at": [90, 20], "rate": 1}], "probes": {"p": [70, 22]}}
+    solve(
+        x=(0, 100),
+        y=(0, 50),
+        cells=(100, 50),
+        initial=0,
+        end=1,
+        **spill,
+        options={"output": "u.nc"},
+    )
+    left, right, bottom, top = drawn()[0].images[0].get_extent()
+    assert 50 < left < 70 and right > 90 and 5 < bottom < 20 and 22 < top < 40
+    assert (right - left) / (top - bottom) == pytest.approx(2, rel=0.1)
+    assert list(drawn("--whole")[0].images[0].get_extent()) == [-0.5, 99.5, -0.5, 49.5]
 
 
 @pytest.mark.parametrize("axes", ["x", "xyz"])

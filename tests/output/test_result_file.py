@@ -149,9 +149,12 @@ def test_single_precision_warns_of_what_it_cannot_hold(size):
 @pytest.mark.skipif(not Path("/proc/self/io").exists(), reason="needs Linux's count of bytes")
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_no_rank_writes_more_than_the_file(ranks):
-    problem = {"x": (0, 1), "y": (0, 1), "cells": 500, "initial": "x", "end": 1, "every": 0.5}
+    problem = {"x": (0, 1), "y": (0, 1), "cells": 500, "initial": "x + 2*y", "end": 1}
+    problem["every"] = 0.5
     written = each(ranks, bytes_written, [problem, problem | {"options": {"output": "u.nc"}}])[1]
     assert max(written) <= Path("u.nc").stat().st_size
+    with xarray.open_dataset("u.nc") as result:
+        np.testing.assert_allclose(result.u - result.x - 2 * result.y, 0, atol=1e-14)
 
 
 @pytest.mark.parametrize("name", ["12:00.nc", "ufs:é.nc", "long" * 55 + ".nc"], ids=range(3))

@@ -28,10 +28,11 @@ def plot_result(
     series: str | None = None,
     log: bool = False,
     limits: tuple[float, float] | None = None,
+    whole: bool = False,
 ) -> None:
     """A picture whose name ends in .gif is an animation. `series` is a key of SERIES."""
     check_picture_path(picture, PICTURE_SUFFIXES if series else SUFFIXES)
-    scale = Scale(log, limits)
+    scale = Scale(log, limits, whole)
     with open_stored(result, None) as stored:
         fields = stored.chosen_fields(field)
         if series:

@@ -65,6 +65,8 @@ def still(frames: Frames, scale: Scale, only: int | None) -> Figure:
     """On a linear scale each plane has colours of its own, as a plume soon fades."""
     curves = len(frames.axes) == 1
     chosen = _chosen(frames, _MOST_CURVES if curves else _MOST_PANELS) if only is None else [only]
+    if not scale.whole:
+        frames.close_in(chosen)
     figure, all_panels, series = _page(frames, 1 if curves else len(chosen))
     shared = scale.log or bool(scale.limits)
     for field, panels, below in zip(frames.fields, all_panels, series, strict=True):
@@ -93,6 +95,8 @@ def still(frames: Frames, scale: Scale, only: int | None) -> Figure:
 
 def animate(frames: Frames, scale: Scale, picture: Path) -> None:
     chosen = frames.spread(_MOST_ANIMATED)
+    if not scale.whole:
+        frames.close_in(chosen)
     figure, all_panels, series = _page(frames, 1)
     parts = []
     for field, (axes,), below in zip(frames.fields, all_panels, series, strict=True):

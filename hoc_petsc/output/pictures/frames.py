@@ -7,10 +7,14 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
+from hoc_petsc.output.pictures.scales import DECADES
 from hoc_petsc.output.pictures.time_axis import short_label
 from hoc_petsc.output.stored import Stored
 
 _MOST_PIXELS = 1200
+# A spill that spans less than this part of the box is drawn from closer, in a view so much wider.
+_SMALL_SPILL, _VIEW = 0.35, 1.7
+_FEWEST_NODES = 24
 
 
 class Frames:
@@ -42,6 +46,34 @@ class Frames:
         self.axes = {name: dataset[name][self._index[name]] for name in axes}
         self.in_degrees = getattr(dataset["x"], "units", "") == "degrees_east"
         self.land = np.isnan(self.values(fields[0], 0))
+        self.is_spill = self.land.any() or any("releases" in dataset[f].ncattrs() for f in fields)
+
+    def close_in(self, shown: Sequence[int]) -> None:
+        """Keep only the part of a large map that holds the spill, its releases and its probes."""
+        if len(self.axes) == 1 or not self.is_spill:
+            return
+        lines, wanted = list(self.axes.values()), np.zeros(self.land.shape, bool)
+        for field in self.fields:
+            for frame in shown:
+                sizes = np.nan_to_num(np.abs(self.values(field, frame)))
+                wanted |= sizes > 10.0**-DECADES * sizes.max()
+            for place in filter(None, [*self.releases(field), *self.probes(field).values()]):
+                x, y = (np.abs(line - at).argmin() for line, at in zip(lines, place, strict=True))
+                wanted[y, x] = True
+        if not wanted.any():
+            return
+        spans = [np.flatnonzero(wanted.any(n))[[0, -1]] / len(lines[n]) for n in (0, 1)]
+        part = float(np.diff(spans).max())
+        if part >= _SMALL_SPILL:
+            return
+        part = min(max(_VIEW * part, _FEWEST_NODES / max(wanted.shape)), 1)
+        for name, span in zip(self.axes, spans, strict=True):
+            line = self.stored.dataset[name][:]
+            count = math.ceil(part * len(line))
+            first = int(np.clip(round(span.mean() * len(line) - count / 2), 0, len(line) - count))
+            self._index[name] = nodes = slice(first, first + count, math.ceil(count / _MOST_PIXELS))
+            self.axes[name] = line[nodes]
+        self.land = np.isnan(self.values(self.fields[0], 0))
 
     def _height_of_peak(self) -> float:
         """A slice through the middle can miss everything, so go through the last frame's peak."""
@@ -51,6 +83,7 @@ class Frames:
         return float(self.stored.dataset["z"][int(np.argmax(peaks))])
 
     def values(self, field: str, frame: int) -> Array:
+        # The library is very slow to skip values along a row.
         *outer, inner = reversed(self._index.values())
         return self.stored.dataset[field][(frame, *outer)][..., inner].astype(float)
 

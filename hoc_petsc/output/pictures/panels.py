@@ -15,6 +15,8 @@ Update = Callable[[Array], None]
 
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _MOST_NAMED = 12
+# Roughly half the width and height of a name, as parts of a panel.
+_NAME_SIZE = np.array([0.08, 0.05])
 
 
 def _degrees(positive: str, negative: str) -> FuncFormatter:
@@ -37,26 +39,45 @@ def _label_axes(axes: Any, frames: Frames) -> None:
 
 def _mark_places(axes: Any, frames: Frames, field: str) -> None:
     """On a curve they stand along the top."""
-    is_curve = len(frames.axes) == 1
-    system = axes.get_xaxis_transform() if is_curve else axes.transData
-    common = {"transform": system, "zorder": 5, "scalex": False, "scaley": False, "clip_on": False}
-    for place in frames.releases(field):
-        axes.plot(*[*place, 1][:2], "*", ms=13, mfc="white", mec="black", mew=0.9, **common)
-    probes, (left, right) = frames.probes(field), axes.get_xlim()
-    for number, (name, shown) in enumerate(probes.items()):
-        if shown is None:
-            continue
-        x, y = [*shown, 1][:2]
-        axes.plot(x, y, "o", ms=7, mfc=f"C{number}", mec="white", mew=1.2, **common)
+    to_axes = axes.transScale + axes.transLimits
+
+    def in_axes(place: list[float]) -> Array:
+        x, y = to_axes.transform([*place, axes.get_ylim()[1]][:2])
+        return np.array([x, y])
+
+    common = {"transform": axes.transAxes, "zorder": 5, "clip_on": False}
+    releases = [in_axes(place) for place in frames.releases(field)]
+    probes = [
+        (name, f"C{number}", in_axes(place))
+        for number, (name, place) in enumerate(frames.probes(field).items())
+        if place
+    ]
+    for place in releases:
+        axes.plot(*place, "*", ms=13, mfc="white", mec="black", mew=0.9, **common)
+    taken = [*releases, *(place for _, _, place in probes)]
+    for name, colour, place in probes:
+        axes.plot(*place, "o", ms=7, mfc=colour, mec="white", mew=1.2, **common)
         if len(probes) <= _MOST_NAMED:
-            leftwards = x > left + 0.75 * (right - left)
-            downwards = is_curve or y > np.dot(axes.get_ylim(), (0.12, 0.88))
+            across, up = _freest_corner(place, taken)
             axes.annotate(
-                name, (x, y), (-6 if leftwards else 6, -5 if downwards else 4), system,
-                "offset points", ha="right" if leftwards else "left",
-                va="top" if downwards else "bottom", fontsize="small", path_effects=_HALO,
-                parse_math=False, zorder=6, annotation_clip=False, in_layout=False,
+                name, place, (6 * across, 4 * up), "axes fraction", "offset points",
+                ha="left" if across > 0 else "right", va="bottom" if up > 0 else "top",
+                fontsize="small", path_effects=_HALO, parse_math=False, zorder=6, in_layout=False,
             )  # fmt: skip
+
+
+def _freest_corner(place: Array, taken: list[Array]) -> tuple[int, int]:
+    """The side of a mark with the most room for its name, which then joins what is `taken`."""
+    others = [each for each in taken if each is not place]
+
+    def room(corner: tuple[int, int]) -> float:
+        middle = place + _NAME_SIZE * corner
+        distances = [np.hypot(*(middle - each) / _NAME_SIZE) for each in others]
+        return float(min(3, *distances, *(3 * np.minimum(middle, 1 - middle) / _NAME_SIZE)))
+
+    corner = max([(1, 1), (1, -1), (-1, 1), (-1, -1)], key=room)
+    taken.append(place + _NAME_SIZE * corner)
+    return corner
 
 
 def draw_curve(axes: Any, frames: Frames, field: str, frame: int, colour: Any = "C0") -> Update:
@@ -102,12 +123,12 @@ def draw_plane(
     def update(values: Array) -> None:
         image.set_data(np.clip(values[nearest], *ends))
 
-    is_spill = frames.land.any() or "releases" in frames.stored.dataset[field].ncattrs()
+    is_spill = frames.is_spill
     image = axes.imshow(
         np.full(frames.land.shape, ends[0]), origin="lower", extent=frames.extent(),
         aspect=frames.aspect() if frames.shape() else "auto", norm=scale.norm(*ends),
         cmap=SPILL if is_spill else "viridis", interpolation="bilinear" if is_spill else None,
-        interpolation_stage="data",
+        interpolation_stage="rgba" if scale.log else "data",
     )  # fmt: skip
     update(frames.values(field, frame))
     if frames.land.any():

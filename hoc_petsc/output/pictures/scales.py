@@ -16,15 +16,16 @@ LAND, SHORE = "#e4ddcb", "#7d7561"
 SPILL = LinearSegmentedColormap.from_list(
     "spill", ["#cfe6f3", "#8fd0cf", "#e9d45b", "#f08a36", "#cf3a4b", "#7a1a6c", "#240c46"]
 )
-_DECADES = 4
+DECADES = 4
 
 
 @dataclass(frozen=True)
 class Scale:
-    """`limits` are the user's, if any."""
+    """`limits` are the user's, if any. With `whole`, a map is never cut down to its spill."""
 
     log: bool = False
     limits: tuple[float, float] | None = None
+    whole: bool = False
 
     def __post_init__(self) -> None:
         if self.log and self.limits and self.limits[0] <= 0:
@@ -39,7 +40,7 @@ class Scale:
         if self.log:
             if not high > 0:
                 raise InputError(f"--log: {name} has no value above 0")
-            low = max(low, high / 10**_DECADES)
+            low = max(low, high / 10**DECADES)
             return (low, high) if low < high else (high / 10, high)
         if not math.isfinite(high - low):
             return 0.0, 1.0
