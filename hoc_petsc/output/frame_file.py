@@ -192,23 +192,24 @@ class FrameFile:
         A hurried run may be killed before that. It renames first, since what it has written
         outlives it, and keeps the file that it replaces until then in case the machine stops.
         """
-        previous = self._final.with_name(self._final.name + ".previous")
+        previous = None
         if not hurried:
             self.sync()
         with self._writing():
             if self._team.is_root:
                 if hurried:
                     with suppress(OSError):
-                        os.link(self._final, previous)
+                        os.link(self._final, name := f"{self._final}.previous")
+                        previous = name
                 self._current.replace(self._final)
         self._current = self._final
         if hurried:
             self.sync()
         if self._team.is_root:
             sync_folder(self._final.parent)
-            if self._layout.is_checkpoint:
-                with suppress(OSError):
-                    previous.unlink()
+        if previous:
+            with suppress(OSError):
+                os.unlink(previous)
 
     def close(self) -> None:
         """Not collective."""

@@ -176,12 +176,16 @@ def test_a_changed_value_in_a_checkpoint_is_found():
     assert "checksum" in each(2, failure, [SMALL | {"options": {"restart": "c.nc"}}])[0]
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_the_files_of_format_1_open(ranks):
+def test_the_files_of_format_1_plot():
     shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
     cli("plot result.nc")
     cli("plot checkpoint.nc --history")
     assert "format 1" in cli_refusal("plot result.nc --budget")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_files_of_format_1_restart(ranks):
+    shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
     whole = solve("problem.toml", scheme="split", options={"output": "whole.nc"}).summary
     files = {"restart": "checkpoint.nc", "checkpoint": "checkpoint.nc", "output": "result.nc"}
     jobs = [{"example": "problem.toml", "end": end, "options": files} for end in (0.15, 0.2)]
@@ -195,6 +199,13 @@ def test_the_files_of_format_1_open(ranks):
         assert budget["unattributed"] == pytest.approx(float(result.u_mass[10]) - 0.25)
         gains = sum(result[f"u_budget_{entry}"] for entry in budget)
         np.testing.assert_allclose(gains, result.u_mass, rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["u.nc", "c.nc"])
+def test_a_run_can_begin_from_anothers_last_frame(name):
+    first = solve(**SMALL, end=0.1, options={"output": "u.nc", "checkpoint": "c.nc"})
+    second = solve(**SMALL, end=0, initial={"file": name})
+    np.testing.assert_array_equal(second.gather(), first.gather())
 
 
 def test_a_file_of_a_newer_format_is_refused():

@@ -225,10 +225,11 @@ def test_no_name_of_the_users_collides_with_ours():
 
 @pytest.mark.parametrize(("calendar", "day"), [("standard", "02-29"), ("noleap", "03-01")])
 def test_a_run_with_dates_has_cf_times_and_units(calendar, day):
-    solve(
-        x=(0, 1), cells=4, initial=1, units="kg m-3", start="2020-02-28T18:00", end="12 h",
-        calendar=calendar, step="1 h", probes={"p": [0]}, options={"output": "u.nc"},
-    )  # fmt: skip
+    """The probe is added at a restart, so its earlier times are missing."""
+    problem = {"x": (0, 1), "cells": 4, "initial": 1, "units": "kg m-3", "step": "1 h"}
+    problem |= {"start": "2020-02-28T18:00", "calendar": calendar}
+    solve(**problem, end="2 h", options={"output": "u.nc", "checkpoint": "c.nc"})
+    solve(**problem, end="12 h", probes={"p": [0]}, options={"output": "u.nc", "restart": "c.nc"})
     with xarray.open_dataset("u.nc") as result:
         for times in result.time, result.history_time, result.u_probe_p_time:
             assert times[-1].dt.strftime("%Y-%m-%d %H:%M") == f"2020-{day} 06:00"
