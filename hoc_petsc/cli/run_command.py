@@ -13,7 +13,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.output.paths import unused_name
 from hoc_petsc.simulation.running import run
 
-DEMONSTRATION = "vortex", 160
+DEMONSTRATION = "coastal-spill"
 
 
 def configure(parser: Parser, *, needs_problem: bool = True) -> None:
@@ -39,8 +39,7 @@ def execute(options: argparse.Namespace) -> int:
     print_json = options.json and console.reserve_for_json()
     team = start_team(options.engine)[1]
     if options.problem is None:
-        options.problem, cells = DEMONSTRATION
-        options.cells = options.cells or cells
+        options.problem, options.log = DEMONSTRATION, True
         options.plot = options.plot or team.broadcast(unused_name(options.problem, ".png"))
     if options.log and not options.plot:
         raise InputError("--log needs --plot")

@@ -204,7 +204,7 @@ def test_the_files_of_format_1_restart(ranks):
 @pytest.mark.parametrize("name", ["u.nc", "c.nc"])
 def test_a_run_can_begin_from_anothers_last_frame(name):
     first = solve(**SMALL, end=0.1, options={"output": "u.nc", "checkpoint": "c.nc"})
-    second = solve(**SMALL, end=0, initial={"file": name})
+    second = solve(**SMALL, end=0, initial={"file": str(Path(name).resolve())})
     np.testing.assert_array_equal(second.gather(), first.gather())
 
 
