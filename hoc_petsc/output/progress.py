@@ -7,8 +7,11 @@ from typing import Any
 
 from hoc_petsc.engines.launcher import launcher_has_terminal
 from hoc_petsc.output.observer import Report
+from hoc_petsc.problem.dates import time_label
+from hoc_petsc.problem.model import Epoch
 
 _QUIET_SECONDS = 1.0
+_DATED_FROM_SECONDS = 3600
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 5.0, 300.0
 
 
@@ -41,6 +44,11 @@ class ProgressBar:
         self._bar.n = min(done, 1.0)
         self._bar.set_description_str(text)
 
+    def say(self, advice: str) -> None:
+        """On a line of its own. The bar comes back at the next advance()."""
+        self.close()
+        print(f"note: {advice}", file=sys.stderr, flush=True)
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
@@ -50,11 +58,14 @@ class ProgressBar:
 class Progress(ProgressBar):
     """Observes a run. Only one rank needs one."""
 
-    def __init__(self, start: float, end: float):
+    def __init__(self, start: float, end: float, epoch: Epoch | None = None):
         super().__init__()
-        self._start, self._end = start, end
+        self._start, self._end, self._epoch = start, end, epoch
 
     def notice(self, report: Report) -> None:
         if not report.is_last:
             done = (report.time - self._start) / (self._end - self._start)
-            self.advance(done, f"t = {report.time:.4g} of {self._end:g}, step {report.steps}")
+            when = f"t = {report.time:.4g} of {self._end:g}"
+            if self._epoch and self._end > _DATED_FROM_SECONDS:
+                when = time_label(self._epoch, report.time // 60 * 60)
+            self.advance(done, f"{when}, step {report.steps}")

@@ -78,11 +78,9 @@ def _field_summary(
     if equation.exact:
         from hoc_petsc.scheme.data import write_exact
 
-        write_exact(engine, equation.exact, simulation.clock.time)
-        values, fluid = simulation.stepper.state.values[name], simulation.stepper.fluid
-        error = np.subtract(values, engine.work, out=engine.work)
-        if fluid is not None:
-            np.copyto(error, 0.0, where=np.logical_not(fluid))
+        # Both are zero on land.
+        write_exact(engine, equation.exact, simulation.clock.time, simulation.stepper.fluid)
+        error = np.subtract(simulation.stepper.state.values[name], engine.work, out=engine.work)
         largest = float(engine.team.maximum(np.abs(error, out=error).max()))
         error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
         squares = engine.team.total(np.square(error, out=error).sum())

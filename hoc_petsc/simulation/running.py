@@ -62,7 +62,9 @@ def run(
         observers = files.open(model, simulation)
         if progress and team.is_root:
             _announce(model, simulation)
-            observers.append(Progress(simulation.clock.time, model.end))
+            shown = Progress(simulation.clock.time, model.end, model.epoch)
+            observers.append(shown)
+            simulation.advise = shown.say
         for observer in observers:
             cleanup.callback(observer.close)
         try:

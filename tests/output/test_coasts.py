@@ -85,9 +85,7 @@ def test_a_probe_reads_nothing_across_a_thin_wall():
 
 
 def test_errors_leave_out_the_land():
-    field = report(
-        x=(0, 1), cells=10, fluid="x < 0.55", initial=2, exact="2.5 + 9*(x > 0.55)", end=0
-    )
+    field = report(x=(0, 1), cells=10, fluid="x < 0.55", initial=2, exact="2.5 / (x < 0.55)", end=0)
     assert (field["error_max"], field["error_l2"]) == pytest.approx((0.5, 0.5 * 0.6**0.5))
 
 
