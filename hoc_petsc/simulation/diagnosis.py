@@ -103,7 +103,7 @@ class Diagnosis:
         self._warn_of(self._stepper.setup_warnings())
         self._warn_of(schedule.warnings())
         if not self._clock.steps:
-            times = schedule.telling_times()
+            times = schedule.telling_times(3)
             self._warn_of(narrow_data_warnings(self._model, self._engine, sizes, times))
 
     def check_solution(self) -> None:

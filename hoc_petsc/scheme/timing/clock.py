@@ -208,6 +208,8 @@ class Clock:
         plan = self.prepare(target)
         if not steps and self.is_automatic:
             self._scout(plan.step)
+        if plan.target == target and plan.taken == plan.count - 1:
+            control.note_output(steps)
         is_near_landing = not 0 < plan.taken < plan.count - 1 and bool(schedule.landings)
         glances = control.wants_glance(steps, is_near_landing)
         may_retake = glances or (self.watching and self.is_automatic)

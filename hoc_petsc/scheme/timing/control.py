@@ -27,7 +27,7 @@ _AIM = 0.7
 _MOST_GROWTH, _MOST_SHRINKING = 4.0, 1 / 64
 # In steps: the longest waits for an estimate, where the error sets the step and where it does not.
 _LONGEST_WAIT_WHEN_TIGHT, _LONGEST_WAIT = 48, 256
-_STEPS_BETWEEN_GLANCES = 8
+_STEPS_BETWEEN_GLANCES, _WARY_STEPS = 8, 64
 # The steps that finding how long errors last may take, for each step of the run.
 _CREDIT_PER_STEP = 0.4
 # An error that falls more slowly than this power of the step comes from a switch inside the step.
@@ -58,6 +58,8 @@ class _Memory:
     # The last step that was too long is not tried again at once.
     refused: float = 0.0
     refused_until: int = 0
+    # One step has erred by more than the tolerance, with no warning. Others may.
+    wary_until: int = 0
     least: list[float] = field(default_factory=list)
     greatest: list[float] = field(default_factory=list)
     least_sizes: list[float] = field(default_factory=list)
@@ -142,6 +144,11 @@ class Control:
         memory = self.memory
         if self._model.step is None and (memory.calm_jumps < 2 or steps - memory.last > 32):
             memory.due, self._follows_jump = steps, True
+
+    def note_output(self, steps: int) -> None:
+        """This step ends on a frame or ends the run, so its own error will be seen undamped."""
+        if self.memory.is_tight and self._model.step is None:
+            self.memory.due = steps
 
     def expect_sizes(self, changes: Array) -> None:
         """The fields will change this much, so errors that are tiny beside that do not matter."""
@@ -240,6 +247,8 @@ class Control:
         factor = (_AIM / ratio) ** (1 / self._scheme.order_in_time)
         memory.allowed = trial.step * on_ladder(max(factor, _MOST_SHRINKING))
         memory.due, memory.wait, memory.calm_jumps, memory.is_tight = steps, 1, 0, True
+        if error > 2 * self._budget and steps and not (self._follows_jump or self._refused):
+            memory.wary_until = steps + _WARY_STEPS + steps // 2
         self._refused = trial.step, error
         memory.refused, memory.refused_until = trial.step, steps + min(6 + steps // 16, 64)
 
@@ -258,7 +267,7 @@ class Control:
             memory.wait = min(memory.wait * (8 if whole_run_ratio < 1 else 3), _LONGEST_WAIT)
         memory.allowed = max(memory.allowed, step * growth) if growth > 1 else memory.allowed
         memory.trusted = step * min(max(room, 1.2), 2.1)
-        memory.due = steps + memory.wait
+        memory.due = steps + (1 if steps < memory.wary_until else memory.wait)
         if self._follows_jump:
             memory.calm_jumps = memory.calm_jumps + 1 if ratio < 0.25 else 0
         self._refused, self._follows_jump = None, False

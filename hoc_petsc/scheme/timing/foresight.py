@@ -1,7 +1,7 @@
 """Reads from a problem's formulas when they switch, and how fast they vary."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -56,7 +56,7 @@ class Foresight:
     sweeps: whether a switch comes at different times in different places.
     """
 
-    def __init__(self, model: Model):
+    def __init__(self, model: Model, only: Sequence[Quantity] | None = None):
         self._model = model
         self.jumps: list[Array] = []
         self.kinks: list[Array] = []
@@ -64,9 +64,12 @@ class Foresight:
         self.peaks: list[float] = []
         self.lost: list[str] = []
         self.sweeps = False
+        self._extremes: list[float] = []
         seen = set()
         for quantity, side in self._quantities():
             if not isinstance(quantity, Formula) or model.end == model.start:
+                continue
+            if only is not None and quantity not in only:
                 continue
             for term in _terms(quantity.node, frozenset(model.field_names)):
                 key = term.digest, side if term.variables != {"t"} else None
@@ -75,6 +78,14 @@ class Foresight:
                     # A damaged frame is to stop the run only when the run gets there.
                     with np.errstate(all="ignore"), suppress(RunError):
                         self._follow(quantity, term, side)
+
+    def telling_times(self, most: int) -> list[float]:
+        """Times at which what comes and goes is there: between switches, and at extremes."""
+        ends = np.unique(np.concatenate([[self._model.start, self._model.end], *self.jumps]))
+        gaps = np.diff(ends)
+        between = (ends[:-1] + 0.4 * gaps)[gaps > 1e-14 * np.abs(ends).max()]
+        inner = [time for time in self._extremes if np.abs(ends - time).min() > 1e-14 * abs(time)]
+        return [*between[:most].tolist(), *list(dict.fromkeys(inner))[:most]]
 
     def _quantities(self) -> Iterator[tuple[Quantity, tuple[int, int] | None]]:
         """Each driver, with the axis and the end of the side that it is given on."""
@@ -117,9 +128,10 @@ class Foresight:
             with suppress(TooManySamples):
                 trace = Trace(term, places, seeds, most)
                 if not has_data:
-                    times, steps, peak = trace.time_scales()
+                    times, steps, extremes = trace.time_scales()
                     self.scales.append((times, steps))
-                    self.peaks.append(peak)
+                    self.peaks.append(extremes[0])
+                    self._extremes += extremes
                 self._note_switches(trace)
                 return
         self.lost.append(quantity.label)
@@ -141,3 +153,9 @@ class Foresight:
         gaps = np.diff(times)
         apart = (np.diff(places) == 0) & (gaps > 1e-6 * (self._model.end - self._model.start))
         self.scales.append((times[1:][apart], gaps[apart] / 2))
+
+
+def sample_times(model: Model, quantities: list[Quantity], count: int) -> list[float]:
+    """The model's sample times for some of its drivers, and those of their pulses and spells."""
+    times = model.sample_times(quantities, count)
+    return times + Foresight(model, quantities).telling_times(count) if len(times) > 1 else times

@@ -96,6 +96,7 @@ class _Slope:
             self.slope_at(state, self.name, time, slopes)
             steepest = self._steepest_secant(state, time)
             if self._may_be_steep:
+                steepest = max(steepest, self._steepest_reversal(state, time))
                 np.minimum(slopes, self._slope_further_in(state, time), out=slopes)
         for partner in self.partners:
             # The rate of a loop through two fields. Neither slope alone is free of their units.
@@ -119,6 +120,20 @@ class _Slope:
             change /= distance
             steepest = np.fmax.reduce(change, axis=None, where=fluid, initial=steepest)
         return steepest
+
+    def _steepest_reversal(self, state: State, time: float) -> float:
+        """A source that turns round at a threshold holds the field there, to within a step's worth.
+
+        Halving the step does not show that error, so it is bounded here.
+        """
+        probe, (_, values, turned, moved) = self._meter.scratch
+        reach = self._meter.reach * self._size(self.name, state)
+        own, (lower, upper) = state.values[self.name], self._bounds
+        np.add(own, np.copysign(reach, values, out=moved), out=probe.values[self.name])
+        np.multiply(self._sampler(time, probe), np.sign(values, out=moved), out=turned)
+        counts = (turned < 0) & (own > lower + reach) & (own < upper - reach)
+        counts &= True if self._meter.fluid is None else self._meter.fluid
+        return np.abs(values, out=turned).max(where=counts, initial=0.0) / reach if reach else 0.0
 
     def _slope_further_in(self, state: State, time: float) -> Array:
         """Twice the slope away from the bounds, and beyond any jump that the first nudge met."""
@@ -170,6 +185,8 @@ class RateMeter:
         self.faults = faults
         self.data_sizes = dict(zip(model.field_names, sizes, strict=True))
         self.sizes = {name: size or max(sizes) or 1.0 for name, size in self.data_sizes.items()}
+        # Of a field's size: how near a threshold a source that turns round there is noticed.
+        self.reach = 10 * model.tolerance
         self.is_watched = model.step is None
         self._velocities = velocities
         self._slopes = {

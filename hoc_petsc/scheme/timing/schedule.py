@@ -1,7 +1,6 @@
 """What is known in advance about a run's steps: where they land, and how long they may be."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -32,6 +31,7 @@ class Schedule:
         self._model = model
         self._foresight = foresight = Foresight(model)
         self.sweeps, self.peaks = foresight.sweeps, foresight.peaks
+        self.telling_times = foresight.telling_times
         # Times this close are the same time, but for round-off.
         self._hair = 16 * float(np.spacing(max(abs(model.start), abs(model.end))))
         drivers = [each for equation in model.equations for each in equation.drivers()]
@@ -108,12 +108,6 @@ class Schedule:
         near = range(max(index - 1, 0), min(index + 1, len(self._times)))
         steps = (self._steps[n] + _APPROACH * abs(self._times[n] - time) for n in near)
         return float(min(steps, default=math.inf))
-
-    def telling_times(self) -> list[float]:
-        """A few times at which what comes and goes is likely to be there."""
-        ends = [self._model.start, *self.jumps[:2], self._model.end]
-        middles = [first + 0.4 * (second - first) for first, second in itertools.pairwise(ends)]
-        return [*middles, *sorted(set(self.peaks))[:2]]
 
     def warnings(self) -> Iterator[tuple[str, str]]:
         model = self._model

@@ -180,16 +180,20 @@ class Trace:
         self.places, self.times = all_places[fresh], all_times[fresh]
         return places, found[2]
 
-    def time_scales(self) -> tuple[Array, Array, float]:
-        """Times, the longest step that follows the formula at each, and when it is largest."""
+    def time_scales(self) -> tuple[Array, Array, list[float]]:
+        """Times, the longest step that follows the formula at each, and when it is extreme.
+
+        The extreme that is further from zero comes first.
+        """
 
         def is_coarse(values: Array) -> Array:
             longest = self._longest_steps(values)
             return 1.5 * np.diff(self.times) > np.minimum(longest[:-1], longest[1:])
 
         values = self._refine(self._values_of(self._root), is_coarse)
-        peak = self.times[np.nan_to_num(np.abs(values)).argmax()]
-        return self.times, self._longest_steps(values), float(peak)
+        known = np.nan_to_num(values)
+        extremes = sorted([known.argmin(), known.argmax()], key=lambda at: -abs(known[at]))
+        return self.times, self._longest_steps(values), self.times[extremes].tolist()
 
     def _longest_steps(self, values: Array) -> Array:
         values = np.where(np.abs(values) < 1e300, values, np.nan)
