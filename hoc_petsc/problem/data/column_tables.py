@@ -50,7 +50,7 @@ def column_table(path: Path, request: Request, nodes: tuple[int, ...]) -> Datase
         return None
     table = read_columns(path, header)
     keys = _keys(table, request)
-    if not keys and not request.variable and nodes:
+    if not keys and not request.variable and len(nodes) != 1:
         return None
     keys = keys or [_Key("row", np.arange(len(table.lines)), {}, ())]
     # Each station, say, may have times of its own, so the other stations' rows go first.
@@ -69,13 +69,15 @@ def _is_grid(path: Path, header: Header, nodes: tuple[int, ...]) -> bool:
     if not nodes:
         return False
     names = [heading.name for heading in header.headings]
+    if len(nodes) == 1 and 1 < len(names) == header.width < nodes[0] and all(names):
+        return False
     if not any(map(axis_by_name, names)):
         return not table_dates.is_date(_last_row_starts(path, header))
     try:
         shape = GridTable(path, nodes).shape
     except InputError:
         return len(names) != header.width or header.width == nodes[-1]
-    return shape == nodes and not (len(nodes) == 1 and len(names) == header.width == 2)
+    return shape == nodes
 
 
 def _last_row_starts(path: Path, header: Header) -> str:
@@ -166,8 +168,16 @@ def _time(
     if not column.is_numeric:
         table_dates.read_dates(column.texts(), table.lines.tolist(), order)
     key = _key(table, column)
+    name, counted = column.heading.name.lower(), not column.heading.units
+    if counted and "stamp" in name and 1e8 < np.nanmin(key.values) < 1e10:
+        return key._replace(attributes={"units": "seconds since 1970-01-01"})
+    if counted and name.startswith("dat") and not stated:
+        raise InputError(
+            f"line {table.lines[0]}: {column.heading.name} has the number {key.values[0]:.10g} "
+            "for a date: save the column as dates, such as 2016-01-14 06:00"
+        )
     temperature = re.fullmatch(r"(?i)(°|deg\w*|\ufffd)? ?[cfk]", column.heading.units)
-    just_t = not stated and column.heading.name.lower() == "t"
+    just_t = not stated and name == "t"
     if just_t and (temperature or not _tells_rows_apart(table, key, free)):
         return None
     return key._replace(attributes=key.attributes | {"axis": "T"})
@@ -243,8 +253,7 @@ def _arranged(table: Columns, keys: list[_Key], rows: Array) -> Dataset:
     shape, names = tuple(map(len, levels)), [key.name for key in keys]
     if keys[0].attributes.get("axis") == "T" and math.prod(shape) == shape[0]:
         _check_order(keys[0].values, lines)
-    spatial = [size for key, size in zip(keys, shape, strict=True) if axis_by_name(key.name)]
-    if math.prod(spatial) * _LEAST_FILLED > len(lines):
+    if math.prod(shape) * _LEAST_FILLED > len(lines):
         counts = " and ".join(f"{size} of {name}" for name, size in zip(names, shape, strict=True))
         raise InputError(
             f"its {len(lines)} rows have {counts}, so they are scattered, not on a grid: "

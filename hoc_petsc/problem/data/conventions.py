@@ -29,7 +29,7 @@ _NAMES = {
     r"|date[-_/ ]*time|time[_ ]?stamp|zeit|(date|time|datetime)[_ ](utc|gmt)",
 }
 # In a table these are as likely to be what was measured.
-MEASURED_TOO = r"depth|height|altitude|level"
+MEASURED_TOO = r"z|depth|height|altitude|level"
 
 
 def axis_by_name(name: str) -> str | None:

@@ -61,7 +61,8 @@ def chosen_variable(dataset: Dataset, name: str | None, usual_name: str, axes: i
         if len(called) == 1:
             return called[0]
     names = data_variables(dataset)
-    raise InputError(f"it has no variable '{name}': set 'variable' to one of {', '.join(names)}")
+    remedy = f"set 'variable' to one of {', '.join(names)}" if names else "it has only coordinates"
+    raise InputError(f"it has no variable '{name}': {remedy}")
 
 
 def own_coordinate(dataset: Dataset, variable: Variable, dimension: str) -> Variable | None:

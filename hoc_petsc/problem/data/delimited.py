@@ -19,6 +19,7 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 _SPACED = re.compile(
     r"(^|\s)[-+−]?[\d,]*\d([eE][-+]?\d+)? +[-+−]?\d+(?![\d:])|:\d\d +[-+−]?\d+(,\d+)?(\s|$)"
 )
+_CELL_ERROR = re.compile(r'"?#(N/A|NV|DIV/0!|[A-Z]+[!?])("|[,;|\t ]|$)', re.IGNORECASE)
 _PADDING = " \t\"'\xa0\u200b\ufeff"
 _THOUSANDS = re.compile(r"[-+−]?\d{1,3}([,.' \xa0\u202f’])\d{3}(\1\d{3})*([.,]\d*)?")
 # In 1,250 either mark may set off thousands. In 0,250 or 1,25 it cannot.
@@ -39,7 +40,7 @@ def lines_of(path: Path) -> Iterator[Line]:
 
 
 def is_comment(text: str) -> bool:
-    return text.lstrip(' \t"').startswith(("#", "%", "//")) and text[:4].upper() != "#N/A"
+    return text.lstrip(' \t"').startswith(("#", "%", "//")) and not _CELL_ERROR.match(text)
 
 
 def head_and_tail(path: Path) -> tuple[list[Line], list[str]]:
@@ -137,7 +138,7 @@ class Marks:
         """`elsewhere` has the marks that the rest of the file is certain of."""
         certain = self.certain or set(elsewhere)
         for mark, (line, cell) in self._doubtful.items():
-            if mark not in certain and (mark == "," or certain):
+            if certain != {mark} and (mark == "," or certain):
                 raise InputError(
                     f"line {line}: in '{cell}' the {'comma' if mark == ',' else 'point'} may mark "
                     "decimals or thousands; save the file with decimal points, and nothing "

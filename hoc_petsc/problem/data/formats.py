@@ -63,10 +63,14 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
         yield netcdf.labelled_contents(store)
     elif form == "text" and (table := column_table(store, request, nodes)) is not None:
         yield table
+    elif request.variable and form == "text":
+        raise InputError("it has no header with rows of values under it, which 'variable' needs")
     elif request.variable:
-        raise InputError("'variable' applies only to NetCDF files, and to tables with a header")
+        raise InputError("'variable' applies only to NetCDF files and tables")
     else:
         values = GridTable(store, nodes) if form == "text" else _array(store)
+        if 0 in values.shape and not nodes:
+            raise InputError("it has no values")
         dimensions = [f"dimension_{number}" for number in range(len(values.shape))]
         yield {"values": Variable.of("values", dimensions, values, _bare=True)}
 

@@ -59,8 +59,9 @@ class GridTable:
             self._labels = 1
         elif headings and len(headings[-1][1]) == columns and (rows + 1) * columns == size:
             # What looked like a header is needed as a row, so it has a bad cell.
-            for cell in headings[-1][1]:
-                delimited.number_in(headings[-1][0], cell)
+            line, cells = headings[-1]
+            for cell in cells if re.search(r"(?i)\b\d|#|n/a", " ".join(cells)) else ():
+                delimited.number_in(line, cell)
         return rows, columns - self._labels
 
     def __getitem__(self, index: tuple[slice, ...]) -> Array:

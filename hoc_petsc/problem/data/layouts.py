@@ -39,6 +39,8 @@ class Layout(NamedTuple):
 
 
 def shape_error(shape: Sequence[int], nodes: Sequence[int]) -> InputError:
+    if not nodes:
+        return InputError(f"it is an array of shape {tuple(shape)}, without coordinates")
     order = ", ".join(reversed(AXIS_NAMES[: len(nodes)]))
     return InputError(
         f"the data have shape {tuple(shape)}, but the grid has shape {tuple(nodes)}, indexed "

@@ -4,6 +4,7 @@ import glob
 import math
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,15 @@ class Request:
     period: float | None = None
     units: str | None = None
     dates: str | None = None
+
+
+class _Worded(str):
+    """A formula where the coordinate has numbers, and a name where it has names."""
+
+    number = math.nan
+
+    def __float__(self) -> float:
+        return self.number
 
 
 def is_labelled(value: Any) -> bool:
@@ -124,5 +134,9 @@ def _option(key: str, value: Any, number: Callable[[Any], float]) -> Any:
                 raise InputError(f"{name}: must be a whole number, from 0, not {shown(item)}")
             if isinstance(item, list | tuple | Mapping):
                 raise InputError(f"{name}: must be one value, not {shown(item)}")
+            if isinstance(item, str) and not dates.date_of(item):
+                table[name] = _Worded(item)
+                with suppress(InputError):
+                    table[name].number = number(item)
         return table
     return str(value)

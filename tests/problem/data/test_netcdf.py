@@ -78,6 +78,7 @@ LAYOUTS = {
     "named axes": (lambda a: a.rename(x="p", y="q"), {"axes": {"x": "p", "y": "q"}}),
     "roms": (like_roms, {"axes": {"x": "xi_rho", "t": "ocean_time"}}),
     "select": (with_levels, {"select": {"depth": 0}}),
+    "select by formula": (with_levels, {"select": {"depth": "2*0.247"}}),
     "index": (with_levels, {"index": {"depth": 0}}),
     "zone": (timed("minutes since 2016-1-13 18:0:0 -6:00", 60 * HOURS), {}),
     "bare hour": (timed("hours since 2016-01-13 06", 18 + HOURS), {}),
