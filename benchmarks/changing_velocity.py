@@ -6,7 +6,9 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray
@@ -15,8 +17,11 @@ from benchmarks.timing import MODES, in_turns, stepping
 from hoc_petsc.cli.console import table
 
 _POINTS = 129
-_STEPS_A_FRAME = 50
-_FRAMES = 200
+_STEPS_A_FRAME = 25
+_FRAMES = 30
+# Over the cells along an axis.
+_STEP = 0.02
+_SIDES = {"periodic": {}, "Dirichlet": {"all": {"dirichlet": 0}}}
 
 
 def _write_flow(path: Path, step: float) -> None:
@@ -29,32 +34,32 @@ def _write_flow(path: Path, step: float) -> None:
     flow.transpose("time", "y", "x").to_netcdf(path)
 
 
+def _seconds_a_step(path: Path, cells: int, **settings: Any) -> list[float]:
+    """With the last frame held steady, and with all of them."""
+    step = _STEP / cells
+    settings |= {"cells": cells, "step": step, "end": _FRAMES * _STEPS_A_FRAME * step}
+    with ExitStack() as stack:
+        frames = {}
+        for rule in "last", "repeat":
+            flow = [{"file": path, "variable": name, "time": rule} for name in ("east", "north")]
+            go = stack.enter_context(
+                stepping(velocity=flow, scheme="split", integrator="ssprk104", **settings)
+            )
+            frames[rule] = lambda go=go: [go() for _ in range(_STEPS_A_FRAME)]
+        return [seconds / _STEPS_A_FRAME for seconds in in_turns(frames, 5).values()]
+
+
 def changing_velocity(sizes: tuple[int, ...] = (128, 512, 1024)) -> Iterator[str]:
-    """Steps of the split scheme with a new frame every 50, reading and interpolating included."""
+    """Steps of the split scheme with a new frame every 25, reading and interpolating included."""
     rows = []
-    for cells in sizes:
-        step = 0.02 / cells
-        with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
+        for cells, (sides, boundary), (mode, free) in product(sizes, _SIDES.items(), MODES.items()):
             path = Path(folder, "flow.nc")
-            _write_flow(path, step)
-            for mode, free in MODES.items():
-                with ExitStack() as stack:
-                    frames = {}
-                    for rule in "last", "repeat":
-                        flow = [
-                            {"file": path, "variable": v, "time": rule} for v in ("east", "north")
-                        ]
-                        one_step = stack.enter_context(
-                            stepping(
-                                matrix_free=free, cells=cells, velocity=flow, step=step,
-                                end=1e5 * step, scheme="split", integrator="ssprk104",
-                            )
-                        )  # fmt: skip
-                        frames[rule] = lambda go=one_step: [go() for _ in range(_STEPS_A_FRAME)]
-                    steady, changing = in_turns(frames, 5).values()
-                each = (f"{1e9 * s / _STEPS_A_FRAME / cells**2:.3g}" for s in (steady, changing))
-                rows.append([f"{cells}²", mode, *each, f"{changing / steady:.2f}"])
-    yield table(["grid", "mode", "steady, ns a node", "changing, ns a node", "ratio"], rows)
+            _write_flow(path, _STEP / cells)
+            steady, changing = _seconds_a_step(path, cells, boundary=boundary, matrix_free=free)
+            each = (f"{1e9 * seconds / cells**2:.3g}" for seconds in (steady, changing))
+            rows.append([f"{cells}²", sides, mode, *each, f"{changing / steady:.2f}"])
+    yield table(["grid", "sides", "mode", "steady, ns a node", "changing", "ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from hoc_petsc.problem.data import table_dates
 from hoc_petsc.problem.data.columns import Column, Columns, Header, find_header, read_columns
 from hoc_petsc.problem.data.conventions import MEASURED_TOO, axis_by_name
 from hoc_petsc.problem.data.delimited import head_and_tail
-from hoc_petsc.problem.data.grid_tables import GridTable
+from hoc_petsc.problem.data.grid_tables import grid_table
 from hoc_petsc.problem.data.request import Request
 from hoc_petsc.problem.data.selection import selected
 from hoc_petsc.problem.data.variables import Dataset, Variable
@@ -69,15 +69,15 @@ def _is_grid(path: Path, header: Header, nodes: tuple[int, ...]) -> bool:
     if not nodes:
         return False
     names = [heading.name for heading in header.headings]
-    if len(nodes) == 1 and 1 < len(names) == header.width < nodes[0] and all(names):
+    heads_columns = len(names) == header.width
+    if table_dates.is_date(_last_row_starts(path, header)):
         return False
-    if not any(map(axis_by_name, names)):
-        return not table_dates.is_date(_last_row_starts(path, header))
+    is_table = any(map(axis_by_name, names))
+    is_table |= len(nodes) == 1 and heads_columns and 1 < header.width < nodes[0] and all(names)
     try:
-        shape = GridTable(path, nodes).shape
+        return not is_table or grid_table(path, nodes).shape == nodes
     except InputError:
-        return len(names) != header.width or header.width == nodes[-1]
-    return shape == nodes
+        return not heads_columns or header.width == nodes[-1]
 
 
 def _last_row_starts(path: Path, header: Header) -> str:

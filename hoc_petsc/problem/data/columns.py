@@ -1,6 +1,5 @@
 """Finds the header of a table, and reads the columns under it."""
 
-import functools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -165,13 +164,8 @@ def _joined(cells: list[str], delimiter: str | None) -> list[str]:
     return cells
 
 
+@delimited.once_per_version
 def read_columns(path: Path, header: Header) -> Columns:
-    status = path.stat()
-    return _read_columns(path.resolve(), header, status.st_mtime_ns, status.st_size)
-
-
-@functools.lru_cache(maxsize=2)
-def _read_columns(path: Path, header: Header, *version: int) -> Columns:
     headings = list(header.headings)
     rows = _data_rows(path, header, headings)
     columns: list[Column] = []

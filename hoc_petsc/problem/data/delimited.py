@@ -1,16 +1,19 @@
 """Lines, cells and numbers in a text, however a spreadsheet or an instrument saved it."""
 
 import csv
+import functools
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.text import encoding_of
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
+Parsed = TypeVar("Parsed")
 
 GAPS = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
 _HEAD, _TAIL = 200, 50
@@ -31,6 +34,22 @@ _PATTERNS = {
 }
 
 
+def once_per_version(parse: Callable[..., Parsed]) -> Callable[..., Parsed]:
+    """Keep what `parse(path, ...)` made of the last two files, while they are unchanged."""
+
+    @functools.lru_cache(maxsize=2)
+    def cached(path: Path, version: tuple[int, ...], *arguments: Any) -> Parsed:
+        return parse(path, *arguments)
+
+    def parsed(path: Path, *arguments: Any) -> Parsed:
+        status = path.stat()
+        # A small file may be rewritten within one tick of the file system's clock.
+        content = hash(path.read_bytes()) if status.st_size < 2**20 else 0
+        return cached(path.resolve(), (status.st_mtime_ns, status.st_size, content), *arguments)
+
+    return parsed
+
+
 def lines_of(path: Path) -> Iterator[Line]:
     """The lines that hold anything, comments among them, with their numbers."""
     with path.open(encoding=encoding_of(path), errors="replace") as file:
@@ -43,6 +62,7 @@ def is_comment(text: str) -> bool:
     return text.lstrip(' \t"').startswith(("#", "%", "//")) and not _CELL_ERROR.match(text)
 
 
+@once_per_version
 def head_and_tail(path: Path) -> tuple[list[Line], list[str]]:
     """The first lines, and the last that are not comments: those are data, whatever heads them."""
     head: list[Line] = []

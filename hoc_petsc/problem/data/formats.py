@@ -10,7 +10,7 @@ import numpy as np
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data import netcdf
 from hoc_petsc.problem.data.column_tables import column_table
-from hoc_petsc.problem.data.grid_tables import GridTable
+from hoc_petsc.problem.data.grid_tables import grid_table
 from hoc_petsc.problem.data.request import Request, is_labelled, name_of
 from hoc_petsc.problem.data.variables import Dataset, Variable
 
@@ -68,7 +68,7 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
     elif request.variable:
         raise InputError("'variable' applies only to NetCDF files and tables")
     else:
-        values = GridTable(store, nodes) if form == "text" else _array(store)
+        values = grid_table(store, nodes) if form == "text" else _array(store)
         if 0 in values.shape and not nodes:
             raise InputError("it has no values")
         dimensions = [f"dimension_{number}" for number in range(len(values.shape))]

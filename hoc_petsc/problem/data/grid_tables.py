@@ -111,6 +111,9 @@ class GridTable:
         return delimited.rows_of(lines, self._delimiter)
 
 
+grid_table = delimited.once_per_version(GridTable)
+
+
 def _is_heading(cells: list[str]) -> bool:
     """A title or names. A row of numbers with a bad one among them is neither."""
     if not cells[0]:

@@ -128,7 +128,7 @@ def _box(variables: Sequence[Found]) -> tuple[Table, Table, dict[str, tuple[floa
         lower, upper, step = spans["y"]
         if max(-lower, upper) > _FURTHEST_LATITUDE:
             domain["y"] = [max(lower, -_FURTHEST_LATITUDE), min(upper, _FURTHEST_LATITUDE)]
-            spans["y"] = *domain["y"], step
+            spans["y"] = domain["y"][0], domain["y"][1], step
         if first.lines["x"].circles_the_globe:
             periodic["x"] = "periodic"
             domain |= {"x": [spans["x"][0], spans["x"][0] + 360]} if "x" in domain else {}

@@ -152,7 +152,9 @@ class FramedVelocity(Velocity):
             for arrays in zip(self.stacked, self._first, self._change, strict=True)
         ]
         self._interval = math.nan, math.nan
-        self._weight, self._written, self._time = 0.0, False, math.nan
+        self._weight, self._time = 0.0, math.nan
+        # Whether the components, and their speeds, are those of that time.
+        self._written = self._measured = False
         self.update(model.start)
 
     def _telling_times(self, model: Model, quantities: list[Quantity]) -> list[float]:
@@ -160,22 +162,25 @@ class FramedVelocity(Velocity):
 
     @property
     def components(self) -> list[Field]:
+        self._blend()
+        return self._components
+
+    def _blend(self) -> None:
         if not self._written:
             for axis, (out, first, change) in enumerate(self._lines):
                 self._speeds[axis] = write_speed(out, first, change, self._weight)
-            self._written = True
-        return self._components
+            self._written = self._measured = True
 
     def update(self, time: float) -> None:
         self._move_to(time)
         if not self._measured:
-            self._measured = bool(self.components)
+            self._blend()
         np.maximum(self.peaks, self._speeds, out=self.peaks)
 
     def update_with_ghosts(self, time: float) -> None:
         """The frames have their ghosts, so each blend of them has."""
         self._move_to(time)
-        self._measured = bool(self.components)
+        self._blend()
         np.maximum(self.peaks, self._speeds, out=self.peaks)
 
     def write_fluxes(self, time: float, field: Field, fluxes: Sequence[Field]) -> None:

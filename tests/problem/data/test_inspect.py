@@ -17,8 +17,14 @@ def field(value, units="m/s", **lines):
 
 def daily_currents():
     for day in np.arange("2002-01-01", "2002-01-04", dtype="M8[D]"):
-        east = field(30, "cm/s", time=[day.astype("M8[ns]")], depth=[0.5, 10], lat=np.arange(-40, -30.0),
-                     lon=np.arange(20, 32.0)).where(lambda a: a.lon + a.lat < -6)  # fmt: skip
+        east = field(
+            30,
+            "cm/s",
+            time=[day.astype("M8[ns]")],
+            depth=[0.5, 10],
+            lat=np.arange(-40, -30.0),
+            lon=np.arange(20, 32.0),
+        ).where(lambda a: a.lon + a.lat < -6)
         xarray.Dataset(
             {"uo": east, "vo": east, "thetao": east.assign_attrs(units="degC")}
         ).to_netcdf(f"sea-{day}.nc")
@@ -49,16 +55,22 @@ def vectors():
 @pytest.mark.parametrize(
     ("write", "words"),
     [
-        (daily_currents, ["3 frames from 2002-01-01", "30 to 30 cm/s", "valid(east)", "sea-2002-01-*"]),
+        (
+            daily_currents,
+            ["3 frames from 2002-01-01", "30 to 30 cm/s", "valid(east)", "sea-2002-01-*"],
+        ),
         (global_wind, ['x = "periodic"', 'coordinates = "lonlat"']),
         (tank, ["flow_z"]),
         (components_apart, ["vomecrty"]),
         (vectors, ["1 of 56 values", "from 0 to 7 mm"]),
-        (lambda: field(4, "K", y=np.arange(5), x=np.arange(6)).to_netcdf("heat.nc"), ["diffusivity"]),
+        (
+            lambda: field(4, "K", y=np.arange(5), x=np.arange(6)).to_netcdf("heat.nc"),
+            ["diffusivity"],
+        ),
         (lambda: Path("log.csv").write_text("Date,Load\n2016-01-14,1\n2016-01-15,\n"), ["missing"]),
         (lambda: np.save("start.npy", np.ones((6, 7))), ["cells = [6, 5]"]),
     ],
-)  # fmt: skip
+)
 def test_the_printed_problem_runs(write, words, capfd):
     write()
     assert main(["inspect", *map(str, Path().iterdir())]) == 0
