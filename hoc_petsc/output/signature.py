@@ -110,7 +110,8 @@ def _kept_rows(rows: Array) -> list[list[float]]:
 def _same_data(stored: list[list[float]], current: list[list[float]], time: float) -> bool:
     """Frames that the run had not come to by that time may have been added or revised."""
     return all(
-        math.isclose(then, now, rel_tol=1e-12) and abs(total - other) <= 1e-9 * size
+        # A frame within round-off of a run's end was moved onto it.
+        abs(then - now) <= min(2e-4 * (then - before), 1) and abs(total - other) <= 1e-9 * size
         for (before, then, total, size), (_, now, other, _) in zip(stored, current, strict=False)
         if before < time
     )

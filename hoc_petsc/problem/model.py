@@ -161,8 +161,6 @@ class Files(Protocol):
 
     def survey(self, nodes: Mapping[str, Array]) -> tuple[dict[str, Array], list[str]]: ...
 
-    def read_ahead(self, nodes: Mapping[str, Array], time: float) -> None: ...
-
 
 @dataclass(frozen=True)
 class Model:
@@ -200,11 +198,6 @@ class Model:
     def data_notes(self) -> list[str]:
         """A line for each variable from a file: what was taken, and what was converted."""
         return self.data.notes() if self.data else []
-
-    def check_data(self, nodes: Mapping[str, Array], time: float) -> None:
-        """Read the frames that a step from `time` needs at these nodes, or raise DataError."""
-        if self.data:
-            self.data.read_ahead(nodes, time)
 
     @property
     def axis_names(self) -> tuple[str, ...]:

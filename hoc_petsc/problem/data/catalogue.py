@@ -5,8 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem import dates
@@ -16,7 +14,7 @@ from hoc_petsc.problem.data.coordinates import chosen_variable
 from hoc_petsc.problem.data.formats import format_of, opened, reading
 from hoc_petsc.problem.data.gridded import Gridded, Setting
 from hoc_petsc.problem.data.layouts import Layout, layout_of
-from hoc_petsc.problem.data.needs import Need, Survey, check_coverage, needs_of, read_ahead, survey
+from hoc_petsc.problem.data.needs import Need, Survey, check_coverage, needs_of, survey
 from hoc_petsc.problem.data.request import Request, is_labelled, read_request
 from hoc_petsc.problem.data.series import Series
 from hoc_petsc.problem.data.timelines import Timeline
@@ -187,6 +185,3 @@ class Catalogue:
 
     def survey(self, nodes: Mapping[str, Array]) -> Survey:
         return survey(self._needs, nodes, self.setting)
-
-    def read_ahead(self, nodes: Mapping[str, Array], time: float) -> None:
-        read_ahead(self._needs, nodes, float(np.nextafter(time, np.inf)))

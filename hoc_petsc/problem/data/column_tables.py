@@ -13,12 +13,11 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data import table_dates
 from hoc_petsc.problem.data.columns import Column, Columns, Header, find_header, read_columns
 from hoc_petsc.problem.data.conventions import MEASURED_TOO, axis_by_name
-from hoc_petsc.problem.data.delimited import head_and_tail
+from hoc_petsc.problem.data.delimited import head_and_tail, once_per_version
 from hoc_petsc.problem.data.grid_tables import grid_table
 from hoc_petsc.problem.data.request import Request
 from hoc_petsc.problem.data.selection import selected
 from hoc_petsc.problem.data.variables import Dataset, Variable
-from hoc_petsc.problem.dates import DAY, Date
 
 # With fewer of a grid's points than this, the rows are scattered, not a grid with gaps.
 _LEAST_FILLED = 0.2
@@ -42,6 +41,7 @@ class _Key(NamedTuple):
     columns: Sequence[Column]
 
 
+@once_per_version
 def column_table(path: Path, request: Request, nodes: tuple[int, ...]) -> Dataset | None:
     """None if the text is a bare grid of numbers."""
     chosen = [*request.select, *request.index]
@@ -152,13 +152,12 @@ def _time(
         said = " ".join(each.heading.text + " " + each.heading.units for each in columns).lower()
         if order is None and (found := re.search(r"\b(dd?[-/.]mm?|mm?[-/.]dd?)[-/.]y", said)):
             order = "day first" if found[1][0] == "d" else "month first"
-        dates = table_dates.read_dates(cells, table.lines.tolist(), order)
-        return _dated(columns, dates, _zone(said))
+        return _dated(columns, cells, table.lines, order, _zone(said))
     if not stated and (parts := _date_parts(free)):
         rows = zip(*(np.nan_to_num(table.numbers(each), nan=-1) for each in parts), strict=True)
         form = "{:04.0f}-{:.0f}-{:.0f} {:.0f}:{:02.0f}:{:06.3f}"
         cells = [form.format(*row, 0, 0, 0) for row in rows]
-        return _dated(parts, table_dates.read_dates(cells, table.lines.tolist(), None), 0.0)
+        return _dated(parts, cells, table.lines, None, 0.0)
     column = next(iter(stated or named), None)
     if column is None:
         return None
@@ -222,12 +221,14 @@ def _zone(heading: str) -> float:
     )
 
 
-def _dated(columns: list[Column], dates: list[Date], zone: float) -> _Key:
-    days = {date[:3]: np.datetime64("{:04}-{:02}-{:02}".format(*date)) for date in set(dates)}
-    counts = {day: float((each - days[dates[0][:3]]).astype(int)) for day, each in days.items()}
-    seconds = np.array([counts[date[:3]] * DAY + date.seconds - zone for date in dates])
-    units = f"seconds since {days[dates[0][:3]]}"
-    return _Key(columns[0].heading.name or "time", seconds, {"units": units, "axis": "T"}, columns)
+def _dated(
+    columns: list[Column], cells: list[str], lines: Array, order: str | None, zone: float
+) -> _Key:
+    instants = table_dates.read_instants(cells, lines.tolist(), order)
+    day = instants[0].astype("M8[D]")
+    seconds = (instants - day) / np.timedelta64(1, "s") - zone
+    attributes = {"units": f"seconds since {day}", "axis": "T"}
+    return _Key(columns[0].heading.name or "time", seconds, attributes, columns)
 
 
 def _levels(values: Array) -> tuple[Array, Array]:

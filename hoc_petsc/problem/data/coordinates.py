@@ -17,7 +17,7 @@ from hoc_petsc.problem.data.variables import Dataset, Variable, find
 
 
 class Dimension(NamedTuple):
-    """`values` are the coordinate's along it. `curved` names one that varies across it too."""
+    """`values` are the coordinate's along it. `curved` says why it is no straight axis."""
 
     name: str
     size: int
@@ -123,9 +123,15 @@ def _dimension(
             key=lambda each: (is_geographic(each) != lonlat, each.name not in named),
         )
     ]
-    others = [each for each in others if plain.axis in (None, each.axis) or own is None]
-    if plain.axis == "t":
-        others = [each for each in others if each.axis == "t"]
+    others = [each for each in others if plain.axis in (None, each.axis)]
+    # A depth along a line is more likely what was measured there than the line's coordinate.
+    others.sort(key=lambda each: each.axis == "z")
+    straight = {each.axis: each.coordinate for each in others if each.coordinate}
+    if straight.keys() >= {"x", "y"} and "t" not in straight and size > 1:
+        return plain._replace(
+            axis="x", curved=f"{straight['x'].name} and {straight['y'].name} share {name}"
+        )
+    others.sort(key=lambda each: each.axis != "t")
     for other in others:
         if other.values is not None and not (
             wrong_kind and not is_geographic(other.coordinate or variable)
@@ -178,4 +184,4 @@ def _along(coordinate: Variable, dimension: Dimension) -> Dimension:
         return result
     if not np.ma.is_masked(lines) and np.abs(lines - lines[0]).max() <= 1e-3 * step + slack:
         return result._replace(coordinate=coordinate, values=lines[0])
-    return result._replace(curved=coordinate.name)
+    return result._replace(curved=f"{coordinate.name} varies along two dimensions")

@@ -35,9 +35,9 @@ _PATTERNS = {
 
 
 def once_per_version(parse: Callable[..., Parsed]) -> Callable[..., Parsed]:
-    """Keep what `parse(path, ...)` made of the last two files, while they are unchanged."""
+    """Keep what `parse(path, ...)` made of the last few files, while they are unchanged."""
 
-    @functools.lru_cache(maxsize=2)
+    @functools.lru_cache(maxsize=4)
     def cached(path: Path, version: tuple[int, ...], *arguments: Any) -> Parsed:
         return parse(path, *arguments)
 

@@ -172,7 +172,7 @@ def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) 
 def _line(dimension: Dimension, lonlat: bool) -> Line:
     if dimension.curved:
         raise InputError(
-            f"its grid is curvilinear: {dimension.curved} varies along two dimensions. Regrid it "
+            f"its grid is curvilinear or unstructured: {dimension.curved}. Regrid it "
             "to a rectilinear one first, as with `cdo remapbil` or xESMF"
         )
     coordinate, axis = dimension.coordinate, dimension.axis

@@ -32,6 +32,7 @@ class Line:
     degrees: bool = False
     units: str = ""
     factor: float = 1.0
+    downward: bool = False
 
     def is_like(self, other: "Line") -> bool:
         if self.positions is None or other.positions is None:
@@ -70,7 +71,18 @@ def line_of(coordinate: Variable, values: Array, axis: str, lonlat: bool) -> Lin
     positions = positions[stored]
     if degrees and axis == "x":
         positions, stored = _within_one_turn(positions, stored, slack)
-    return Line(coordinate.name, stored, positions, float(slack), degrees, coordinate.units, factor)
+    sense = coordinate.text("positive").lower()
+    downward = sense == "down" or (not sense and "depth" in coordinate.name.lower())
+    return Line(
+        coordinate.name,
+        stored,
+        positions,
+        float(slack),
+        degrees,
+        coordinate.units,
+        factor,
+        downward,
+    )
 
 
 def _within_one_turn(positions: Array, stored: Array, slack: float) -> tuple[Array, Array]:

@@ -153,20 +153,6 @@ def survey(needs: Sequence[Need], nodes: Nodes, setting: Setting) -> Survey:
     return result
 
 
-def read_ahead(needs: Sequence[Need], nodes: Nodes, time: float) -> None:
-    for need in needs:
-        here, needed = _region(need._replace(parts=()), nodes, np.array(True))
-        for data in need.values if need.end >= time and needed.any() else ():
-            frames = data.frames_at(here) if data.rulers and not data.held else None
-            if frames and data.timeline:
-                window = around(data.timeline.times, time, time)
-                try:
-                    for frame in data.timeline.frames[window].tolist():
-                        frames[frame]
-                except InputError as error:
-                    raise DataError(str(error)) from None
-
-
 def _shape(nodes: Nodes) -> tuple[int, ...]:
     return np.broadcast_shapes(*(line.shape for line in nodes.values()))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.clocks import REAL_CALENDARS
 from hoc_petsc.problem.data.gridded import Gridded
 from hoc_petsc.problem.data.needs import Need
 from hoc_petsc.problem.data.units import measure_of
@@ -89,7 +90,7 @@ def _times(data: Gridded) -> Iterator[str]:
         yield f"repeated every {timeline.period:.10g}"
     if clock.converted_from:
         yield f"times converted from {clock.converted_from} to s"
-    if clock.origin and clock.origin.calendar != "standard":
+    if clock.origin and clock.origin.calendar not in REAL_CALENDARS:
         yield f"{clock.origin.calendar} calendar"
     if clock.origin and not data.setting.epoch:
         yield f"t = 0 is {first}"
@@ -131,6 +132,13 @@ def _surprises(need: Need, data: Gridded) -> Iterator[str]:
             "its speeds are in metres a second, but the box is in degrees: "
             'set domain.coordinates = "lonlat"'
         )
+    as_stored = isinstance(need.quantity, Formula) and need.quantity.node.data is data
+    for axis, line in series.lines.items() if as_stored and need.kind == "velocity" else ():
+        if line.downward and need.quantity.label.endswith(f"[{axis}]"):
+            yield (
+                f"{axis} is {line.name}, which grows downwards: if these speeds are upward, as a "
+                'model\'s are, make them a parameter w and write "-w"'
+            )
     if measure and measure.kind == "diffusivity" and measure.factor != 1:
         yield f"{layout.units} is not converted: for m2/s, multiply by {measure.factor:g}"
     if clock and clock.origin and data.timeline and not setting.epoch and not request.time:

@@ -26,7 +26,7 @@ _CHOICES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
     """`stores` are paths or arrays. A `plain` request has one of them, and at most a `variable`."""
 

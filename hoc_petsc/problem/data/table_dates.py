@@ -3,7 +3,11 @@
 import calendar
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
+import numpy as np
+
+from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.dates import Date
 
@@ -18,6 +22,7 @@ _DAYS = (
     r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]{3,})[-/., ]*(?P<year>\d{4}|\d\d)",
     r"(?P<month>[a-z]{3,})[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{4})",
 )
+_PLAIN = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?)?", re.ASCII)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
 _FORMS = [re.compile(rf"{_WEEKDAY}{day}(?:(?:t|_|:|,?\s+(?:at )?){_CLOCK})?z?") for day in _DAYS]
 _FORMS.append(
@@ -54,6 +59,16 @@ def _seconds(parts: dict[str, str | None]) -> float | None:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
     offset = (3600 * zone + 60 * zone_minutes) * (-1 if parts.get("sign") == "-" else 1)
     return 3600 * hour + 60 * minute + second - offset
+
+
+def read_instants(cells: Sequence[str], lines: Sequence[int], order: str | None) -> Array:
+    """As NumPy's dates. It reads ISO's spelling itself, which is many times faster."""
+    if all(map(_PLAIN.fullmatch, cells)):
+        with suppress(ValueError):
+            return np.array([cell.removesuffix("Z") for cell in cells], "M8[us]")
+    dates = read_dates(cells, lines, order)
+    days = np.array([f"{date.year:04}-{date.month:02}-{date.day:02}" for date in dates], "M8[D]")
+    return days + np.array([round(date.seconds * 1e6) for date in dates], "m8[us]")
 
 
 def read_dates(cells: Sequence[str], lines: Sequence[int], order: str | None) -> list[Date]:

@@ -13,6 +13,7 @@ from hoc_petsc import InputError, Problem, RunWarning
 from hoc_petsc.problem.data.units import measure_of
 
 X, Y = np.linspace(0, 8000, 9), np.array([0.0, 700, 2000, 3500, 6000])
+LINE = np.arange(5.0)
 HOURS = np.array([0.0, 1, 3])
 BOX = {"x": [500, 7500], "y": [100, 5900], "cells": [7, 5], "boundary": {"all": "wall"}}
 DATES = {"start": "2016-01-14", "end": "3 h"}
@@ -193,6 +194,10 @@ def test_like_on_a_periodic_axis_is_one_period(closed):
     assert (axis.lower, axis.upper, axis.cells) == (0, 2, 16)
 
 
+def unstructured(array):
+    return array.stack(node=("y", "x")).reset_index("node")
+
+
 def curvilinear(array):
     bent = like_roms(array)
     return bent.assign_coords(x_rho=bent.x_rho + 0.1 * bent.y_rho)
@@ -207,6 +212,7 @@ def curvilinear(array):
         (with_levels, {"index": {"depth": 2}}, {}, "positions 0 to 1"),
         (None, {"select": {"level": 1}}, {}, "no dimension 'level'"),
         (curvilinear, {}, {}, "curvilinear"),
+        (unstructured, {}, {}, "x and y share node"),
         (None, {}, {"x": [-1, 7000]}, "from 0 to 8000, but the box needs x from -1 to 7000"),
         (None, {}, {"end": "4 h"}, "to 2016-01-14 03:00, but the run needs 2016-01-14 00:00 to"),
         (None, {}, {"coordinates": "lonlat", "x": [0, 9], "y": [0, 9]}, "is in m"),
@@ -269,6 +275,18 @@ def test_without_dates_a_velocity_takes_its_last_frame_and_says_so():
         east = Problem(**settings, velocity=velocity)._model.equations[0].velocity[0]
         assert east.evaluate(x=900, y=800, t=30) == pytest.approx(truth(900, 800, time))
         assert ("last of its frames" in warnings_of(**settings, velocity=velocity)[1]) == (not keys)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [({"lon": LINE}, 'coordinates = "lonlat"'), ({"depth": LINE}, "grows downwards")],
+)
+def test_a_speed_that_does_not_go_with_its_axis_is_warned_of(lines, words):
+    speed = {
+        "file": xarray.DataArray(LINE, lines, attrs={"units": "m/s"}),
+        "axes": {"x": min(lines)},
+    }
+    assert words in warnings_of(x=[0, 4], cells=4, initial=0, end=0, velocity=speed)[1]
 
 
 def test_initial_data_are_the_last_frame_or_with_dates_those_at_the_start():
