@@ -47,7 +47,7 @@ class ProgressBar:
     def say(self, advice: str) -> None:
         """On a line of its own. The bar comes back at the next advance()."""
         self.close()
-        print(f"note: {advice}", file=sys.stderr, flush=True)
+        print(advice, file=sys.stderr, flush=True)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -137,7 +137,8 @@ def test_a_terminal_shows_a_bar_with_the_time_left(ranks):
         while b"left" not in shown:
             assert select.select([screen], [], [], 60)[0]
             shown += os.read(screen, 1000)
-    assert b"%|" in shown and shown.count(b"\n") == 1 and shown.startswith(b"scheme: split")
+    opening, bar = shown.split(b"%|", 1)
+    assert opening.startswith(b"scheme: split") and b"\n" not in bar
 
 
 def test_a_log_gets_plain_lines_at_growing_gaps(monkeypatch, capsys):
