@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs an example on two ranks, and leaves demo.png in the checkout. Arguments go to that run.
+# Runs a spill on a tidal coast on two ranks, and leaves demo.png, demo.gif and demo.nc in the
+# checkout. Arguments go to that run, which then draws only the picture.
 # Until PETSc is set up, which takes minutes, the embedded engine draws the picture first.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
-demo=(python scripts/run2d.py rotating-gaussian --cells 200 --plot demo.png)
+demo=(python scripts/run2d.py coastal-spill --matrix-free --plot demo.png --log)
 
 if ! scripts/setup.sh --check; then
     scripts/setup.sh --serial
@@ -20,5 +21,11 @@ if ! command -v mpiexec >/dev/null; then
     exit 1
 fi
 echo "demo: running on two ranks, with PETSc"
-mpiexec -n 2 "${demo[@]}" "$@"
+if (($#)); then
+    mpiexec -n 2 "${demo[@]}" "$@"
+else
+    mpiexec -n 2 "${demo[@]}" --output demo.nc --overwrite
+    python -m hoc_petsc plot demo.nc --animate --log
+    echo "demo: the animation is $PWD/demo.gif"
+fi
 echo "demo: the picture is $PWD/demo.png"

@@ -9,7 +9,7 @@ from benchmarks.processes import on_ranks
 from benchmarks.traffic import traffic_of_a_step
 
 PIECE = 48
-SCHEMES = ["split"]
+SCHEMES = "split", "unsplit"
 
 
 def cases(side):
