@@ -11,9 +11,9 @@ from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import Strip, cut, layers_holding
 
 _NODES_AT_ONCE = 2**15
-# The fourth difference of a resolved field is below this part of the sum of its terms' sizes.
-# That is a wave of eight cells.
-_SMOOTH = 0.1
+# The fourth difference of a resolved field is below this part of the first differences that make
+# it, which a wave of eight cells reaches. Ripples on a slope show against the second differences.
+_SMOOTH, _UNRIPPLED = 0.1, 0.4
 _REACH, _FALL_PER_NODE = 12, 0.8
 
 
@@ -49,8 +49,10 @@ def front_heights(engine: Engine, field: Field, weights: Sequence[float]) -> Fie
             continue
         for strip, values in _neighbourhoods(engine, field, axis):
             a, b, c, d = np.diff(values, axis=0)
-            terms = np.abs(a) + 3 * (np.abs(b) + np.abs(c)) + np.abs(d)
-            strip.of(engine.work)[...] = np.abs(d - a + 3 * (b - c)) - _SMOOTH * terms
+            slopes = np.abs(a) + 3 * (np.abs(b) + np.abs(c)) + np.abs(d)
+            bends = np.abs(b - a) + 2 * np.abs(c - b) + np.abs(d - c)
+            smooth = np.minimum(_SMOOTH * slopes, _UNRIPPLED * bends)
+            strip.of(engine.work)[...] = np.abs(d - a + 3 * (b - c)) - smooth
         for side in 0, 1:
             if piece.neighbour(axis, side) is None:  # A slope's mirror image is no front.
                 engine.work[layers(axis, side, GHOSTS)] = 0

@@ -231,7 +231,7 @@ class Control:
             return self._added_up(trial, sizes, horizon, share, comfort)
         # A switch errs once, at its own node. The mean error only keeps the step from growing.
         mean = trial.mean_error(sizes)
-        memory.unchecked += waited * mean
+        memory.unchecked += waited * mean * (2 * share <= 1)
         count = min(horizon, _LENIENT_HORIZON) if self._has_rough_sources else horizon
         return max(2 * share, min(mean * count / self._budget, 1.0))
 

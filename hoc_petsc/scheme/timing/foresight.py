@@ -84,8 +84,12 @@ class Foresight:
         ends = np.unique(np.concatenate([[self._model.start, self._model.end], *self.jumps]))
         gaps = np.diff(ends)
         between = (ends[:-1] + 0.4 * gaps)[gaps > 1e-14 * np.abs(ends).max()]
+        if not between.size:
+            return [self._model.start]
         inner = [time for time in self._extremes if np.abs(ends - time).min() > 1e-14 * abs(time)]
-        return [*between[:most].tolist(), *list(dict.fromkeys(inner))[:most]]
+        picked = np.arange(most) * _SPREAD[0] % 1 * len(between)
+        between = between if len(between) <= most else between[np.unique(picked.astype(int))]
+        return [*between.tolist(), *list(dict.fromkeys(inner))[:most]]
 
     def _quantities(self) -> Iterator[tuple[Quantity, tuple[int, int] | None]]:
         """Each driver, with the axis and the end of the side that it is given on."""
