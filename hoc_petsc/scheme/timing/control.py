@@ -33,6 +33,7 @@ _CREDIT_PER_STEP = 0.4
 # An error that falls more slowly than this power of the step comes from a switch inside the step.
 _SLOWEST_ORDER = 1.4
 _LENIENT_STEPS, _LENIENT_HORIZON = 64, 16
+_BRIEF, _LEAST_HORIZON = 8, 16
 # In tolerances.
 _LARGE_ERROR = 10
 
@@ -88,6 +89,13 @@ class Control:
         fields = frozenset(model.field_names)
         drivers = [each for equation in model.equations for each in equation.drivers()]
         self._reacts = np.array([bool(each.source.variables & fields) for each in model.equations])
+        self._is_fed = np.array(
+            [
+                not each.releases
+                and any(p.value and not p.value.is_zero for *_, p in each.side_parts())
+                for each in model.equations
+            ]
+        )
         # Whether the fields can come to change much faster than they did.
         self._is_eventful = model.step is None and (
             self._reacts.any() or any("t" in each.variables for each in drivers)
@@ -165,8 +173,8 @@ class Control:
         """What errors are relative to: the magnitude now, or the whole run's range if less."""
         least, greatest = self._extremes(survey)
         peak, now = np.maximum(-least, greatest), np.maximum(-survey.least, survey.greatest)
-        # The last traces of a reactant are not followed to the tolerance.
-        now = np.maximum(now, 0.1 * peak * self._reacts)
+        # The last traces of a reactant, or of what a side will refill, need not be followed.
+        now = np.maximum(now, 0.1 * peak * (self._reacts | self._is_fed))
         floor = np.maximum(1e-4 * peak, self.memory.least_sizes)
         sizes = np.maximum(np.minimum(now, greatest - least), floor)
         if self._has_rough_sources:  # Nor are the first traces of a product.
@@ -188,6 +196,9 @@ class Control:
         if self._model.step:
             self._check_fixed(trial, sizes, horizon, steps, time)
         else:
+            # A spell of steps far shorter than the run's mean is brief, and so are its errors.
+            brevity = _BRIEF * step * steps / (time - self._model.start) if steps else 1.0
+            horizon = min(horizon, max(horizon * brevity, _LEAST_HORIZON))
             ratio = self._ratio(trial, sizes, horizon, steps, waited)
             if ratio > 1 and not is_last_try:
                 self._refuse(trial, ratio, trial.error(sizes), steps)
