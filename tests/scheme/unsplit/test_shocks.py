@@ -1,0 +1,94 @@
+"""Riemann problems, against Osher's formula for the entropy solution."""
+
+import numpy as np
+import pytest
+from support import assert_conserves, assert_within, report, solve
+
+FLUXES = {
+    "u**2/2": lambda u: u**2 / 2,
+    "u*(1 - u)": lambda u: u * (1 - u),
+    "u**3": lambda u: u**3,
+    "u**2/(u**2 + 0.5*(1 - u)**2)": lambda u: u**2 / (u**2 + 0.5 * (1 - u) ** 2),
+    "(u**2 - 1)*(u**2 - 4)/4": lambda u: (u**2 - 1) * (u**2 - 4) / 4,
+    "sin(u)": np.sin,
+}
+BURGERS, TRAFFIC, CUBIC, BUCKLEY, QUARTIC, SINE = FLUXES
+
+
+def entropy_solution(flux, left, right, speeds):
+    """Between rising states u minimises f(u) - u x/t, and between falling ones it maximises it."""
+    states = np.linspace(left, right, 4001)
+    return states[
+        (np.sign(right - left) * (flux(states) - speeds[:, None] * states)).argmin(axis=1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flux", "left", "right", "end"),
+    [
+        (BURGERS, -0.5, 1, 0.6),
+        (TRAFFIC, 1, 0, 0.6),
+        (CUBIC, 1, -1, 0.25),
+        (CUBIC, -1, 1, 0.25),
+        (BUCKLEY, 1, 0, 0.5),
+        (BUCKLEY, 0, 1, 0.5),
+        (QUARTIC, 2, -2, 0.6),
+        (QUARTIC, -3, 3, 0.04),
+        (SINE, 3.5 * np.pi, np.pi / 4, 0.7),
+        (SINE, np.pi / 4, 3.5 * np.pi, 0.7),
+    ],
+)
+def test_the_error_falls_like_the_spacing(flux, left, right, end):
+    """A monotone scheme's L1 error is of order h log h, which falls by over 2.5 in two doublings."""
+    errors = []
+    for cells in 100, 400:
+        result = solve(
+            x=(-1, 1), cells=cells, flux=[flux], initial=f"where(x < 1e-9, {left}, {right})",
+            boundary={"x": "outflow"}, end=end, options={"matrix_free": True},
+        )  # fmt: skip
+        x = result.coordinates["x"] - 1 / cells
+        errors.append(
+            np.abs(result.gather() - entropy_solution(FLUXES[flux], left, right, x / end)).mean()
+        )
+        field = result.summary["fields"]["u"]
+        assert_within(field, min(left, right), max(left, right))
+        assert_conserves(field, 30)
+    assert errors[1] < errors[0] / 2.5 and errors[1] < 0.005 * abs(left - right)
+
+
+def test_an_open_side_lets_a_queue_drive_in():
+    """The fan's sonic point sits on the side, so cars enter at the road's capacity, 1/4."""
+    field = report(
+        x=(0, 1), cells=100, flux=[TRAFFIC], initial=0, end=0.5,
+        boundary={"x_lower": {"open": 1}, "x_upper": "outflow"},
+    )  # fmt: skip
+    assert field["mass"] == pytest.approx(0.25 * 0.5, rel=1e-3)
+
+
+def test_no_ripple_behind_a_jump_far_from_the_bounds():
+    field = report(
+        x=(0, 1), cells=100, velocity=[1], bounds=(0, 1), scheme="unsplit", end=1,
+        exact="0.2 + 0.6*(abs(mod(x - t, 1) - 0.5) < 0.205)",
+    )  # fmt: skip
+    assert_within(field, 0.199, 0.801)
+
+
+def test_the_kpp_spiral_has_a_fan_and_no_false_shock():
+    """Schemes that miss the entropy solution leave plateaus, so their values bunch together."""
+    result = solve("kpp-spiral", cells=80, options={"matrix_free": True})
+    assert_within(result.summary["fields"]["u"], np.pi / 4, 3.5 * np.pi)
+    x, y = np.meshgrid(*result.coordinates.values())
+    u = result.gather()
+    # In the fan, a point lies on a characteristic from the rim: x - t f'(u) is on the unit circle.
+    fan = (np.hypot(x, y) > 1.15) & (u > 1.2) & (u < 4) & (x > -0.5) & (y < -0.3)
+    radii = np.hypot(x - np.cos(u), y + np.sin(u))[fan]
+    assert fan.sum() > 300 and np.abs(radii - 1).mean() < 0.1
+
+
+def test_waves_of_a_system_split_as_they_should():
+    """u_t + v_x = 0, v_t + u_x = 0: a jump in u becomes two, with a plateau of 1/2 between."""
+    fields = {"u": {"flux": ["v"], "initial": "abs(x) < 1"}, "v": {"flux": ["u"], "initial": 0}}
+    result = solve(x=(-3, 3), cells=300, fields=fields, end=0.5)
+    plateau = np.abs(result.coordinates["x"] - 1) < 0.2
+    for name in fields:
+        np.testing.assert_allclose(result.gather(name)[plateau], 0.5, atol=2e-3)

@@ -1,0 +1,84 @@
+"""Convergence of the unsplit scheme, with its limiter on."""
+
+import numpy as np
+import pytest
+from support import errors_on, orders, report, solve
+
+from benchmarks.manufactured import plane_wave
+from benchmarks.sides import SIDE_KINDS, past_an_island, with_sides
+
+UNSPLIT = {"scheme": "unsplit", "options": {"matrix_free": True}}
+
+
+def orders_in_time(problem, counts):
+    fields = [solve(**problem, step=problem["end"] / count).gather() for count in counts]
+    return orders(np.abs(np.diff(fields, axis=0)).reshape(len(counts) - 1, -1).max(axis=1))
+
+
+@pytest.mark.parametrize("kind", SIDE_KINDS)
+def test_order_in_space_with_each_kind_of_side(kind):
+    errors = errors_on((24, 48), **with_sides(kind), step="2*h**2", **UNSPLIT)
+    assert orders(errors).min() > (3.8 if kind == "dirichlet" else 1.8)
+
+
+@pytest.mark.parametrize("kind", SIDE_KINDS)
+def test_fourth_order_in_time_with_each_kind_of_side(kind):
+    problem = with_sides(kind) | UNSPLIT | {"cells": 12}
+    assert orders_in_time(problem, (32, 64, 128)).min() > 3.7
+
+
+@pytest.mark.parametrize("kind", ["dirichlet", "robin", "wall"])
+def test_stiff_axes_are_second_order_in_time_or_better(kind):
+    """ROS34PW2 is third order, but loses up to one order at a side where the data move."""
+    problem = with_sides(kind, nu=1) | UNSPLIT | {"cells": 16}
+    assert orders_in_time(problem, (20, 40, 80)).min() > 1.8
+
+
+@pytest.mark.parametrize("order", [4, 6])
+@pytest.mark.parametrize(
+    "transport",
+    [{}, {"velocity": ["sin(2*pi*x)", "cos(2*pi*x + 5*t)"], "divergence": "2*pi*cos(2*pi*x)"}],
+    ids=["burgers", "varying"],
+)
+def test_order_in_space_on_a_periodic_box(transport, order):
+    problem = plane_wave(["2*pi", "-2*pi"], nu=0.01, **transport) | UNSPLIT | {"limiter": "bounds"}
+    # At Burgers' peaks the entropy fix leaves a share of order h^4 to the low-order flux.
+    expected = order if transport else 4
+    errors = errors_on([(24, 32), (48, 64)], **problem, order=order, end=0.02, step=2.5e-4)
+    assert orders(errors).min() > expected - 0.25
+
+
+def test_fourth_order_in_3d_with_dirichlet_sides():
+    problem = plane_wave([3, -2, 2.5], nu=0.1, velocity=["1 + y", "0.5 - z", "x"]) | UNSPLIT
+    errors = errors_on(
+        (10, 20), **problem, boundary={"all": {"dirichlet": "exact"}}, end=0.05, step="h**2/2"
+    )
+    assert orders(errors).min() > 3.7
+
+
+@pytest.mark.parametrize("profile", ["(1 + sin(2*pi*(x - t)))/2", "sin(pi*(x - t))**4"])
+def test_a_peak_on_its_bound_keeps_fourth_order(profile):
+    problem = {"x": (0, 1), "velocity": [1], "exact": profile, "bounds": (0, 1), "end": 1}
+    assert orders(errors_on((50, 100, 200), **problem, step="0.9*h", **UNSPLIT)).min() > 3.8
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_a_stream_function_keeps_the_order(order):
+    """Differences of its values at the corners of cells would be second order."""
+    velocity = ["1 + sin(2*pi*x)*cos(2*pi*y)", "-cos(2*pi*x)*sin(2*pi*y)"]
+    problem = plane_wave(["2*pi", "2*pi"], nu=0, velocity=velocity) | UNSPLIT
+    problem |= {"velocity": None, "stream_function": "y + sin(2*pi*x)*sin(2*pi*y)/(2*pi)"}
+    errors = errors_on((24, 48), **problem, order=order, end=0.05, step=1e-3)
+    assert orders(errors).min() > order - 0.25
+
+
+def test_the_rotating_gaussian_at_sixth_order():
+    """Fourth order needs 200 cells for this error, by the paper's table."""
+    settings = {"integrator": None, "limiter": None, "step": "auto", "order": 6, "cells": 112}
+    field = report("rotating-gaussian", **settings, **UNSPLIT)
+    assert field["error_max"] < 1e-5 and field["run_min"] >= 0
+
+
+def test_a_stepped_coast_is_first_order():
+    errors = errors_on((30, 60), **past_an_island(0.01), step="h/8", **UNSPLIT)
+    assert orders(errors).min() > 0.8
