@@ -94,8 +94,12 @@ class CompactFlux:
         flux: Expression,
         values: Expression,
         extra: Operand = ZERO,
+        near_sides: Operand = ZERO,
     ) -> None:
-        """Write the flux, plus `extra`, on open faces, and 0 on the rank's other faces."""
+        """Write the flux, plus `extra`, on open faces, and 0 on the rank's other faces.
+
+        `near_sides` is added on the two faces nearest to each side.
+        """
         cells, axis, piece = self._cells, self._axis, self._cells.piece
         work = of(cells.engine.work)
         before = self._rest.write(plan, cells.engine.work, flux, values)
@@ -112,6 +116,8 @@ class CompactFlux:
                 eliminations.append(Loop(piece, [(inside, moved)], region))
                 bend = _OUTSIDE[self._order] * self._extrapolated(self._bend(values), inward)
                 after.append(Loop(piece, [(out, out - bend)], region))
+                nearest = {axis: range(face - edge.side, face - edge.side + 2)}
+                after.append(Loop(piece, [(out, out + near_sides)], nearest))
         plan.append(functools.partial(self._solve, task_of(before + eliminations), task_of(after)))
 
     def _extrapolated(self, values: Expression, inward: int) -> Expression:

@@ -9,7 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, of
-from hoc_petsc.problem.model import Kind, Model
+from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.cells import Cells, is_crossed
 from hoc_petsc.scheme.unsplit.conduction import Conduction
@@ -72,8 +72,9 @@ class FieldTerms:
             {axis: Implicit(flux, part, mass) for axis, flux in self.stiff_fluxes.items()}
             for part, mass in ((ROS34PW2.gamma, _HIGH_ORDER_MASS), (1.0, 0.0))
         )
-        self._unfactored: dict[tuple[int, ...], Unfactored] = {}
+        self._unfactored: dict[tuple[float, ...], Unfactored] = {}
         self._moment = moment
+        self._axes_commute = _axes_commute(model, equation)
         # Outside the stages these serve as scratch.
         self.scratch = [cells.new_array() for _ in range(max(2, len(cells.axes)))]
         self.fluxes = [self.scratch[a] if a in self.axes else ZERO for a in cells.axes]
@@ -85,19 +86,24 @@ class FieldTerms:
     def stiff_axes(self, stiff: Iterable[int]) -> list[int]:
         return [axis for axis in stiff if axis in self.stiff_fluxes]
 
-    def unfactored(self, stiff: Iterable[int]) -> Unfactored:
+    def unfactored(self, stiff: Iterable[int], part: float = 1.0) -> Unfactored:
         fluxes = {axis: self.stiff_fluxes[axis] for axis in self.stiff_axes(stiff)}
-        if (key := tuple(fluxes)) not in self._unfactored:
+        if (key := (part, *fluxes)) not in self._unfactored:
             self._unfactored[key] = Unfactored(
-                self.cells, fluxes, self.sides, self.gauge, self._moment
+                self.cells, fluxes, self.sides, self.gauge, self._moment, part
             )
         return self._unfactored[key]
+
+    def may_factor(self, stiff: Iterable[int]) -> bool:
+        """Whether the high-order step may solve along each stiff axis in turn."""
+        return len(self.stiff_axes(stiff)) < 2 or self._axes_commute
 
     def set_step(self, step: float, stiff: Iterable[int], slopes: Array, *, limited: bool) -> None:
         """Factor what the stiff axes need. `slopes` is indexed [axis, side]."""
         for axis in (axes := self.stiff_axes(stiff)):
             self.stiff_fluxes[axis].set_slopes(slopes[axis])
-            self.high_solves[axis].set_step(step)
+            if self.may_factor(axes):
+                self.high_solves[axis].set_step(step)
             if limited and len(axes) == 1:
                 self.low_solves[axis].set_step(step)
 
@@ -113,6 +119,17 @@ class FieldTerms:
             unfactored.close()
         if self.flow:
             self.flow.close()
+
+
+def _axes_commute(model: Model, equation: Equation) -> bool:
+    """They do if diffusion along each axis is the same on all of its lines."""
+    if model.fluid or model.lonlat or any(side.parts for pair in equation.sides for side in pair):
+        return False
+    alone = [
+        each.variables <= {name}
+        for name, each in zip(model.axis_names, equation.diffusivity, strict=True)
+    ]
+    return all(alone) and not (equation.capacity and len(equation.capacity.variables) > 1)
 
 
 def exchange_nodes(

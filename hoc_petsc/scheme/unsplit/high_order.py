@@ -4,12 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
 from hoc_petsc.kernels.expressions import ZERO, Expression, total
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_faces, exchange_nodes
 from hoc_petsc.scheme.unsplit.sampled import slope_at, value_at
 from hoc_petsc.scheme.unsplit.tableaux import RK4, ROS34PW2, Tableau
+
+# The method is stable while the true diffusion is at most 1.5 times that of its matrix, and the
+# compact flux is up to 1.7 times the second-order one.
+_STRENGTH = 1.2
 
 
 class HighOrder:
@@ -42,8 +47,7 @@ class HighOrder:
                 change = field.step * (
                     field.cells.net(field.fluxes) + field.cells.free * total(local)
                 )
-                for axis in field.stiff_axes(self._stiff):
-                    self._add_solve(plan, field, axis, number, change)
+                self._add_solves(plan, field, number, change)
                 self._add_update(plan, field, number, change, local)
 
     def _add_rates(
@@ -61,16 +65,35 @@ class HighOrder:
         slopes = [slope_at(self._tableau.time(stage)) for stage in range(len(weights))]
         return np.dot(weights, slopes)
 
-    def _add_solve(
-        self, plan: Plan, field: FieldTerms, axis: int, number: int, change: Expression
-    ) -> None:
-        """The matrix is factored by axis, so each solve sees what the earlier ones did."""
-        gamma, given = self._tableau.gamma, field.values(self._spare)
-        weights = [weight / gamma for weight in self._tableau.g[number]]
+    def _add_given(
+        self, plan: Plan, field: FieldTerms, number: int, change: Expression
+    ) -> Expression:
+        """What a stage's solve acts on: its change so far, and a mixture of the earlier ones."""
+        given = field.values(self._spare)
+        weights = [weight / self._tableau.gamma for weight in self._tableau.g[number]]
         earlier = total(w * each for w, each in zip(weights, field.changes, strict=False))
         add_loop(plan, self._piece, [(given, change + earlier)])
         field.sides.impose(plan, given, self._given_change([*weights, 1]).tolist())
-        field.high_solves[axis].add(plan, field.fluxes[axis], field.fluxes[axis], gamma, given)
+        return given
+
+    def _add_solves(self, plan: Plan, field: FieldTerms, number: int, change: Expression) -> None:
+        """Add to the fluxes what diffusion on the stiff axes does about the stage's change."""
+        gamma, axes = self._tableau.gamma, field.stiff_axes(self._stiff)
+        if field.may_factor(axes):
+            for axis in axes:
+                given, flux = self._add_given(plan, field, number, change), field.fluxes[axis]
+                field.high_solves[axis].add(plan, flux, flux, gamma, given)
+            return
+        given, part = self._add_given(plan, field, number, change), _STRENGTH * gamma
+        solve = field.unfactored(axes, part)
+        add_loop(plan, self._piece, [(solve.guess, (1 - field.cells.free) * given)])
+        solve.add(plan, given, None)
+        wanted = dict.fromkeys(axes, [solve.guess])
+        add_exchange(plan, field.cells.engine.team, self._piece, wanted, (1, 1))
+        for axis in axes:
+            flux, faces = field.fluxes[axis], {axis: range(-1, self._piece.sizes[axis])}
+            added = part * field.stiff_fluxes[axis].whole(solve.guess)
+            add_loop(plan, self._piece, [(flux, flux + added)], faces)
 
     def _add_update(
         self,

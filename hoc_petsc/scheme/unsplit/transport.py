@@ -6,18 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import ALL, Plan, Region, add_loop, arrays_of
+from hoc_petsc.engines.loops import Plan, Region, add_loop, arrays_of
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, of, where
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.cells import Cells, Edge
 from hoc_petsc.scheme.unsplit.compact import CompactFlux
 from hoc_petsc.scheme.unsplit.conduction import Conduction
+from hoc_petsc.scheme.unsplit.damping import Damping
 from hoc_petsc.scheme.unsplit.flows import Flow
 from hoc_petsc.scheme.unsplit.sampled import Moment, Sampled
 
-# The states between a face's two at which Godunov's flux looks for its extremum.
-_GODUNOV_PARTS = 0.0, 0.25, 0.5, 0.75, 1.0
+# The states between a face's two at which the flux is sampled.
+_SAMPLED_PARTS = 0.0, 0.25, 0.5, 0.75, 1.0
 
 
 class Transport(ABC):
@@ -57,6 +58,7 @@ class Carried(Transport):
         flow: Flow | None,
     ):
         self._flow = flow
+        self._dampings = {axis: Damping(cells, axis) for axis in (flow.axes if flow else ())}
         compact = {}
         for axis, conduction in enumerate(conductions):
             moves = flow is not None and axis in flow.axes
@@ -73,7 +75,12 @@ class Carried(Transport):
         for axis, compact in self._compact.items():
             nodal, change = (speeds.nodes[axis], speeds.changes[axis]) if speeds else (ZERO, ZERO)
             extra = change * ((values + values.shifted(axis)) / 2)
-            compact.add(plan, out[axis], nodal * values, values, extra)
+            near_sides = ZERO
+            if damping := self._dampings.get(axis):
+                near_sides = damping.flux(nodal, values)
+                if damping.is_everywhere:
+                    extra, near_sides = extra + near_sides, ZERO
+            compact.add(plan, out[axis], nodal * values, values, extra, near_sides)
 
     def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
         values = self._values(state)
@@ -91,8 +98,8 @@ class Carried(Transport):
 class General(Transport):
     """F(fields, x, t). `speeds` has the steepest slope along each axis, of any field's flux.
 
-    The flux that keeps the range is Godunov's. One that depends on other fields has no such
-    formula, and takes Lax and Friedrichs's, with those speeds.
+    The flux that keeps the range is Rusanov's, and on a side Godunov's. One that depends on other
+    fields takes Lax and Friedrichs's, with those speeds.
     """
 
     def __init__(
@@ -113,6 +120,7 @@ class General(Transport):
         self.speeds = np.zeros((len(cells.axes), 1, 1, 1))
         self.convecting = list(self._fluxes)
         self._stored = [cells.new_array() if axis in self._fluxes else ZERO for axis in cells.axes]
+        self._scratch = [of(np.zeros(cells.piece.shape)) for _ in range(2)]
         self._at_nodes, self._at_faces, self._at_sides, weights = {}, {}, {}, {}
         for axis, flux in self._fluxes.items():
             points, needed = cells.points_past(axis, 0.5), np.array(True)
@@ -166,9 +174,27 @@ class General(Transport):
             ]
         for axis, flux in self._at_faces.items():
             above = where(self._cells.open[axis], values.shifted(axis), values)
-            self._godunov(plan, self._stored[axis], flux, 0.5, values, above, ALL)
+            self._rusanov(plan, self._stored[axis], flux, values, above)
         self._exchange(plan, (1, 0))
         return [weight * flux for weight, flux in zip(self.face_weights, self._stored, strict=True)]
+
+    def _rusanov(
+        self, plan: Plan, out: Expression, flux: Sampled, below: Expression, above: Expression
+    ) -> None:
+        """Its speed is the steepest secant between samples, so it needs no derivative."""
+        piece, probe = self._cells.piece, self._values(self._probe)
+        last, steepest = self._scratch
+        found: list[tuple[Expression, Expression]] = []
+        for part in _SAMPLED_PARTS:
+            between = above if part == 1 else below + known(part) * (above - below)
+            add_loop(plan, piece, [*found, (probe, between)])
+            value = flux.at(plan, 0.5, self._probe)
+            largest = maximum(abs(value - last), steepest)
+            found = [(last, value), (steepest, largest)]
+            if part == 0:
+                found = [(last, value), (steepest, ZERO), (out, value)]
+        spread = (len(_SAMPLED_PARTS) - 1) * where(below < above, -largest, largest)
+        add_loop(plan, piece, [(out, (out + value + spread) / 2)])
 
     def _godunov(
         self,
@@ -183,7 +209,7 @@ class General(Transport):
         """The least flux between rising states, and the greatest between falling ones."""
         piece, probe = self._cells.piece, self._values(self._probe)
         found: list[tuple[Expression, Expression]] = []
-        for part in _GODUNOV_PARTS:
+        for part in _SAMPLED_PARTS:
             between = above if part == 1 else below + known(part) * (above - below)
             add_loop(plan, piece, [*found, (probe, between)], region)
             value = flux.at(plan, time, self._probe)

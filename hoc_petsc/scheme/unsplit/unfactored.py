@@ -1,7 +1,8 @@
-"""Backward Euler on several stiff axes at once.
+"""Implicit diffusion on several stiff axes at once.
 
 One solve for each axis would be cheaper, but its steady state depends on the step. The limiter
 cannot undo that near a bound, and a run to steady state would need thousands of short steps.
+The high-order step may be factored by axis, but is then unstable unless the axes commute.
 """
 
 import math
@@ -30,7 +31,7 @@ _MULTIGRID_FROM = 300
 
 
 class Unfactored:
-    """`guess` must hold the high-order result, which is the answer unless the limiter acted.
+    """Backward Euler over `part` of a step. `guess` holds a first guess, and then the solution.
 
     Each correction is applied as a flux, so the mass does not depend on how exact the solves are.
     """
@@ -42,16 +43,17 @@ class Unfactored:
         sides: Sides,
         gauge: CellGauge,
         moment: Moment,
+        part: float,
     ):
         self._cells, self._fluxes, self._sides = cells, fluxes, sides
-        self._gauge, self._moment = gauge, moment
+        self._gauge, self._moment, self._part = gauge, moment, part
         self.guess, self._correction = cells.new_array(), cells.new_array()
         self._solvers: RecentSolvers[Poisson] = RecentSolvers()
         rates = [cells.pull(axis) * flux.conductance for axis, flux in fluxes.items()]
         self._rate = float(cells.engine.team.maximum(Maxima(cells.piece, [total(rates)])())[0])
 
     def _new_solver(self) -> Poisson:
-        cells, step, fluxes = self._cells, self._moment.step, self._fluxes
+        cells, step, fluxes = self._cells, self._part * self._moment.step, self._fluxes
         exchange = total(cells.areas[axis] * flux.exchange for axis, flux in fluxes.items())
         conductances = [step * fluxes[a].conductance if a in fluxes else ZERO for a in cells.axes]
         weights = laplacian(cells, conductances, cells.volume + step * exchange)
@@ -59,27 +61,28 @@ class Unfactored:
         return cells.engine.poisson("diffuse", weights, multigrid=multigrid)
 
     def _add_effect(
-        self, plan: Plan, values: Expression, of_what: Expression, gains: Array
+        self, plan: Plan, values: Expression, of_what: Expression, gains: Array | None
     ) -> None:
-        cells, step = self._cells, self._moment.step
+        cells, step = self._cells, self._part * self._moment.step
         add_exchange(
             plan, cells.engine.team, cells.piece, dict.fromkeys(self._fluxes, [of_what]), (1, 1)
         )
         moved = [
             step * self._fluxes[a].whole(of_what) if a in self._fluxes else ZERO for a in cells.axes
         ]
-        self._sides.add_gains(plan, gains, moved)
+        if gains is not None:
+            self._sides.add_gains(plan, gains, moved)
         add_loop(plan, cells.piece, [(values, values + cells.net(moved))])
 
-    def add(self, plan: Plan, values: Expression, gains: Array) -> None:
-        """In place. The result is within the bounds but for round-off."""
+    def add(self, plan: Plan, values: Expression, gains: Array | None) -> None:
+        """In place. With `gains` the values are the field's, and end within round-off of its bounds."""
         cells, piece = self._cells, self._cells.piece
         self._add_effect(plan, values, self.guess, gains)
         correcting: Plan = []
         self._add_effect(correcting, values, self._correction, gains)
         add_loop(correcting, piece, [(self.guess, self.guess + self._correction)])
         residual = cells.free * (values - self.guess)
-        excess = cells.free * abs(self._gauge.clipped(values) - values)
+        excess = cells.free * abs(self._gauge.clipped(values) - values) * (gains is not None)
         sizes = Maxima(piece, [abs(residual), excess, maximum(abs(values), abs(self.guess))])
         write = Loop(piece, [(of(cells.engine.work), cells.volume * residual)]).run
         correct = cells.engine.logged("Solve K", lambda: self._correct(write, correcting))

@@ -57,12 +57,12 @@ def test_the_error_falls_like_the_spacing(flux, left, right, end):
 
 
 def test_an_open_side_lets_a_queue_drive_in():
-    """The fan's sonic point sits on the side, so cars enter at the road's capacity, 1/4."""
+    """The fan's sonic point sits on the side, so cars enter at the road's capacity, 1/4, to O(h)."""
     field = report(
         x=(0, 1), cells=100, flux=[TRAFFIC], initial=0, end=0.5,
         boundary={"x_lower": {"open": 1}, "x_upper": "outflow"},
     )  # fmt: skip
-    assert field["mass"] == pytest.approx(0.25 * 0.5, rel=1e-3)
+    assert field["mass"] == pytest.approx(0.25 * 0.5, rel=1 / 100)
 
 
 def test_no_ripple_behind_a_jump_far_from_the_bounds():

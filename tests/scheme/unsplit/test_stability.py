@@ -33,9 +33,10 @@ def growth(settings, longest):
 
 @pytest.mark.parametrize("order", [4, 6])
 @pytest.mark.parametrize("side", ["periodic", "dirichlet", "open"])
-def test_any_peclet_number_in_1d(side, order):
+@pytest.mark.parametrize("cells", [15, 24])
+def test_any_peclet_number_in_1d(side, order, cells):
     for peclet in 1e-4, 0.1, 0.5, 1, 2, 5, 100, np.inf:
-        problem = {"x": (0, 24), "cells": 24, "velocity": [1], "diffusivity": 1 / peclet}
+        problem = {"x": (0, cells), "cells": cells, "velocity": [1], "diffusivity": 1 / peclet}
         radius = growth(problem | {"boundary": {"x": SIDES[side]}, "order": order}, 1e9)
         assert radius <= 1 + 1e-9, peclet
 
@@ -62,3 +63,17 @@ def test_a_channel_with_stiff_axes(fluid, diffusivity, order):
         "diffusivity": diffusivity, "boundary": {"x": {"open": 0}, "y": "wall"}, "order": order,
     }  # fmt: skip
     assert growth(problem, 1e9) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"fluid": "hypot(x - 4, y - 4) > 1.5"},
+        {"boundary": {"x": "wall", "y": [{"where": "x < 4", "dirichlet": 0}, "wall"]}},
+        {"diffusivity": "exp(3*sin(x*y))"},
+    ],
+    ids=["land", "parts", "medium"],
+)
+def test_stiff_axes_that_do_not_commute(settings):
+    problem = {"x": (0, 9), "y": (0, 8), "cells": (9, 8), "diffusivity": 1, "order": 6}
+    assert growth(problem | {"boundary": {"all": "wall"}} | settings, 1e4) <= 1 + 1e-9
