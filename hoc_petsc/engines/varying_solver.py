@@ -2,7 +2,8 @@
 
 Each rank solves its piece as if the values beyond its ends were zero. The system that joins the
 pieces is then eliminated up the line of ranks, and substituted back down it. So a rank sends two
-messages in a solve, whatever the rank count and the stiffness.
+messages in a solve, whatever the rank count and the stiffness. That chain takes time in proportion
+to the ranks, so where nothing passes through a whole piece, neighbours settle their joints alone.
 """
 
 import functools
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros, layers
+from hoc_petsc.engines.coupling import NEGLIGIBLE
 from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
@@ -48,7 +50,11 @@ class VaryingSolver:
             outer, _, inner = lines.shape
             scratch = np.empty((2, outer, inner)), aligned_zeros([max(inner, LANES)])
             self._sweep = functools.partial(sweep, lines, work.reshape(-1), table, *scratch)
-        self._chain = _Chain(team, piece, axis, spikes, work) if coupled else None
+        self._chain: _Chain | _Joints | None = None
+        if self.hops > 1 and team.maximum(_through(spikes, axis)) <= NEGLIGIBLE:
+            self._chain, self.hops = _Joints(team, piece, axis, spikes, work), 1
+        elif coupled:
+            self._chain = _Chain(team, piece, axis, spikes, work)
 
     def solve(self, before: Task = nothing, after: Task = nothing) -> None:
         before(WHOLE)
@@ -59,6 +65,38 @@ class VaryingSolver:
 
     def close(self) -> None:
         """It holds nothing but arrays."""
+
+
+def _through(spikes: Sequence[Array], axis: int) -> float:
+    """The most that one end of a piece feels of the value beyond its other end."""
+    return max(np.abs(spike[layers(axis, 1 - side)]).max() for side, spike in enumerate(spikes))
+
+
+def _correction(piece: Piece, spikes: Sequence[Array], beyond: Array, work: Array) -> Loop:
+    values, lower, upper = of(work), of(spikes[0]), of(spikes[1])
+    return Loop(piece, [(values, values - lower * of(beyond[0]) - upper * of(beyond[1]))])
+
+
+class _Joints:
+    """The two values that face each other across a joint depend on each other alone."""
+
+    def __init__(self, team: Team, piece: Piece, axis: int, spikes: Sequence[Array], work: Array):
+        self._team = team
+        self._ends = [work[layers(axis, side)] for side in (0, 1)]
+        self._own, self._theirs, self._beyond = np.zeros((3, 2, *self._ends[0].shape))
+        ranks = [(s, rank) for s in (0, 1) if (rank := piece.neighbour(axis, s)) is not None]
+        self._sends = [(self._own[side], rank, _TAG + side) for side, rank in ranks]
+        self._receives = [(self._theirs[side], rank, _TAG + 1 - side) for side, rank in ranks]
+        self._own[...] = [spike[layers(axis, side)] for side, spike in enumerate(spikes)]
+        team.exchange(self._sends, self._receives)
+        self._their_tips, self._scale = self._theirs.copy(), 1 / (1 - self._own * self._theirs)
+        self._correct = _correction(piece, spikes, self._beyond, work).run
+
+    def join(self) -> None:
+        self._own[0], self._own[1] = self._ends
+        self._team.exchange(self._sends, self._receives)
+        self._beyond[...] = self._scale * (self._theirs - self._their_tips * self._own)
+        self._correct()
 
 
 class _Chain:
@@ -100,10 +138,8 @@ class _Chain:
         )
         self._send(self._passed, self._next)
 
-        self._below, self._above = np.zeros(shape), np.zeros(shape)
-        values, lower, upper = of(work), of(spikes[0]), of(spikes[1])
-        corrected = values - lower * of(self._below) - upper * of(self._above)
-        self._correct = Loop(piece, [(values, corrected)]).run
+        self._below, self._above = beyond = np.zeros((2, *shape))
+        self._correct = _correction(piece, spikes, beyond, work).run
 
     def _receive(self, values: Array, rank: int | None) -> None:
         if rank is not None:

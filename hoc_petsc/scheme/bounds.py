@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from hoc_petsc.problem.model import Bounds, Equation, Kind, Model, Side
 from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.extrema import best_points, refine
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.timing.foresight import sample_times
 
 _ROUND_OFF = 1e-12
 _BOUNDARY_SAMPLES = 2**20
@@ -21,13 +21,6 @@ _EVERYWHERE = np.ones((1, 1, 1), bool)
 
 # Some points, and which of them count.
 _Places = tuple[Mapping[str, Array], Array]
-
-
-def find_bounds(
-    model: Model, spaces: Sequence[Any], fluxes: Sequence[Any], state: State
-) -> tuple[list[Bounds], list[float]]:
-    solenoidal = [not (flux and flux.velocity) or flux.velocity.divergence_free for flux in fluxes]
-    return bounds_of(model, spaces[0].engine, solenoidal, state)[:2]
 
 
 def bounds_of(
@@ -127,7 +120,7 @@ def _stays_positive(
         states = list(itertools.product(*(levels[name] for name in names)))
         inputs = {name: np.zeros(()) for name in ("t", *names)}
         evaluate = quantity.bind(places[0], inputs)
-        times = np.sort(model.sample_times([quantity], 33))
+        times = np.sort(sample_times(model, [quantity], 33))
         is_small = not quantity.variables >= set(model.axis_names)
         for inputs["t"][()] in _times(model, quantity, times) if is_small else times:
             for values in states[:: 1 + len(states) // 100]:
@@ -202,7 +195,11 @@ def _boundary_range(
     assert value
     face_nodes = math.prod(each.nodes for each in model.axes) // normal.nodes
     count = min(max(_BOUNDARY_SAMPLES // face_nodes, 33), 2049) if "t" in value.variables else 1
-    times = _times(model, value, np.linspace(model.start, model.end, count))
+    times = _times(
+        model,
+        value,
+        [*np.linspace(model.start, model.end, count), *sample_times(model, [value], 33)],
+    )
     position = (normal.lower, normal.upper)[side]
     where = {each.name: (each.lower, each.upper, each.spacing) for each in model.axes}
     where[normal.name] = (position, position, 0.0)

@@ -12,6 +12,7 @@ from hoc_petsc.scheme.bounds import data_range
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.terms.flux_survey import survey_flux
+from hoc_petsc.scheme.timing.foresight import sample_times
 
 _RESOLVED_PECLET = 2
 # The diffusion number of a step from which the splitting error would set the step instead.
@@ -88,7 +89,7 @@ def _survey_velocity(
     # By axis: the speed, then on each side the inward speed and the speed.
     found = np.zeros((len(model.axes), 5))
     for time in sorted(
-        model.sample_times([*equation.velocity, *equation.potential], _SURVEYED_TIMES)
+        sample_times(model, [*equation.velocity, *equation.potential], _SURVEYED_TIMES)
     ):
         for axis, values in enumerate(_components(model, engine, equation, time)):
             row = [np.abs(values).max(), 0, 0, 0, 0]

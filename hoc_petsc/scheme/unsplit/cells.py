@@ -99,6 +99,7 @@ class Cells:
         self.points = engine.piece.coordinates()
         self.wet = np.ones((1, 1, 1), bool) if fluid is None else fluid
         self._lonlat, self._capacity = model.lonlat, equation.capacity
+        self._advective = equation.advective
         self.fluid = known(self.spread(self.wet))
         self.within, self.inside, self.widths, self._per_width = zip(
             *map(self._lines, self.axes), strict=True
@@ -154,6 +155,13 @@ class Cells:
                 if part.kind == Kind.DIRICHLET:
                     values[edge.layer] *= ~nodes if in_parts else 0
         return known(self.spread(values))
+
+    def passable(self, edge: Edge) -> Expression:
+        """Where the velocity goes through a side. Advection stops at a flux side as at a wall."""
+        parts = (
+            n for part, n in edge.crossed() if not (self._advective and part.kind == Kind.FLUX)
+        )
+        return total(map(known, parts))
 
     def lengths(self, points: Points) -> list[Array | float]:
         """The metres in a unit of each coordinate."""

@@ -10,7 +10,7 @@ from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan, add_loop, carry_out
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import RunError
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total, where
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, where
 from hoc_petsc.problem.model import Equation
 from hoc_petsc.scheme.state import Sampler
 from hoc_petsc.scheme.unsplit.cells import Cells, sample
@@ -89,7 +89,7 @@ class FaceVelocity:
         for axis, interpolation in self._interpolations.items():
             interpolation.add(plan, speeds.faces[axis], speeds.nodes[axis], ZERO)
         for edge in cells.edges:
-            through = total(known(nodes) for _, nodes in edge.crossed()) * speeds.nodes[edge.axis]
+            through = cells.passable(edge) * speeds.nodes[edge.axis]
             add_loop(plan, piece, [(edge.face(speeds.faces[edge.axis]), through)], edge.region)
         add_exchange(plan, team, piece, {a: [speeds.faces[a]] for a in self.axes}, (1, 0))
         self._slots.append((plan, self._projection.of(*speeds[1:]) if self._projection else None))

@@ -35,7 +35,7 @@ class FieldTerms:
 
     def __init__(self, model: Model, number: int, cells: Cells, moment: Moment, state: State):
         self.equation = equation = model.equations[number]
-        self.number, self.cells, self.step = number, cells, moment.step
+        self.number, self.cells, self.step, self.order = number, cells, moment.step, model.order
         self.gains = state.fields[number].gains
         self.conductions = [Conduction(cells, a, equation.diffusivity[a]) for a in cells.axes]
         self.flow = make_flow(model, cells, equation, moment)

@@ -11,6 +11,7 @@ from hoc_petsc.engines.loops import Maxima
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total
 from hoc_petsc.problem.model import Equation, Kind, Model
+from hoc_petsc.scheme.timing.foresight import sample_times
 from hoc_petsc.scheme.unsplit.cells import Cells, sample
 from hoc_petsc.scheme.unsplit.face_velocity import FaceVelocity, Speeds
 from hoc_petsc.scheme.unsplit.sampled import SIMPSON, Mixture, Moment, Snapshots, value_at
@@ -25,7 +26,7 @@ def _combined(slots: Sequence[Speeds], mix: Callable[..., Expression]) -> Speeds
 
 
 class Flow(ABC):
-    """Its rates are those at which it crosses a whole cell, and at which it can empty any cell.
+    """Its rates are of crossing a whole cell, of emptying any cell, and of crossing by axis.
 
     `divergence` is the largest that was found, and `enters_by` names outflows that it enters by.
     """
@@ -50,7 +51,8 @@ class Flow(ABC):
             leaving.append(maximum(above, 0) + maximum(-below, 0))
             entering.append(maximum(-above, 0) + maximum(below, 0))
         emptying = entering if self._advective else leaving
-        return Maxima(cells.piece, [cells.summed(crossing), cells.summed(emptying)])
+        by_axis = [cells.pull(axis) * each for axis, each in enumerate(crossing)]
+        return Maxima(cells.piece, [cells.summed(crossing), cells.summed(emptying), *by_axis])
 
     def _survey(self, model: Model, equation: Equation) -> None:
         cells, speeds = self._cells, self._slots[0]
@@ -60,7 +62,7 @@ class Flow(ABC):
             (a, s, part) for a, s, part in equation.side_parts() if part.kind == Kind.OUTFLOW
         ]
         largest = np.zeros(2 + len(outflows))
-        times = model.sample_times(quantities, _SURVEYED_TIMES)
+        times = sample_times(model, quantities, _SURVEYED_TIMES)
         for time in sorted(times[:1] if self.projects and not outflows else times, reverse=True):
             with cells.engine.team.together():
                 for quantity in quantities:
@@ -144,7 +146,7 @@ class FramedFlow(Flow):
         within = times[(times >= first) & (times <= last)]
         self._frames = np.unique([*within, min(first, model.start), max(last, model.end)])
         self._times = [math.nan, math.nan]
-        self._slot_rates = np.zeros((2, 2))
+        self._slot_rates = np.zeros((2, 2 + len(cells.axes)))
         self._blends: dict[float, Array] = {}
         moment.refreshing.append(self._refresh)
 

@@ -8,13 +8,14 @@ from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
 from hoc_petsc.kernels.expressions import ZERO, Expression, total
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.bounded import Bounded
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_faces, exchange_nodes
 from hoc_petsc.scheme.unsplit.sampled import slope_at, value_at
 from hoc_petsc.scheme.unsplit.tableaux import RK4, ROS34PW2, Tableau
 
-# The method is stable while the true diffusion is at most 1.5 times that of its matrix, and the
-# compact flux is up to 1.7 times the second-order one.
-_STRENGTH = 1.2
+# By order. The method is stable while the true diffusion is at most 1.5 times that of its matrix.
+# The compact flux is up to 1.5 and 1.7 times the second-order one, and more beside a coast.
+_STRENGTH = {4: 1.2, 6: 1.6}
 
 
 class HighOrder:
@@ -27,8 +28,9 @@ class HighOrder:
         start: State,
         stage: State,
         spare: State,
+        bounded: Bounded,
     ):
-        self._fields, self._stiff = fields, stiff
+        self._fields, self._stiff, self._bounded = fields, stiff, bounded
         self._start, self._stage, self._spare = start, stage, spare
         self._tableau: Tableau = ROS34PW2 if stiff else RK4
         self._piece = fields[0].cells.piece
@@ -40,7 +42,8 @@ class HighOrder:
             if number:
                 exchange_nodes(plan, fields, [[field.values(state)] for field in fields], 2)
             # Every rate is taken before any field changes.
-            rates = [self._add_rates(plan, field, time, state) for field in fields]
+            seen = self._bounded.view(plan, state) if number else state
+            rates = [self._add_rates(plan, field, time, state, seen) for field in fields]
             if self._stiff or number < len(self._tableau.b) - 1:
                 exchange_faces(plan, fields, [field.fluxes for field in fields])
             for field, local in zip(fields, rates, strict=True):
@@ -51,14 +54,16 @@ class HighOrder:
                 self._add_update(plan, field, number, change, local)
 
     def _add_rates(
-        self, plan: Plan, field: FieldTerms, time: float, state: State
+        self, plan: Plan, field: FieldTerms, time: float, state: State, seen: State
     ) -> list[Expression]:
         """Write the fluxes, and return the local terms."""
-        field.transport.add_compact(plan, field.fluxes, time, state)
+        field.transport.add_compact(plan, field.fluxes, time, state, seen)
         still = [(field.fluxes[a], 0.0) for a in field.axes if a not in field.transport.axes]
         add_loop(plan, self._piece, still)
-        field.sides.add_fluxes(plan, field.fluxes, field.transport, time, state, state)
-        return [term.during(plan, time, state) for term in field.local_terms]
+        field.sides.add_fluxes(plan, field.fluxes, field.transport, time, state, seen)
+        return [
+            term.during(plan, time, seen if term.drains else state) for term in field.local_terms
+        ]
 
     def _given_change(self, weights: Sequence[float]) -> np.ndarray:
         """Dirichlet nodes follow their rate of change through the stages, as any node does."""
@@ -84,7 +89,7 @@ class HighOrder:
                 given, flux = self._add_given(plan, field, number, change), field.fluxes[axis]
                 field.high_solves[axis].add(plan, flux, flux, gamma, given)
             return
-        given, part = self._add_given(plan, field, number, change), _STRENGTH * gamma
+        given, part = self._add_given(plan, field, number, change), _STRENGTH[field.order] * gamma
         solve = field.unfactored(axes, part)
         add_loop(plan, self._piece, [(solve.guess, (1 - field.cells.free) * given)])
         solve.add(plan, given, None)

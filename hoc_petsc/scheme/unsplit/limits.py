@@ -24,7 +24,8 @@ _COSTS = 1, 2.5, 12, 15
 _LOW_ORDER_LIMIT, _MOST_EULER_STEPS = 0.95, 8
 _SLACK = 1 + 1e-4  # Rates are rounded up.
 
-# The columns of the rates. The flux's slope along each axis follows, then that of each side.
+# The columns of the rates. Each axis follows, with a flux's slope or the rate at which a velocity
+# crosses cells; then the slope of each side's flux.
 CROSSING, EMPTYING, REACTING, SLOPES = range(4)
 
 
@@ -71,6 +72,14 @@ class Limits:
     def side_slopes(self, rates: Array) -> Array:
         """[field, axis, side]"""
         return rates[:, SLOPES + self._count :].reshape(len(rates), -1, 2)
+
+    def steepest_slopes(self, rates: Array) -> Array:
+        """Along each axis, of any field's flux."""
+        return (rates[:, SLOPES : SLOPES + self._count] * (self._crossing > 0)).max(axis=0)
+
+    def crossing_by_axis(self, rates: Array) -> Array:
+        scales = np.where(self._crossing > 0, self._crossing, 1)
+        return rates[:, SLOPES : SLOPES + self._count] * scales
 
     def _demands(self, rates: Array) -> _Demands:
         speeds = rates[:, SLOPES : SLOPES + self._count]

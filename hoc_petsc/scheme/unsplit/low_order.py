@@ -7,6 +7,7 @@ from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, total, where
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.bounded import Bounded
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
 from hoc_petsc.scheme.unsplit.sampled import value_at
 
@@ -20,8 +21,9 @@ class LowOrder:
         stiff: Sequence[int],
         start: State,
         spare: State,
+        bounded: Bounded,
     ):
-        self._groups, self._stiff = groups, stiff
+        self._groups, self._stiff, self._bounded = groups, stiff, bounded
         self._fields = [field for group in groups for field in group]
         self._start, self._spare = start, spare
         self._piece = self._fields[0].cells.piece
@@ -85,6 +87,7 @@ class LowOrder:
     ) -> None:
         assignments: list[Assignment] = []
         parts, allowed = [], []
+        seen = state if is_first else self._bounded.view(plan, state)
         for field in group:
             cells, step = field.cells, field.step / count
             fluxes = self._add_fluxes(plan, field, state)
@@ -94,7 +97,8 @@ class LowOrder:
             )
             assignments += [(e, e - f / count) for e, f in zip(field.excess, fluxes, strict=True)]
             rates = {
-                term: cells.free * term.during(plan, None, state) for term in field.local_terms
+                term: cells.free * term.during(plan, None, seen if term.drains else state)
+                for term in field.local_terms
             }
             sure = total(rate for term, rate in rates.items() if not term.drains)
             carried = field.values(state) + step * (cells.net(fluxes) + sure)

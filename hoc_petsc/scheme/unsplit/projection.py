@@ -9,7 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Into, Loop, Maxima, Plan, add_loop, carry_out
 from hoc_petsc.errors import RunError
-from hoc_petsc.kernels.expressions import Expression, known, of, total
+from hoc_petsc.kernels.expressions import Expression, known, of
 from hoc_petsc.scheme.unsplit.cells import Cells
 from hoc_petsc.scheme.unsplit.conduction import conductances
 from hoc_petsc.scheme.unsplit.laplacian import laplacian
@@ -47,7 +47,7 @@ class Projection:
         to_side = known(cells.across(axis) / cells.lengths(cells.points)[axis] / half)
         for edge in cells.edges:
             if edge.axis == axis:
-                crossed = total(known(nodes) for _, nodes in edge.crossed())
+                crossed = cells.passable(edge)
                 Loop(cells.piece, [(edge.face(out), crossed * to_side)], edge.region).run()
         return out
 

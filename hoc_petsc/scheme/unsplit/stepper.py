@@ -15,11 +15,12 @@ from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.terms.flux_survey import survey_flux
 from hoc_petsc.scheme.timing.rates import RateMeter
 from hoc_petsc.scheme.unsplit.advice import flow_warnings, projection_report
+from hoc_petsc.scheme.unsplit.bounded import Bounded
 from hoc_petsc.scheme.unsplit.cells import Cells, find_fluid, sample
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
 from hoc_petsc.scheme.unsplit.high_order import HighOrder
 from hoc_petsc.scheme.unsplit.limiter import FieldLimiter, add_limiting
-from hoc_petsc.scheme.unsplit.limits import CROSSING, REACTING, SLOPES, Limits, Method
+from hoc_petsc.scheme.unsplit.limits import CROSSING, EMPTYING, REACTING, SLOPES, Limits, Method
 from hoc_petsc.scheme.unsplit.low_order import LowOrder
 from hoc_petsc.scheme.unsplit.sampled import Moment, value_at
 from hoc_petsc.scheme.unsplit.transport import General
@@ -52,6 +53,7 @@ class UnsplitStepper(Scheme):
         ]
         self.gauges = [field.gauge for field in self._fields]
         self._set_ranges()
+        self._bounded = Bounded(model, self._fields)
         self._limits = Limits(model, self._fields)
         self._carry_out = engine.logged("Step", carry_out)
         self.reason = "".join(f"; {report}" for report in projection_report(self._fields))
@@ -103,7 +105,7 @@ class UnsplitStepper(Scheme):
             if limiter.smoothness:
                 limiter.smoothness.add(plan, limiter.field.values(state))
 
-        high = HighOrder(fields, method.stiff, state, stage, spare)
+        high = HighOrder(fields, method.stiff, state, stage, spare, self._bounded)
         high.add_stages(plan)
         if not self._limiters:
             high.add_result(plan, state, counted=True)
@@ -111,7 +113,11 @@ class UnsplitStepper(Scheme):
 
         groups = [[self._limiters[number] for number in group] for group in _joined(self._model)]
         low = LowOrder(
-            [[each.field for each in group] for group in groups], method.stiff, state, spare
+            [[each.field for each in group] for group in groups],
+            method.stiff,
+            state,
+            spare,
+            self._bounded,
         )
         if method.stiff:
             high.add_result(plan, stage, counted=False)
@@ -128,7 +134,7 @@ class UnsplitStepper(Scheme):
         method = self._limits.method(step, rates)
         self._moment.length[...] = step
         self.order_in_time = 2 if method.stiff else 4
-        speeds = rates[:, SLOPES : SLOPES + len(self._model.axes)].max(axis=0)
+        speeds = self._limits.steepest_slopes(rates)
         for field, slopes in zip(self._fields, self._limits.side_slopes(rates), strict=True):
             if isinstance(field.transport, General):
                 field.transport.speeds[:, 0, 0, 0] = speeds
@@ -152,13 +158,16 @@ class UnsplitStepper(Scheme):
         rates[:, SLOPES : SLOPES + count] = np.maximum(measured[:, :-1], self._least_speeds)
         for field, row in zip(self._fields, rates, strict=True):
             if field.flow:
-                row[CROSSING:REACTING] = field.flow.rates(time)
+                row[CROSSING], row[EMPTYING], *row[SLOPES : SLOPES + count] = field.flow.rates(time)
             if field.exchanges:
                 row[SLOPES + count :] = field.sides.slopes(time, self.state, self._meter.sizes)
         return rates
 
     def largest_step(self, rates: Array) -> float:
         return self._limits.largest(rates)
+
+    def courant_numbers(self, step: float, rates: Array) -> Array:
+        return step * self._limits.crossing_by_axis(rates)
 
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         return self._limits.explain(rates)

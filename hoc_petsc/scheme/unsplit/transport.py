@@ -32,8 +32,10 @@ class Transport(ABC):
         return of(state.fields[self._number].data)
 
     @abstractmethod
-    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
-        """Write the high-order fluxes, diffusion included."""
+    def add_compact(
+        self, plan: Plan, out: Sequence[Expression], part: float, state: State, seen: State
+    ) -> None:
+        """Write the high-order fluxes, diffusion included. Formulas get the state as `seen`."""
 
     @abstractmethod
     def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
@@ -70,7 +72,9 @@ class Carried(Transport):
                 )
         super().__init__(cells, number, compact)
 
-    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
+    def add_compact(
+        self, plan: Plan, out: Sequence[Expression], part: float, state: State, seen: State
+    ) -> None:
         values, speeds = self._values(state), self._flow and self._flow.during(part)
         for axis, compact in self._compact.items():
             nodal, change = (speeds.nodes[axis], speeds.changes[axis]) if speeds else (ZERO, ZERO)
@@ -158,8 +162,10 @@ class General(Transport):
         add_loop(plan, self._cells.piece, assignments)
         self._exchange(plan, (2, 2))
 
-    def add_compact(self, plan: Plan, out: Sequence[Expression], part: float, state: State) -> None:
-        self._store_nodal(plan, part, state)
+    def add_compact(
+        self, plan: Plan, out: Sequence[Expression], part: float, state: State, seen: State
+    ) -> None:
+        self._store_nodal(plan, part, seen)
         for axis, compact in self._compact.items():
             compact.add(plan, out[axis], self._stored[axis], self._values(state))
 

@@ -75,7 +75,7 @@ class Unfactored:
         add_loop(plan, cells.piece, [(values, values + cells.net(moved))])
 
     def add(self, plan: Plan, values: Expression, gains: Array | None) -> None:
-        """In place. With `gains` the values are the field's, and end within round-off of its bounds."""
+        """In place. With `gains`, the values are the field's and must end within its bounds."""
         cells, piece = self._cells, self._cells.piece
         self._add_effect(plan, values, self.guess, gains)
         correcting: Plan = []

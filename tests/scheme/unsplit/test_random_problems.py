@@ -94,3 +94,9 @@ def test_a_sink_takes_only_what_is_there_and_passes_it_on():
     start = 1 + np.sin(2 * np.pi * result.coordinates["x"]) / 2
     np.testing.assert_allclose(result.gather("ash"), start, atol=1e-13)
     assert result.summary["fields"]["fuel"]["max"] < 1e-15
+
+
+def test_a_formula_never_sees_a_stage_below_its_bound():
+    exact = "max(sqrt(1 + sin(2*pi*x)/2) - t/2, 0)**2"
+    result = solve(x=(0, 1), cells=20, source="-sqrt(u)", exact=exact, end=2, scheme="unsplit")
+    assert result.summary["fields"]["u"]["error_max"] < 1e-3

@@ -38,8 +38,8 @@ def entropy_solution(flux, left, right, speeds):
         (SINE, np.pi / 4, 3.5 * np.pi, 0.7),
     ],
 )
-def test_the_error_falls_like_the_spacing(flux, left, right, end):
-    """A monotone scheme's L1 error is of order h log h, which falls by over 2.5 in two doublings."""
+def test_it_converges_to_the_entropy_solution(flux, left, right, end):
+    """Kuznetsov's bound on a monotone scheme's L1 error is of order 1/2. Sonic shocks near it."""
     errors = []
     for cells in 100, 400:
         result = solve(
@@ -53,11 +53,11 @@ def test_the_error_falls_like_the_spacing(flux, left, right, end):
         field = result.summary["fields"]["u"]
         assert_within(field, min(left, right), max(left, right))
         assert_conserves(field, 30)
-    assert errors[1] < errors[0] / 2.5 and errors[1] < 0.005 * abs(left - right)
+    assert errors[1] < errors[0] / 2 and errors[1] < 0.005 * abs(left - right)
 
 
 def test_an_open_side_lets_a_queue_drive_in():
-    """The fan's sonic point sits on the side, so cars enter at the road's capacity, 1/4, to O(h)."""
+    """The fan's sonic point is on the side, so cars enter at the road's capacity, 1/4."""
     field = report(
         x=(0, 1), cells=100, flux=[TRAFFIC], initial=0, end=0.5,
         boundary={"x_lower": {"open": 1}, "x_upper": "outflow"},
@@ -73,16 +73,16 @@ def test_no_ripple_behind_a_jump_far_from_the_bounds():
     assert_within(field, 0.199, 0.801)
 
 
-def test_the_kpp_spiral_has_a_fan_and_no_false_shock():
-    """Schemes that miss the entropy solution leave plateaus, so their values bunch together."""
-    result = solve("kpp-spiral", cells=80, options={"matrix_free": True})
-    assert_within(result.summary["fields"]["u"], np.pi / 4, 3.5 * np.pi)
-    x, y = np.meshgrid(*result.coordinates.values())
-    u = result.gather()
-    # In the fan, a point lies on a characteristic from the rim: x - t f'(u) is on the unit circle.
-    fan = (np.hypot(x, y) > 1.15) & (u > 1.2) & (u < 4) & (x > -0.5) & (y < -0.3)
-    radii = np.hypot(x - np.cos(u), y + np.sin(u))[fan]
-    assert fan.sum() > 300 and np.abs(radii - 1).mean() < 0.1
+def test_the_kpp_spiral_converges_to_its_fan():
+    """There a point lies on a characteristic from the rim: x - t f'(u) is on the unit circle."""
+    errors = []
+    for cells in 40, 160:
+        result = solve("kpp-spiral", cells=cells, options={"matrix_free": True})
+        assert_within(result.summary["fields"]["u"], np.pi / 4, 3.5 * np.pi)
+        (x, y), u = np.meshgrid(*result.coordinates.values()), result.gather()
+        fan = (np.abs(np.hypot(x, y) - 1.35) < 0.15) & (x > -0.3) & (y < -0.5)
+        errors.append(np.abs(np.hypot(x - np.cos(u), y + np.sin(u))[fan] - 1).mean())
+    assert errors[1] < errors[0] / 2
 
 
 def test_waves_of_a_system_split_as_they_should():
