@@ -1,5 +1,6 @@
 """Functions that tests run on every rank through on_ranks()."""
 
+import gc
 import tracemalloc
 from unittest import mock
 
@@ -84,6 +85,7 @@ def costs_of_a_run(settings):
     """The most that any rank holds, sends, and shares with all, from set-up to the last file."""
     team = start_team("petsc")[1]
     solve(**settings)  # So that imports are not counted.
+    gc.collect()
     before = team.traffic.copy()
     peak = peak_array_bytes(settings)
     used = team.traffic - before

@@ -94,6 +94,24 @@ def test_no_option_changes_the_answer(ranks, matrix_free):
             np.testing.assert_allclose(answer, expected, rtol=0, atol=1e-11, err_msg=options)
 
 
+@pytest.mark.parametrize("matrix_free", [False, True])
+def test_nor_does_one_where_diffusion_is_implicit_and_varies(matrix_free):
+    box = {"x": (0, 1), "y": (0, 1), "cells": 16, "boundary": {"y": "wall"}, "velocity": [1, 0]}
+    problem = box | {"initial": "x < y", "diffusivity": "1 + y", "end": 0.1, "step": 0.02}
+    honoured = ["-ksp_knoll", "-ksp_guess_type fischer", "-pc_type jacobi -ksp_rtol 1e-3"]
+    choices = [*honoured, "-ksp_type cg", "-ksp_constant_null_space", "-ksp_type gc"]
+    jobs = [
+        problem | {"options": {"petsc_options": each, "matrix_free": matrix_free}}
+        for each in choices
+    ]
+    expected = outcome(problem | {"options": {"engine": "scipy"}})[1]["u"]
+    answers = on_ranks(2, field_or_refusal, jobs)
+    assert "KSP type gc" in answers[-1]  # So there was a solve.
+    for options, answer in zip(choices, answers, strict=True):
+        if options in honoured or not isinstance(answer, str):
+            np.testing.assert_allclose(answer, expected, rtol=0, atol=1e-11, err_msg=options)
+
+
 @pytest.mark.parametrize("unit", [1e-200, 1e150])
 def test_an_iterative_solver_does_not_depend_on_units(unit):
     wave = {"x": (0, 1), "cells": 20, "velocity": [1], "diffusivity": 0.1, "end": 0.1, "step": 0.01}

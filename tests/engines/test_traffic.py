@@ -14,6 +14,8 @@ SCHEMES = "split", "unsplit"
 
 def cases(side):
     steady = {"example": "rotating-gaussian", "cells": PIECE * side, "step": "h**2"}
+    # Nowhere zero: a matrix stores no zeros, and so fetches less where the water is still.
+    steady["velocity"] = ["2 - y", "2 + x"]
     adaptive = steady | {"velocity": ["1 + t", "x"], "step": "auto"}
     return [(steady, False), (steady, True), (adaptive, True)]
 
@@ -47,8 +49,10 @@ def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
     for nine, sixteen in zip(measured(3)[1], measured(4)[1], strict=True):
         for name in "messages", "bytes", "reductions":
             assert sixteen[name] == nine[name] > 0, name
-        for name in "shared bytes", "peak":
-            assert 0 < sixteen[name] < 1.02 * nine[name], name
+        assert 0 < sixteen["shared bytes"] < 1.02 * nine["shared bytes"]
+        # Tables of three weights a node span whole axes, and each axis is longer by one piece.
+        ten_tables_an_axis = 10 * 2 * PIECE * 3 * 8
+        assert sixteen["peak"] - nine["peak"] < ten_tables_an_axis
 
 
 def test_traffic_per_rank_does_not_grow_with_the_ranks():
