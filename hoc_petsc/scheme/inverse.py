@@ -39,15 +39,16 @@ class Inverse:
 
         Returns each such face's number, and what it adds to the solution's inner mass.
         """
-        if self._halved or self._given:
-            before(WHOLE)
-            before = nothing
+        if not (self._halved or self._given):
+            self._solve(before, after)
+            return []
+        before(WHOLE)
         for layer in self._halved:
             layer *= 0.5
         for face, layer, inside in self._given:
             layer[...] = given[face]
             inside -= self._neighbour * layer
-        self._solve(before, after)
+        self._solve(nothing, after)
         return [
             (face.number, self._neighbour * face.integral(inside - layer))
             for face, layer, inside in self._given

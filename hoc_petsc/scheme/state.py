@@ -37,8 +37,8 @@ class State:
 
     def blend(self, start: "State", end: "State", weight: float) -> None:
         """Become (1 - weight) start + weight end. Either may be this state."""
-        for out, first, second in zip(self.fields, start.fields, end.fields, strict=True):
-            blend(out.memory, first.memory, second.memory, weight)
+        for number, out in enumerate(self.fields):
+            blend(out.memory, start.fields[number].memory, end.fields[number].memory, weight)
 
     def copy_from(self, other: "State") -> None:
         for out, field in zip(self.fields, other.fields, strict=True):

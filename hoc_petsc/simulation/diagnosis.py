@@ -50,7 +50,9 @@ class Diagnosis:
             step = min(clock.plan.step, *clock.limits().values())
             self._warn_of(self._stepper.complaints(step, rates))
         self._warn_of(clock.control.warnings.items())
-        self._warn_of(long_run_warnings(self._model, self._stepper, clock))
+
+    def check_pace(self) -> None:
+        self._warn_of(long_run_warnings(self._model, self._stepper, self._clock))
 
     def check_options(self) -> None:
         if unused := self._engine.unused_options():

@@ -68,6 +68,7 @@ class Simulation:
             self.clock.begin()
         if targets := self._targets():
             self.clock.prepare(targets[0])
+            self._diagnosis.check_pace()
 
     def run(self, observers: Sequence[Observer], stop: StopRequests, every: int | None) -> Report:
         """Run until the end or a signal, with a checkpoint due `every` so many steps."""
@@ -112,7 +113,8 @@ class Simulation:
         self.accounts.settle()
         diagnosis.check_finite(self.accounts)
         diagnosis.check_step()
-        self._advise_on_speed()
+        diagnosis.check_pace()
+        self.advise_on_speed()
         diagnosis.check_clamping(self.accounts.totals)
         if self.seconds or is_last:
             diagnosis.check_options()
@@ -128,7 +130,7 @@ class Simulation:
             clock.time, clock.steps, fields, history, record, is_frame, is_checkpoint, is_last
         )
 
-    def _advise_on_speed(self) -> None:
+    def advise_on_speed(self) -> None:
         plan = self.clock.plan
         # The first steps are short, and pay for the estimates of their error.
         if self.advise and plan and self.seconds > _SECONDS_BEFORE_ADVICE:

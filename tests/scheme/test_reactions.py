@@ -53,3 +53,63 @@ def test_a_second_order_reaction_in_a_flow_converges():
     problem = {"x": (0, 1), "fields": {"A": reactant, "B": reactant, "C": product}, "end": 0.5}
     runs = [solve(**problem, cells=n, step="h/2").summary["fields"] for n in (32, 64, 128)]
     assert orders([run["C"]["error_max"] for run in runs]).min() > 3.8
+
+
+@pytest.mark.parametrize(("integrator", "limit"), [("ssprk2", 0.1), ("ssprk104", 0.5)])
+def test_a_reaction_is_followed_even_where_it_is_too_small_to_count_as_error(integrator, limit):
+    """A decay that the error's control cannot see under a background a million times as large."""
+    result = solve(
+        x=(0, 1), cells=8, initial="where(x < 0.4, 1e6, 1)", source="-where(x < 0.4, 0, 200)*u",
+        end=1, integrator=integrator, tolerance=0.1,
+    )  # fmt: skip
+    assert result.summary["step"] * 200 <= limit
+    assert np.log(result.gather()[-1]) == pytest.approx(-200, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("sink", "exact"),
+    [
+        ("where(u > 0, 2, 0)", "max(1 + sin(2*pi*x)/2 - 2*t, 0)"),
+        ("2*u/(u + 1e-12)", "max(1 + sin(2*pi*x)/2 - 2*t, 0)"),
+        ("4*sqrt(u)", "max(sqrt(1 + sin(2*pi*x)/2) - 2*t, 0)**2"),
+    ],
+)
+def test_a_sink_that_is_steep_near_zero_feeds_what_it_takes_and_does_not_stall(sink, exact):
+    fields = {
+        "u": {"source": f"-{sink}", "exact": exact},
+        "product": {"source": sink, "initial": 0},
+        "other": {"source": "-other", "exact": "exp(-t)"},
+    }
+    result = solve(x=(0, 1), cells=10, fields=fields, end=0.5, options={"matrix_free": True})
+    found = result.summary["fields"]
+    assert result.summary["steps"] < 600 and found["u"]["run_min"] >= 0
+    assert found["u"]["error_max"] < 3e-3 and found["other"]["error_max"] < 1e-9
+    assert_conserves(found["u"])
+    assert np.ptp(result.history["u_mass"] + result.history["product_mass"]) < 1e-14
+
+
+def test_a_sink_in_a_flow_needs_no_clamping_even_with_a_fixed_step():
+    for step in "auto", "h":
+        field = report(**PATCH, source="-where(u > 0, 8, 0)", step=step, scheme="split")
+        assert field["run_min"] >= 0 and field["mass"] < 1e-3
+        assert_conserves(field)
+
+
+def test_a_sink_passes_on_a_supply_that_is_less_than_it_could_take():
+    sink = "where(u > 0, 2, 0)"
+    fields = {"u": {"source": f"1 - {sink}", "initial": 0}, "v": {"source": sink, "exact": "t"}}
+    found = solve(x=(0, 1), cells=8, fields=fields, end=3).summary["fields"]
+    assert found["u"]["run_max"] < 1e-14 and found["v"]["error_max"] < 1e-12
+
+
+def test_a_thermostat_holds_its_level():
+    field = report(x=(0, 1), cells=8, source="5*(u < 20) - 0.1*u", initial=10, exact=20, end=10)
+    assert field["error_max"] < 1e-3 * 10
+
+
+def test_a_product_in_other_units_does_not_shorten_the_step():
+    def steps(unit):
+        fields = {"a": {"source": "-a", "initial": 1}, "b": {"source": f"{unit}*a", "initial": 0}}
+        return solve(x=(0, 1), cells=8, fields=fields, end=1).summary["steps"]
+
+    assert steps(1e9) == steps(1e-9) <= 100

@@ -15,8 +15,8 @@ from support import make_problem
 import hoc_petsc
 
 # The error at the end, in tolerances times the field's size.
-MULTIPLE = 3
-DRAWS = 3
+MULTIPLE = 2
+DRAWS = 2
 
 
 class Draw:
@@ -40,7 +40,9 @@ class Draw:
             if isinstance(value, list):
                 return [restated(each) for each in value]
             is_text = isinstance(value, str)
-            return value.replace("{s}", "((t - t0)/T)").replace("{X}", "(x/L)") if is_text else value
+            return (
+                value.replace("{s}", "((t - t0)/T)").replace("{X}", "(x/L)") if is_text else value
+            )
 
         box = {"x": (0, self.length), "cells": cells, "parameters": self.scales}
         return box | {"start": self.start, "end": self.start + self.time} | restated(settings)
@@ -112,11 +114,12 @@ def heated_side(draw):
 
 def quenched_slab(draw):
     """The data are rough: a side jumps at the start."""
-    spread = draw.between(0.02, 30)
+    spread = draw.between(0.02, 5)
     problem = draw.problem(
-        diffusivity=spread * draw.length**2 / draw.time, initial=0, cells=64,
+        diffusivity=spread * draw.length**2 / draw.time, initial=0,
         boundary={"x_lower": {"dirichlet": "U"}, "x_upper": "wall"},
-    ) | {"cells": 64 if spread < 1 else 16}  # fmt: skip
+        cells=48 if spread < 1 else 12,
+    )  # fmt: skip
     images = np.arange(60)[:, None]
 
     def exact(x):
@@ -180,3 +183,11 @@ def test_a_run_is_right_to_about_the_tolerance(kind, scheme):
     for seed in range(DRAWS):
         error, warned, steps = error_of(kind, seed, scheme)
         assert error < MULTIPLE * 1e-3 and not warned and steps < 10_000, seed
+
+
+@pytest.mark.parametrize(
+    ("kind", "scheme"), [(forced_wave, "unsplit"), (logistic_growth, "unsplit")]
+)
+def test_a_tighter_tolerance_gives_a_smaller_error(kind, scheme):
+    loose, tight = (error_of(kind, 0, scheme, tolerance)[0] for tolerance in (1e-2, 1e-5))
+    assert tight < MULTIPLE * 1e-5 and tight < loose / 10

@@ -189,6 +189,8 @@ class Dirichlet:
 
     def changes(self, axis: int, base: Field, scale: float) -> dict[Face, Array]:
         """What the solve with B along an axis must give on its faces, to reach the aim."""
+        if not self._faces:
+            return {}
         return {
             face: given.later_means((given.target - base.owned[face.index]) / scale)
             for face, given in self._faces.items()

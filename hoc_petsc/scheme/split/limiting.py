@@ -67,10 +67,11 @@ class Limiter:
         excess: float,
         strip: Whole,
     ) -> None:
-        clamped, outside = advance(
-            strip.of(out.data), strip.of(base), strip.of(change), scale, *bounds, excess,
-            strip.of(self._flags), *strip.of_lines(self._weights),
-        )  # fmt: skip
+        data, flags, (lower, upper), (z, y, x) = out.data, self._flags, bounds, self._weights
+        if strip is not WHOLE:
+            data, base, change, flags = map(strip.of, (data, base, change, flags))
+            z, y, x = strip.of_lines(self._weights)
+        clamped, outside = advance(data, base, change, scale, lower, upper, excess, flags, z, y, x)
         self.clamped += clamped
         self._outside |= outside
 

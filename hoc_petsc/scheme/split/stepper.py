@@ -86,24 +86,28 @@ class FieldScheme:
         work = self.space.engine.work
         write = self.flux.start_divergence(work) if self.flux else nothing
         # It can wait for the solve only if nothing else reads it or changes the state first.
-        if self.add_tvb or self.source or stage.keep or stage.reuse:
+        is_kept = stage.keep or stage.reuse
+        if self.add_tvb or self.source or is_kept:
             write(WHOLE)
             write = nothing
         if self.add_tvb:
             self.add_tvb(work)
+        if self.flux and is_kept:
+            self._kept_divergence.in_stage(stage, work, in_place=True)
         if self._gains_mass:
             np.add(base.gains, step * self._mass_rates_in(stage), out=out.gains)
-        self.dirichlet.aim(stage.end)
+        if has_dirichlet := self.space.has_dirichlet:
+            self.dirichlet.aim(stage.end)
         if self.source:
             values = self._kept_source.in_stage(stage, self.source.values)
             self.limiter.add(out, base.data, values, step, clamp=not self.recovery)
             base = out
         if self.recovery:
-            self._kept_divergence.in_stage(stage, work, in_place=True)
             self.recovery.recover(out, base, -step, write)
         elif out is not base:
             np.copyto(out.flat, base.flat)
-        self.dirichlet.reach_aim(out)
+        if has_dirichlet:
+            self.dirichlet.reach_aim(out)
 
     def _mass_rates_in(self, stage: Stage) -> Array:
         if self.source:

@@ -195,7 +195,7 @@ class Clock:
     def step(self, target: float) -> None:
         plan = self.plan
         if plan and self.steps < self._plain_until and target == self._plain_target:
-            end = plan.time_after(plan.taken + 1)
+            end = plan.origin + (plan.taken + 1) * plan.step  # It is never the plan's last.
             self._scheme.advance(self.time, end)
         else:
             plan, end = self._take_with_care(target)

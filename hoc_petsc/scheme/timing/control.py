@@ -96,6 +96,11 @@ class Control:
                 for each in model.equations
             ]
         )
+        self._only_diffuses = not self._reacts.any() and all(
+            any(not nu.is_zero for nu in each.diffusivity)
+            and all(part.is_zero for part in (*each.flux, *each.velocity, *each.potential))
+            for each in model.equations
+        )
         # Whether the fields can come to change much faster than they did.
         self._is_eventful = model.step is None and (
             self._reacts.any() or any("t" in each.variables for each in drivers)
@@ -199,6 +204,10 @@ class Control:
             # A spell of steps far shorter than the run's mean is brief, and so are its errors.
             brevity = _BRIEF * step * steps / (time - self._model.start) if steps else 1.0
             horizon = min(horizon, max(horizon * brevity, _LEAST_HORIZON))
+            if self._only_diffuses:
+                # Nothing travels or cycles, so the changes add up to about the field's size.
+                change = float(np.max(survey.change / sizes, where=sizes > 0, initial=1e-300))
+                horizon = min(horizon, max(_SHARE / change, 1.0))
             ratio = self._ratio(trial, sizes, horizon, steps, waited)
             if ratio > 1 and not is_last_try:
                 self._refuse(trial, ratio, trial.error(sizes), steps)
