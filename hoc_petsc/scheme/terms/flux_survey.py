@@ -48,10 +48,11 @@ def survey_flux(
             inputs = piece.coordinates() | state.values if on_grid else {}
             # On the grid a level at a time, and else all of them at once along a new axis.
             batches = [levels[n : n + 2] for n in range(len(levels) - 1)] if on_grid else [levels]
-            least, most, size = np.inf, -np.inf, 0.0
+            least, most, size = (np.array(each) for each in (np.inf, -np.inf, 0.0))
             for batch in batches:
-                at = {equation.name: batch.reshape(-1, 1, 1, 1), "t": model.start}
-                values = flux.evaluate(**inputs | at) + 0 * at[equation.name]
+                states = batch.reshape(-1, 1, 1, 1)
+                at = {**inputs, equation.name: states, "t": model.start}
+                values = flux.evaluate(**at) + 0 * states
                 slopes = np.diff(values, axis=0) / (levels[1] - levels[0])
                 least = np.fmin(least, np.fmin.reduce(slopes))
                 most = np.fmax(most, np.fmax.reduce(slopes))

@@ -8,7 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, of
+from hoc_petsc.kernels.expressions import ZERO, Expression, of, where
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.cells import Cells, is_crossed
@@ -25,6 +25,8 @@ from hoc_petsc.scheme.unsplit.unfactored import Unfactored
 
 # The weight of a face's neighbours in the high-order step's solves.
 _HIGH_ORDER_MASS = 1 / 8
+# Twice the diffusion number. With the limit on the step, the cell Peclet number is then below 2.
+_DIFFUSING_FROM = 0.75
 
 
 class FieldTerms:
@@ -93,6 +95,14 @@ class FieldTerms:
                 self.cells, fluxes, self.sides, self.gauge, self._moment, part
             )
         return self._unfactored[key]
+
+    def is_diffusing(self, axis: int, stiff: Iterable[int]) -> Expression:
+        """1 at the nodes where implicit diffusion along an axis would erase a ripple in one step."""
+        if axis not in self.stiff_axes(stiff):
+            return ZERO
+        conductance = self.stiff_fluxes[axis].conductance
+        rate = self.cells.pull(axis) * (conductance + conductance.shifted(axis, -1))
+        return where(self.step * rate > _DIFFUSING_FROM, 1, 0)
 
     def may_factor(self, stiff: Iterable[int]) -> bool:
         """Whether the high-order step may solve along each stiff axis in turn."""

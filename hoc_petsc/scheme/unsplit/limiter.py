@@ -63,10 +63,11 @@ class FieldLimiter:
         if not (self._monotone and self.smoothness):
             return lower, upper
         # On a stiff axis the excess is large by nature, and the solve that follows takes it back.
-        sizes = [abs(each) * (a in field.stiff_axes(stiff)) for a, each in enumerate(field.excess)]
-        undone = field.step * cells.summed(
-            [each + each.shifted(a, -1) for a, each in enumerate(sizes)]
-        )
+        sizes = [
+            (abs(each) + abs(each.shifted(axis, -1))) * field.is_diffusing(axis, stiff)
+            for axis, each in enumerate(field.excess)
+        ]
+        undone = field.step * cells.summed(sizes)
         room = maximum(*self._around(self.smoothness.bend)) + undone
         room *= minimum(*self._around(self.smoothness.smooth))
         on_sides = [ZERO for _ in cells.axes]

@@ -1,5 +1,7 @@
 """Tells where a field is smooth, so that the limiter spares its peaks and damps its jumps."""
 
+from collections.abc import Sequence
+
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan, add_loop
 from hoc_petsc.kernels.expressions import ONE, Expression, known, maximum, product, total, where
@@ -19,8 +21,8 @@ class Smoothness:
         self._floor = known(_OF_THE_RANGE * data_range + 1e-290)
         self.smooth, self.bend = field.cells.new_array(), field.cells.new_array()
 
-    def add(self, plan: Plan, values: Expression) -> None:
-        """The values' ghosts must be filled."""
+    def add(self, plan: Plan, values: Expression, stiff: Sequence[int]) -> None:
+        """The values' ghosts must be filled. A kink where a stiff axis diffuses is not rough."""
         field, cells = self._field, self._field.cells
         roughness, bends, stored = [], [], {}
         for axis in field.transport.axes:
@@ -33,7 +35,7 @@ class Smoothness:
             if whole is not ONE:
                 stored[axis] = where(whole, rough, -1)
                 rough = self._from_nearest(field.scratch[axis], axis)
-            roughness.append(rough)
+            roughness.append(where(field.is_diffusing(axis, stiff), 0, rough))
             bends.append(abs(near[1] - near[2]))
         add_loop(plan, cells.piece, [(field.scratch[axis], each) for axis, each in stored.items()])
         wanted = {axis: [field.scratch[axis]] for axis in stored}

@@ -103,7 +103,7 @@ class UnsplitStepper(Scheme):
         exchange_nodes(plan, fields, [[field.values(state)] for field in fields], 2)
         for limiter in self._limiters:
             if limiter.smoothness:
-                limiter.smoothness.add(plan, limiter.field.values(state))
+                limiter.smoothness.add(plan, limiter.field.values(state), method.stiff)
 
         high = HighOrder(fields, method.stiff, state, stage, spare, self._bounded)
         high.add_stages(plan)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import k0e
-from support import assert_within, report, solve
+from support import assert_within, errors_on, orders, report, solve
 
 from hoc_petsc import InputError
 
@@ -51,9 +51,9 @@ def test_a_projected_flow_keeps_the_tracer_even_and_its_mass(place, options):
 
 def test_the_projection_removes_a_gradient_and_keeps_the_rest():
     wave = "sin(2*pi*(x - t))*cos(2*pi*y)"
-    problem = {"x": (0, 1), "y": (0, 1), "cells": 48, "exact": wave, "end": 0.25, "project": True}
+    problem = {"x": (0, 1), "y": (0, 1), "exact": wave, "end": 0.25, "project": True}
     velocity = ["1 + cos(2*pi*x)*cos(2*pi*y)/4", "-sin(2*pi*x)*sin(2*pi*y)/4"]
-    assert report(**problem, velocity=velocity, options=FAST)["error_max"] < 2e-3
+    assert orders(errors_on((24, 48), **problem, velocity=velocity, options=FAST)).min() > 1.8
 
 
 def test_a_stream_function_carries_a_constant_past_any_coast():

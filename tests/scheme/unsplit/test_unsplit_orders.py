@@ -17,13 +17,13 @@ def orders_in_time(problem, counts):
 
 @pytest.mark.parametrize("kind", SIDE_KINDS)
 def test_order_in_space_with_each_kind_of_side(kind):
-    errors = errors_on((24, 48), **with_sides(kind), step="2*h**2", **UNSPLIT)
+    errors = errors_on((32, 64), **with_sides(kind), step="2*h**2", **UNSPLIT)
     assert orders(errors).min() > (3.8 if kind == "dirichlet" else 1.8)
 
 
 @pytest.mark.parametrize("kind", SIDE_KINDS)
 def test_fourth_order_in_time_with_each_kind_of_side(kind):
-    problem = with_sides(kind) | UNSPLIT | {"cells": 12}
+    problem = with_sides(kind) | UNSPLIT | {"cells": 32, "end": 0.05}
     assert orders_in_time(problem, (32, 64, 128)).min() > 3.7
 
 
@@ -80,5 +80,5 @@ def test_the_rotating_gaussian_at_sixth_order():
 
 
 def test_a_stepped_coast_is_first_order():
-    errors = errors_on((30, 60), **past_an_island(0.01), step="h/8", **UNSPLIT)
+    errors = errors_on((60, 120), **past_an_island(0.01), step="h/8", **UNSPLIT)
     assert orders(errors).min() > 0.8
