@@ -156,6 +156,10 @@ class Cells:
                     values[edge.layer] *= ~nodes if in_parts else 0
         return known(self.spread(values))
 
+    def has_shut_faces(self, axis: int) -> bool:
+        """On any rank. This rank's masks may well be 1 throughout."""
+        return self.wet.size > 1 or not self.piece.axes[axis].periodic
+
     def passable(self, edge: Edge) -> Expression:
         """Where the velocity goes through a side. Advection stops at a flux side as at a wall."""
         parts = (

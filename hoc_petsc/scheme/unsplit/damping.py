@@ -5,7 +5,7 @@ Dirichlet sides do not need it.
 """
 
 from hoc_petsc.engines.loops import arrays_of
-from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, known, product
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, product
 from hoc_petsc.scheme.unsplit.cells import Cells
 
 # Times the speed: of the second difference at the second node from a shut face, and of the
@@ -27,7 +27,7 @@ class Damping:
             for face, node in ((-2, -1), (1, 1))
         ]
         self._nodes = ZERO
-        if is_open is not ONE:
+        if cells.has_shut_faces(axis):
             self._nodes = known(
                 cells.spread(*arrays_of(cells.piece, [whole * (1 - product(goes_on))]))
             )

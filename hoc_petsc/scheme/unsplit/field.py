@@ -97,7 +97,7 @@ class FieldTerms:
         return self._unfactored[key]
 
     def is_diffusing(self, axis: int, stiff: Iterable[int]) -> Expression:
-        """1 at the nodes where implicit diffusion along an axis would erase a ripple in one step."""
+        """1 at the nodes where implicit diffusion along an axis erases a ripple in one step."""
         if axis not in self.stiff_axes(stiff):
             return ZERO
         conductance = self.stiff_fluxes[axis].conductance

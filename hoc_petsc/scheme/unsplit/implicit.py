@@ -31,7 +31,7 @@ class RecentSolvers(Generic[Kept]):
         key = float(f"{step:.13g}"), *slopes.ravel().tolist()
         if key not in self._solvers and len(self._solvers) == _SOLVERS_KEPT:
             self._solvers.pop(next(iter(self._solvers))).close()
-        self._solvers[key] = self._solvers.pop(key, None) or make()
+        self._solvers[key] = self._solvers.pop(key) if key in self._solvers else make()
         return self._solvers[key]
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan, add_loop
-from hoc_petsc.kernels.expressions import ONE, Expression, known, maximum, product, total, where
+from hoc_petsc.kernels.expressions import Expression, known, maximum, product, total, where
 from hoc_petsc.scheme.unsplit.field import FieldTerms
 
 # The fourth difference, over the first ones that it is made of, at which data count as a jump.
@@ -32,7 +32,7 @@ class Smoothness:
             fourth = abs(near[0] - near[3] + 3 * (near[2] - near[1]))
             rough = fourth / (size + (self._floor + _OF_THE_VALUE * abs(values)))
             whole = product(cells.open[axis].shifted(axis, nodes) for nodes in (1, 0, -1, -2))
-            if whole is not ONE:
+            if cells.has_shut_faces(axis):
                 stored[axis] = where(whole, rough, -1)
                 rough = self._from_nearest(field.scratch[axis], axis)
             roughness.append(where(field.is_diffusing(axis, stiff), 0, rough))
