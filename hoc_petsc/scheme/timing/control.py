@@ -177,7 +177,7 @@ class Control:
     def _sizes(self, survey: Survey, steps_left: float) -> Array:
         """What errors are relative to: the magnitude now, or the whole run's range if less."""
         least, greatest = self._extremes(survey)
-        peak, now = np.maximum(-least, greatest), np.maximum(-survey.least, survey.greatest)
+        peak, now = np.maximum(-least, greatest), survey.magnitude
         # The last traces of a reactant, or of what a side will refill, need not be followed.
         now = np.maximum(now, 0.1 * peak * (self._reacts | self._is_fed))
         floor = np.maximum(1e-4 * peak, self.memory.least_sizes)

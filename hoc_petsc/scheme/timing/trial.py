@@ -25,6 +25,8 @@ class Survey(NamedTuple):
     change: Array
     # How far the step took the field beyond its range.
     growth: Array
+    # The largest magnitude after the step. Where that has fallen a lot, a part of that before it.
+    magnitude: Array
 
 
 def _largest_gap(first: Array, second: Array, work: Array) -> float:
@@ -80,7 +82,8 @@ class Trial:
         found = self._engine.team.maximum(rows).T
         (below, above), (change, self._gaps) = np.maximum(found[:2], found[2:4]), found[4:]
         self._noise = _ROUND_OFF * np.maximum(below, above)
-        return Survey(-below, above, change, (found[:2] - found[2:4]).max(0).clip(0))
+        growth = (found[:2] - found[2:4]).max(0).clip(0)
+        return Survey(-below, above, change, growth, np.maximum(found[:2], found[2:4] / 4).max(0))
 
     @property
     def is_lost(self) -> bool:
