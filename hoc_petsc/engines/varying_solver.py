@@ -20,7 +20,7 @@ from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.expressions import of
 from hoc_petsc.kernels.lines import sweep
 from hoc_petsc.kernels.transposed import LANES
-from hoc_petsc.kernels.varying_lines import factor_each, sweep_each
+from hoc_petsc.kernels.varying_lines import factor_each, sweep_each, sweep_each_row
 
 _TAG = 20
 
@@ -44,6 +44,9 @@ class VaryingSolver:
             sweep_each(as_lines(spike, axis), *factors)
         lines = as_lines(work, axis)
         self._sweep = functools.partial(sweep_each, lines, *factors)
+        if axis == 0:
+            flat = (each[..., 0] for each in (lines, *factors))
+            self._sweep = functools.partial(sweep_each_row, *flat)
         if alike:  # One set of factors stays in the cache, and has a faster loop.
             table = np.array([each.reshape(-1) for each in factors])
             table[0, 0] = table[2, -1] = 0

@@ -1,10 +1,9 @@
 """Solves tridiagonal lines that each have their own matrix. Arrays are [outer, node, inner]."""
 
-from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import GRID, helper, kernel
+import numba
 
-# Lines along x are swept this many at a time, so that none waits for its own last result.
-_TOGETHER = 4
+from hoc_petsc.arrays import Array
+from hoc_petsc.kernels.compiler import GRID, PLANE, helper, kernel
 
 
 @kernel(GRID, GRID, GRID)
@@ -34,27 +33,43 @@ def _scale(row: Array, weights: Array) -> None:
         row[i] *= weights[i]
 
 
+@helper
+def _four(values: Array, first: int) -> tuple[Array, Array, Array, Array]:
+    """Past the last line it repeats that one."""
+    last = len(values) - 1
+    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    return values[first], values[second], values[third], values[fourth]
+
+
+@kernel(PLANE, PLANE, PLANE, PLANE)
+def sweep_each_row(lines: Array, left: Array, centre: Array, right: Array) -> None:
+    """Solve lines along x in place, four at a time so that none waits for its own last result."""
+    nodes = lines.shape[1]
+    for first in range(0, len(lines), 4):
+        u, low, pivot, high = (
+            _four(lines, first), _four(left, first), _four(centre, first), _four(right, first),
+        )  # fmt: skip
+        a = b = c = d = 0.0
+        for i in range(nodes):
+            a, b = u[0][i] - low[0][i] * a, u[1][i] - low[1][i] * b
+            c, d = u[2][i] - low[2][i] * c, u[3][i] - low[3][i] * d
+            u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
+        a = b = c = d = 0.0
+        for back in range(nodes):
+            i = numba.uintp(nodes - 1 - back)
+            a, b = u[0][i] * pivot[0][i] - high[0][i] * a, u[1][i] * pivot[1][i] - high[1][i] * b
+            c, d = u[2][i] * pivot[2][i] - high[2][i] * c, u[3][i] * pivot[3][i] - high[3][i] * d
+            u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
+
+
 @kernel(GRID, GRID, GRID, GRID)
 def sweep_each(lines: Array, left: Array, centre: Array, right: Array) -> None:
-    """Solve in place, with the factors of factor_each()."""
-    count, nodes, inner = lines.shape
-    if inner > 1:
-        for outer in range(count):
-            for node in range(1, nodes):
-                _subtract(lines[outer, node], left[outer, node], lines[outer, node - 1])
-            for node in range(nodes - 1, -1, -1):
-                _scale(lines[outer, node], centre[outer, node])
-                if node < nodes - 1:
-                    _subtract(lines[outer, node], right[outer, node], lines[outer, node + 1])
-        return
-    for first in range(0, count, _TOGETHER):
-        stop = min(first + _TOGETHER, count)
+    """Solve lines that lie side by side in place, with the factors of factor_each()."""
+    count, nodes, _ = lines.shape
+    for outer in range(count):
         for node in range(1, nodes):
-            for line in range(first, stop):
-                lines[line, node, 0] -= left[line, node, 0] * lines[line, node - 1, 0]
-        for line in range(first, stop):
-            lines[line, nodes - 1, 0] *= centre[line, nodes - 1, 0]
-        for node in range(nodes - 2, -1, -1):
-            for line in range(first, stop):
-                own = lines[line, node, 0] * centre[line, node, 0]
-                lines[line, node, 0] = own - right[line, node, 0] * lines[line, node + 1, 0]
+            _subtract(lines[outer, node], left[outer, node], lines[outer, node - 1])
+        for node in range(nodes - 1, -1, -1):
+            _scale(lines[outer, node], centre[outer, node])
+            if node < nodes - 1:
+                _subtract(lines[outer, node], right[outer, node], lines[outer, node + 1])

@@ -10,10 +10,10 @@ import functools
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.engine import Engine, Solver
+from hoc_petsc.engines.engine import Solver
 from hoc_petsc.engines.linear import Linear
-from hoc_petsc.engines.loops import Loop, Plan, task_of
-from hoc_petsc.kernels.expressions import ZERO, Expression, Operand, of
+from hoc_petsc.engines.loops import Loop, Plan, arrays_of, task_of
+from hoc_petsc.kernels.expressions import ZERO, Expression, Operand, of, thinned
 from hoc_petsc.problem.model import Axis
 from hoc_petsc.scheme.unsplit.cells import Cells
 from hoc_petsc.scheme.unsplit.conduction import Conduction
@@ -32,12 +32,15 @@ def _face_table(axis: Axis, neighbour: float) -> Array:
     return table
 
 
-def _face_solver(engine: Engine, axis: int, order: int) -> Solver:
-    grid = engine.piece.axes[axis]
-    return engine.shared(
-        ("faces", axis),
-        lambda: engine.solver(f"B_{grid.name}", axis, _face_table(grid, _NEIGHBOUR[order])),
-    )
+def _face_solver(cells: Cells, axis: int, order: int) -> Solver:
+    """With land, B is cut at each coast, or a field would stir the water behind a dam."""
+    engine, grid, neighbour = cells.engine, cells.piece.axes[axis], _NEIGHBOUR[order]
+    if cells.wet.size == 1:
+        return engine.solver(f"B_{grid.name}", axis, _face_table(grid, neighbour))
+    spread = of(cells.spread(*arrays_of(cells.piece, [cells.inner[axis]])))
+    left, right = (neighbour * spread * spread.shifted(axis, nodes) for nodes in (-1, 1))
+    rows = arrays_of(cells.piece, [left, 1 - 2 * neighbour * spread, right])
+    return engine.varying_solver(f"B_{grid.name}", axis, [*map(thinned, rows)])
 
 
 class CompactFlux:
@@ -67,7 +70,8 @@ class CompactFlux:
             else Linear(cells.piece, formula)
             for label, formula in (("F", self._plain_flux), ("R", self._rest_of_flux))
         )
-        self._solve = engine.logged(f"Solve B_{name}", _face_solver(engine, axis, order).solve)
+        solver = engine.shared(("faces", axis), lambda: _face_solver(cells, axis, order))
+        self._solve = engine.logged(f"Solve B_{name}", solver.solve)
 
     def _nodal(self, flux: Expression, values: Expression) -> Expression:
         return flux if self._carrier is None else self._carrier * values

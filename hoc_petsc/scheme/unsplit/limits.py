@@ -81,13 +81,16 @@ class Limits:
         scales = np.where(self._crossing > 0, self._crossing, 1)
         return rates[:, SLOPES : SLOPES + self._count] * scales
 
+    def diffusing_by_axis(self, rates: Array) -> Array:
+        return self._diffusing + self._exchanging * self.side_slopes(rates).max(axis=2)
+
     def _demands(self, rates: Array) -> _Demands:
         speeds = rates[:, SLOPES : SLOPES + self._count]
         return _Demands(
             rates[:, CROSSING] + (speeds * self._crossing).sum(axis=1),
             rates[:, EMPTYING] + (speeds * self._emptying).sum(axis=1),
             rates[:, REACTING],
-            self._diffusing + self._exchanging * self.side_slopes(rates).max(axis=2),
+            self.diffusing_by_axis(rates),
         )
 
     def _choices(self, demands: _Demands) -> list[tuple[tuple[int, ...], float]]:

@@ -24,19 +24,22 @@ class Smoothness:
     def add(self, plan: Plan, values: Expression, stiff: Sequence[int]) -> None:
         """The values' ghosts must be filled. A kink where a stiff axis diffuses is not rough."""
         field, cells = self._field, self._field.cells
-        roughness, bends, stored = [], [], {}
+        roughness, bends, stored, sizes, fourths = [], [], {}, [], {}
         for axis in field.transport.axes:
             step = cells.open[axis] * (values.shifted(axis) - values)
             near = [step.shifted(axis, nodes) for nodes in (1, 0, -1, -2)]
-            size = abs(near[0]) + abs(near[3]) + 3 * (abs(near[1]) + abs(near[2]))
-            fourth = abs(near[0] - near[3] + 3 * (near[2] - near[1]))
-            rough = fourth / (size + (self._floor + _OF_THE_VALUE * abs(values)))
+            sizes.append(abs(near[0]) + abs(near[3]) + 3 * (abs(near[1]) + abs(near[2])))
+            fourths[axis] = abs(near[0] - near[3] + 3 * (near[2] - near[1]))
+            bends.append(abs(near[1] - near[2]))
+        # One scale for all axes, or round-off along a flat one would decide for a steep one.
+        per_size = 1 / (maximum(0, *sizes) + (self._floor + _OF_THE_VALUE * abs(values)))
+        for axis, fourth in fourths.items():
+            rough = fourth * per_size
             whole = product(cells.open[axis].shifted(axis, nodes) for nodes in (1, 0, -1, -2))
             if cells.has_shut_faces(axis):
                 stored[axis] = where(whole, rough, -1)
                 rough = self._from_nearest(field.scratch[axis], axis)
             roughness.append(where(field.is_diffusing(axis, stiff), 0, rough))
-            bends.append(abs(near[1] - near[2]))
         add_loop(plan, cells.piece, [(field.scratch[axis], each) for axis, each in stored.items()])
         wanted = {axis: [field.scratch[axis]] for axis in stored}
         add_exchange(plan, cells.engine.team, cells.piece, wanted, (2, 2))

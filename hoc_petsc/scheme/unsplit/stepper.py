@@ -25,6 +25,9 @@ from hoc_petsc.scheme.unsplit.low_order import LowOrder
 from hoc_petsc.scheme.unsplit.sampled import Moment, value_at
 from hoc_petsc.scheme.unsplit.transport import General
 
+# The grid's error at a shock, over that at a front that is only carried along.
+_AT_A_SHOCK = 3
+
 
 class UnsplitStepper(Scheme):
     """A step is a plan: a list of compiled loops, solves and exchanges, made once."""
@@ -167,7 +170,15 @@ class UnsplitStepper(Scheme):
         return self._limits.largest(rates)
 
     def courant_numbers(self, step: float, rates: Array) -> Array:
-        return step * self._limits.crossing_by_axis(rates)
+        """Where the limiter acts the result depends on the step, as part of the grid's own error.
+
+        It does so at kinks and layers as at fronts, and over a wide fan behind a shock.
+        """
+        numbers = step * self._limits.crossing_by_axis(rates)
+        if not self._limiters:
+            return numbers
+        shocks = np.array([[_AT_A_SHOCK if each.nonlinear else 1] for each in self._surveys])
+        return shocks * numbers + np.minimum(step * self._limits.diffusing_by_axis(rates), 1)
 
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         return self._limits.explain(rates)

@@ -21,18 +21,16 @@ BAY = {
 
 
 @pytest.mark.parametrize("axes", ["x", "xy", "xyz"])
-@pytest.mark.parametrize("limiter", ["monotone", "none"])
-def test_nothing_crosses_a_dam_one_node_thick(axes, limiter):
+@pytest.mark.parametrize(("limiter", "nu"), [("monotone", 30), ("none", 0.1)])
+def test_nothing_crosses_a_dam_one_node_thick(axes, limiter, nu):
     result = solve(
         **dict.fromkeys(axes, (0, 1)), cells=10, fluid="abs(x - 0.5) > 0.01", initial="x < 0.25",
-        velocity=[1] * len(axes), diffusivity=0.1, boundary={"all": "wall"}, end=0.3, limiter=limiter,
+        velocity=[1] * len(axes), diffusivity=nu, boundary={"all": "wall"}, end=0.3,
+        limiter=limiter,
     )  # fmt: skip
     u = result.gather()
     assert np.isnan(u[..., 5]).all()
-    weights = np.array([1, 1, 1, 1, 0.5])
-    for _ in axes[1:]:
-        u = np.trapezoid(u, axis=0)
-    assert abs(u[6:] @ weights) < 1e-13 and (limiter == "none" or not u[6:].any())
+    assert u[..., :5].max() > 0.5 and not u[..., 6:].any()
 
 
 def test_the_advective_form_keeps_an_even_tracer_even():

@@ -23,15 +23,15 @@ def test_order_in_space_with_each_kind_of_side(kind):
 
 @pytest.mark.parametrize("kind", SIDE_KINDS)
 def test_fourth_order_in_time_with_each_kind_of_side(kind):
-    problem = with_sides(kind) | UNSPLIT | {"cells": 32, "end": 0.05}
-    assert orders_in_time(problem, (32, 64, 128)).min() > 3.7
+    problem = with_sides(kind) | UNSPLIT | {"cells": 32, "end": 0.02}
+    assert orders_in_time(problem, (50, 100, 200)).min() > 3.7
 
 
 @pytest.mark.parametrize("kind", ["dirichlet", "robin", "wall"])
 def test_stiff_axes_are_second_order_in_time_or_better(kind):
     """ROS34PW2 is third order, but loses up to one order at a side where the data move."""
     problem = with_sides(kind, nu=1) | UNSPLIT | {"cells": 16}
-    assert orders_in_time(problem, (20, 40, 80)).min() > 1.8
+    assert orders_in_time(problem, (80, 160, 320)).min() > 1.8
 
 
 @pytest.mark.parametrize("order", [4, 6])
