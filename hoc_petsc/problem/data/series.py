@@ -1,7 +1,8 @@
 """One variable in one or more files, joined in time and read a block at a time."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from hoc_petsc.problem.dates import time_label
 Indices = tuple[Array, ...]
 
 _BLOCKS_KEPT = 3
+_AHEAD = 7
 _MARGIN = 3
 _SMALL = 2**16
 
@@ -226,13 +228,26 @@ class Series:
         for kept, block in self._blocks:
             if kept == frame and (part := block.part(indices)) is not None:
                 return part
+        small = math.prod(map(len, indices)) <= _SMALL
+        number = self._places[frame][0]
+        with self.held_open():
+            blocks = [(frame, self._block(frame, indices))]
+            # Opening a file costs more than reading a small block, so the next few come along.
+            ahead = _AHEAD * (keep and small and isinstance(self._files[number].store, Path))
+            with suppress(InputError):  # It is raised when that frame is needed.
+                for later in range(frame + 1, min(frame + 1 + ahead, len(self))):
+                    if self._places[later][0] == number:
+                        blocks.append((later, self._block(later, indices)))
+        if keep or small:
+            self._blocks = [*blocks[::-1], *self._blocks][: _BLOCKS_KEPT - 1 + len(blocks)]
+        return blocks[0][1].values
+
+    def _block(self, frame: int, indices: Indices) -> Block:
         number, position = self._places[frame].tolist()
         values = self._read(number, position, indices)
         for other, at in self._repeats.get(frame, ()):
             self._check_repeat(frame, other, values, self._read(other, at, indices))
-        if keep or values.size <= _SMALL:
-            self._blocks = [(frame, Block(indices, values)), *self._blocks[: _BLOCKS_KEPT - 1]]
-        return values
+        return Block(indices, values)
 
     def _check_repeat(self, frame: int, other: int, values: Array, repeated: Array) -> None:
         if not np.allclose(values, repeated, rtol=1e-6, atol=0, equal_nan=True):

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import xarray
-from support import solve
+from support import outcome, solve
 
+from benchmarks.processes import on_ranks
 from hoc_petsc import InputError, Problem
 
 LINE = np.arange(9.0)
@@ -50,6 +51,18 @@ def test_a_depth_from_a_file_gives_the_coast_and_the_capacity():
     settings = BOX | {"initial": 1, "parameters": {"depth": depth}}
     summary = solve(**settings, cells=8, fluid="depth > 0", capacity="depth").summary
     assert summary["fields"]["u"]["mass"] == pytest.approx(8 * (0.5 + 2 + 3 + 4 + 5 + 6))
+
+
+def test_three_ranks_agree_with_one_on_a_coast_from_a_changing_flow():
+    speeds = 1 + np.random.default_rng(5).random((3, 9, 9))
+    speeds[:, 6:, :3] = np.nan
+    east = {"file": labelled(speeds), "interpolation": "cubic"}
+    job = BOX | {"cells": [36, 12], "parameters": {"east": east}, "fluid": "valid(east)"}
+    job |= {"velocity": ["east", "east/3"], "boundary": {"all": {"open": 1}}, "limiter": "bounds"}
+    ((_, shared),) = on_ranks(3, outcome, [job], 100)
+    alone = solve(**job).gather()
+    assert np.isnan(alone).any() and np.nanmax(alone) > 0.5
+    np.testing.assert_allclose(shared["u"], alone, rtol=0, atol=1e-11)
 
 
 def test_an_array_is_exact_on_its_nodes_linear_between_them_and_wraps():
