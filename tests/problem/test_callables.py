@@ -19,7 +19,11 @@ BOX = {"x": (0, 1), "y": (0, 1), "cells": (12, 10), "end": 0.05, "diffusivity": 
         ({"velocity": ["y", 2]}, {"velocity": [lambda y: y, lambda: 2]}),
         ({"flux": ["u**2/2", "u*x"]}, {"flux": [lambda u: u**2 / 2, lambda u, x: u * x]}),
         ({"stream_function": "y*t"}, {"stream_function": lambda y, t: y * t}),
-        ({"source": "-u + (t < 0.02)"}, {"source": lambda u, t: -u + (1 if t < 0.02 else 0)}),
+        (
+            {"source": "-u + (t < 0.02)"},
+            # Steps land on a formula's switch by themselves, but a callable's has to be stated.
+            {"source": lambda u, t: -u + (1 if t < 0.02 else 0), "breaks": [0.02]},
+        ),
         (
             {"boundary": {"x": {"dirichlet": "y*sin(t)"}}},
             {"boundary": {"x": {"dirichlet": lambda y, t: y * math.sin(t)}}},
