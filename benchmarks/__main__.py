@@ -2,7 +2,17 @@
 
 import argparse
 
-from benchmarks import accuracy, memory, orders, ranks, start_up, steps, traffic
+from benchmarks import (
+    accuracy,
+    changing_velocity,
+    frames,
+    memory,
+    orders,
+    ranks,
+    start_up,
+    steps,
+    traffic,
+)
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -13,12 +23,19 @@ BENCHMARKS = {
         ranks.two_ranks,
         steps.step_cost,
         steps.other_problems,
+        changing_velocity.changing_velocity,
+        frames.frame_cost,
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,
         orders.boundary_orders,
+        orders.side_orders,
+        control.cost_of_control,
+        control.cost_of_a_small_step,
         accuracy.smooth_race,
         accuracy.sharp_race,
+        accuracy.aquifer_race,
+        accuracy.island_race,
     )
 }
 

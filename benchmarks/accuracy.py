@@ -10,15 +10,12 @@ from typing import Any, NamedTuple
 
 from benchmarks.processes import ROOT, execute
 from benchmarks.rivals.cases import Grid, RotatingGaussian, SquareWave
+from benchmarks.rivals.field_cases import Aquifer, Island
 from hoc_petsc.cli.console import table
 from hoc_petsc.output.drawing import new_figure, save
 
 _PEERS_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
-_OURS = {
-    "hoc-petsc, matrix-free": ("hoc", {"matrix_free": True}),
-    "hoc-petsc, assembled": ("hoc", {}),
-    "Fourier baseline": ("fourier", {}),
-}
+_OURS = {"hoc-petsc, matrix-free": {"matrix_free": True}, "hoc-petsc, assembled": {}}
 _PEERS = {
     "SharpClaw": "sharpclaw",
     "Clawpack classic": "classic",
@@ -84,30 +81,32 @@ def _draw(case: type[Grid], entries: dict[str, Entry], path: Path) -> None:
     save(figure, path)
 
 
-def _race(case: type[Grid]) -> Iterator[str]:
-    entries = {
-        name: _entries(sys.executable, module, case, options)[0]
-        for name, (module, options) in _OURS.items()
-    }
+def _race(case: Any, ours: str = "hoc", peers: dict[str, str] = _PEERS) -> Iterator[str]:
+    entries = {}
+    for name, options in _OURS.items():
+        entries[name], *slower = _entries(sys.executable, ours, case, options)
+        entries |= {f"{name}, {each.settings}": each for each in slower if options}
+    if ours == "hoc":
+        entries["Fourier baseline"] = _entries(sys.executable, "fourier", case, {})[0]
     if _PEERS_PYTHON.exists():
-        for name, module in _PEERS.items():
+        for name, module in peers.items():
             entries[name], *slower = _entries(_PEERS_PYTHON, module, case, {})
             entries |= {f"{name}, default": each for each in slower if each.settings in _DEFAULTS}
     else:
         yield "The peers are left out: add --peers to install them."
-    rows, ours = [], next(iter(entries.values()))
+    rows, first = [], next(iter(entries.values()))
     for name, entry in sorted(entries.items(), key=lambda pair: pair[1].seconds):
         last = entry.rungs[-1]
         note = f" (from {last['cells']} at order {entry.order:.1f})"
         rows.append(
             [
-                name,
+                name.removesuffix(f", {entry.settings}"),
                 entry.settings,
                 f"{entry.cells:.0f}" + note * (last["error"] > case.target),
                 f"{float(f'{entry.seconds:.3g}'):g}",
-                f"{float(f'{entry.seconds / ours.seconds:.3g}'):g}",
+                f"{float(f'{entry.seconds / first.seconds:.3g}'):g}",
                 f"{last['minimum']:.0e}".replace("0e+00", "0"),
-                f"{last['mass_error']:.0e}".replace("0e+00", "0"),
+                f"{last['mass_error']:.0e}".replace("0e+00", "0").replace("nan", ""),
             ]
         )
     yield table(["solver", "settings", "cells", "seconds", "ratio", "minimum", "mass error"], rows)
@@ -124,3 +123,13 @@ def smooth_race() -> Iterator[str]:
 def sharp_race() -> Iterator[str]:
     """The time to an L1 error of 1e-4 on square-wave, with nu = 1e-4."""
     return _race(SquareWave)
+
+
+def aquifer_race() -> Iterator[str]:
+    """The time to a maximum error of 1e-3 on a slug in a layered aquifer."""
+    return _race(Aquifer, "hoc_field", {"FiPy": "fipy_aquifer", "py-pde": "py_pde_aquifer"})
+
+
+def island_race() -> Iterator[str]:
+    """The time to a maximum error of 2e-3 on a patch that a current from a file takes past land."""
+    return _race(Island, "hoc_field", {"PyMPDATA": "mpdata_island"})

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import hoc_petsc
 from benchmarks.manufactured import WALL_FLOWS, Settings, between_walls, plane_wave
+from benchmarks.sides import SIDE_KINDS, past_an_island, with_sides
 from hoc_petsc.cli.console import table
 from hoc_petsc.studies.convergence import convergence
 
@@ -29,10 +30,31 @@ def boundary_orders() -> Iterator[str]:
     rows = []
     for name, settings in _problems():
         grids = convergence(
-            hoc_petsc.Problem(**settings, cells=20),
+            hoc_petsc.Problem(**settings, cells=20, scheme="split"),
             _GRIDS,
             lambda problem: hoc_petsc.run(problem, matrix_free=True, progress=False),
         )
         orders = ", ".join(f"{grid['order_max']:.1f}" for grid in grids[1:])
         rows.append([name, settings["diffusivity"], f"{grids[-1]['error_max']:.1e}", orders])
     yield table(["boundary", "ν", "error", "orders"], rows)
+
+
+def side_orders() -> Iterator[str]:
+    """The unsplit scheme's errors on 160 cells, and their orders over the doublings from 20."""
+    problems = {kind: with_sides(kind) | {"step": "2*h**2"} for kind in SIDE_KINDS}
+    problems |= {
+        f"stepped coast, ν = {nu}": past_an_island(nu) | {"step": "h/8"} for nu in (0.01, 0)
+    }
+    rows = []
+    for name, settings in problems.items():
+        grids = convergence(
+            hoc_petsc.Problem(**settings, cells=20),
+            _GRIDS,
+            lambda problem: hoc_petsc.run(problem, matrix_free=True, progress=False),
+        )
+        row = [name]
+        for norm in "max", "l2":
+            row.append(f"{grids[-1][f'error_{norm}']:.1e}")
+            row.append(", ".join(f"{grid[f'order_{norm}']:.1f}" for grid in grids[1:]))
+        rows.append(row)
+    yield table(["side", "max error", "orders", "L2 error", "orders"], rows)

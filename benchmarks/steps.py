@@ -1,36 +1,30 @@
 """The cost of a step on one rank."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-from benchmarks.timing import MODES, in_turns, stepping, triad
+from benchmarks.timing import MODES, SCHEMES, in_turns, stepping, triad
 from hoc_petsc.cli.console import table
 
 _KRYLOV = "-ksp_type cg -pc_type jacobi -ksp_rtol 1e-13"
 
 
 def step_cost() -> Iterator[str]:
-    """One ssprk2 step of rotating-gaussian, against a triad of the grid's size."""
-    rows, triads = [], {}
-    for cells in 128, 512, 1024, 2048:
+    """One step of rotating-gaussian, split with ssprk2 or unsplit, against a triad of its size."""
+    rows = []
+    for (scheme, settings), cells in itertools.product(SCHEMES.items(), (128, 512, 2048)):
         with ExitStack() as stack:
             steps = {
-                mode: stack.enter_context(stepping(cells=cells, matrix_free=free))
+                mode: stack.enter_context(stepping(cells=cells, matrix_free=free, **settings))
                 for mode, free in MODES.items()
             }
-            seconds = in_turns(steps | {"triad": triad(cells**2)})
-        triads[cells] = {mode: seconds[mode] / seconds["triad"] for mode in MODES}
+            seconds = in_turns(steps | {"triad": triad(cells**2)}, 15)
         nanoseconds = [f"{1e9 * each / cells**2:.3g}" for each in seconds.values()]
-        rows.append([f"{cells}²", *nanoseconds, *(f"{n:.1f}" for n in triads[cells].values())])
-    heading = [
-        "grid",
-        *(f"{name}, ns a node" for name in seconds),
-        *(f"{m}, triads" for m in MODES),
-    ]
-    yield table(heading, rows)
-    for mode in MODES:
-        growth = triads[2048][mode] / triads[512][mode]
-        yield f"{mode}: triads at 2048² over triads at 512²: {growth:.2f}"
+        triads = [f"{seconds[mode] / seconds['triad']:.1f}" for mode in MODES]
+        rows.append([scheme, f"{cells}²", *nanoseconds, *triads])
+    heading = [*(f"{name}, ns a node" for name in seconds), *(f"{m}, triads" for m in MODES)]
+    yield table(["scheme", "grid", *heading], rows)
 
 
 def other_problems() -> Iterator[str]:

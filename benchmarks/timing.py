@@ -14,6 +14,11 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.simulation.running import simulation_of
 
 Action = Callable[[], Any]
+# Settings for the paper's examples, which name the split scheme's keys.
+SCHEMES: dict[str, dict[str, Any]] = {
+    "split": {},
+    "unsplit": {"scheme": "unsplit", "integrator": None, "limiter": None},
+}
 MODES = {"assembled": False, "matrix-free": True}
 
 _WARM_UP_STEPS = 5

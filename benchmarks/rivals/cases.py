@@ -40,6 +40,9 @@ class Grid(ABC):
         )
         return int(np.ceil(END / step))
 
+    def mass_error(self, values: Array) -> float:
+        return float(abs(values.sum() / self.initial().sum() - 1))
+
     @abstractmethod
     def velocity_at(self, x: Array, y: Array) -> tuple[Array, Array]: ...
 

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.rivals.cases import CASES, Grid
+from benchmarks.rivals.field_cases import Aquifer, Island
 
+_CASES: dict[str, Any] = CASES | {case.name: case for case in (Aquifer, Island)}
 _CELLS = 40, 60, 80, 100, 120, 160, 200, 240, 320, 400, 480, 640, 800, 960, 1280, 1600, 1920
 _ROUGH_UP_TO_CELLS = 60
 _REPEAT_BELOW_SECONDS = 2
@@ -34,7 +36,7 @@ def _rungs(
             "seconds": seconds,
             "error": error,
             "minimum": float(values.min()),
-            "mass_error": float(abs(values.sum() / grid.initial().sum() - 1)),
+            "mass_error": grid.mass_error(values),
         }
         if error <= grid.target or seconds > budget:
             return
@@ -44,7 +46,7 @@ def main(module: str, case: str, budget: str, options: str) -> None:
     rival: Any = importlib.import_module(f"benchmarks.rivals.{module}")
     ladders = {}
     for name, settings in rival.VARIANTS[case].items():
-        grids = map(CASES[case], getattr(rival, "CELLS", _CELLS))
+        grids = map(_CASES[case], getattr(rival, "CELLS", _CELLS))
         ladders[name] = list(_rungs(rival, settings | json.loads(options), grids, float(budget)))
     print(json.dumps(ladders))
 

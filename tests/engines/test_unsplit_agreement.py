@@ -139,7 +139,7 @@ def test_varying_lines_are_solved_exactly_however_stiff(ranks):
 
 def test_messages_for_a_rank_do_not_grow_with_the_ranks():
     def cases(side):
-        base = {"example": "rotating-gaussian", "cells": 40 * side, "step": 1e-4, "order": 6}
+        base = {"example": "rotating-gaussian", "cells": 48 * side, "step": 1e-4, "order": 6}
         base |= {"integrator": None, "limiter": None}
         return [(base, True), (base | {"diffusivity": [0, "1e3*(2 + x)"]}, True)]
 

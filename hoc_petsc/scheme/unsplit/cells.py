@@ -4,6 +4,7 @@ Face i lies between nodes i and i + 1, and is stored at node i. The face on a lo
 is therefore a ghost, and the one on an upper side belongs to the last node.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from hoc_petsc.problem.quantities import Quantity
 
 Points = Mapping[str, Array]
 _METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
+# In numbers.
+_PAGE, _STAGGER = 512, 72
 
 
 class Edge(NamedTuple):
@@ -100,6 +103,7 @@ class Cells:
         self.wet = np.ones((1, 1, 1), bool) if fluid is None else fluid
         self._lonlat, self._capacity = model.lonlat, equation.capacity
         self._advective = equation.advective
+        self._arrays = itertools.count(1)
         self.fluid = known(self.spread(self.wet))
         self.within, self.inside, self.widths, self._per_width = zip(
             *map(self._lines, self.axes), strict=True
@@ -205,7 +209,10 @@ class Cells:
         return padded
 
     def new_array(self) -> Expression:
-        return of(aligned_zeros(self.piece.padded_shape, GHOSTS))
+        """Arrays start at different places in a page, or a loop's would share a few cache sets."""
+        skipped, shape = _STAGGER * next(self._arrays) % _PAGE, self.piece.padded_shape
+        memory = aligned_zeros([skipped + math.prod(shape)], GHOSTS)
+        return of(memory[skipped:].reshape(shape))
 
     def pull(self, axis: int) -> Expression:
         """The change of a node's value for each unit of flux through one of its faces."""
