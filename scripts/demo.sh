@@ -25,6 +25,7 @@ if (($#)); then
     mpiexec -n 2 "${demo[@]}" "$@"
 else
     mpiexec -n 2 "${demo[@]}" --output demo.nc --overwrite
+    echo "demo: drawing the animation"
     python -m hoc_petsc plot demo.nc --animate --log
     echo "demo: the animation is $PWD/demo.gif"
 fi

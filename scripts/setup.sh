@@ -275,7 +275,7 @@ if [[ -f $unsound || ! -f $venv/bin/activate ]] || ! "$venv/bin/pip" --version &
 fi
 
 if [[ $mode == --serial ]]; then
-    say "installing hoc-petsc (under a minute)"
+    say "installing hoc-petsc (about a minute)"
     install --editable .
     exit 0
 fi

@@ -48,6 +48,26 @@ def _errors(engine, model, neighbour):
         yield difference / np.abs(expected).max()
 
 
+def varying_solver_error(case):
+    """The error of a solve whose rows all differ, and its hops, along x cut among all ranks."""
+    nodes, side, stiffness = case
+    box = {"x": (0, 1), "y": (0, 1), "boundary": {"x": side}, "cells": (nodes, 5)}
+    model = make_problem(**box, initial=0, end=1)._model
+    with simulation_of(model) as simulation:
+        engine, random = simulation.engine, np.random.default_rng(0)
+        piece = engine.piece
+        left, right, expected = random.uniform(0.5, 1, (3, *piece.grid_shape))
+        if side != "periodic":
+            left[..., 0] = right[..., -1] = 0
+        rows = -stiffness * left, 1 + stiffness * (left + right), -stiffness * right
+        given = sum(row * np.roll(expected, 1 - n, -1) for n, row in enumerate(rows))
+        solver = engine.varying_lines(0, [row[piece.index] for row in rows])
+        engine.work[...] = given[piece.index]
+        solver.solve()
+        error = np.abs(engine.work - expected[piece.index]).max()
+        return float(engine.team.maximum(error)), solver.hops
+
+
 def outcome_in_strips(settings):
     """A small piece, cut up as a large one would be."""
     with mock.patch.multiple(line_solver, _STRIPS_FROM_NODES=0, _NODES_IN_A_STRIP=300):

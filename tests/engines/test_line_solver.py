@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from rank_probes import line_solver_error
+from rank_probes import line_solver_error, varying_solver_error
 
 from benchmarks.processes import on_ranks
 
@@ -18,3 +18,10 @@ def test_it_agrees_with_a_direct_solve(ranks):
     for (_, _, neighbour), error in zip(cases, errors, strict=True):
         condition = max(3, 1 - 4 * neighbour)
         assert error < 1e-15 * condition
+
+
+@pytest.mark.parametrize("side", ["periodic", "wall"])
+def test_varying_rows_pass_along_all_ranks_only_if_they_must(side):
+    weak, strong = on_ranks(4, varying_solver_error, [(240, side, 0.5), (240, side, 50)])
+    assert weak[0] < 2e-15 and strong[0] < 2e-13
+    assert (weak[1], strong[1]) == (1, 3)
