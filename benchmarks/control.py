@@ -14,7 +14,7 @@ from hoc_petsc.simulation.running import simulation_of
 
 _GAUSSIANS = {
     "split": {"cells": 600, "integrator": "ssprk104"},
-    "unsplit": {"cells": 104, "scheme": "unsplit", "order": 6},
+    "unsplit": {"cells": 104, "scheme": "unsplit", "order": 6, "integrator": None},
 }
 _LINE = {"x": (0, 1), "cells": 200, "velocity": [1], "diffusivity": 1e-3, "step": 1e-3, "end": 1e6}
 _LINE_METHODS = {"split": {"integrator": "ssprk2"}, "unsplit": {"scheme": "unsplit"}}
