@@ -5,6 +5,7 @@ import argparse
 from benchmarks import (
     accuracy,
     changing_velocity,
+    control,
     frames,
     memory,
     orders,
