@@ -32,3 +32,14 @@ def shared_launches():
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def split_scheme(monkeypatch):
+    """For the tests of the paper's scheme, on problems that would else take the other."""
+    import support
+
+    make = support.make_problem
+    monkeypatch.setattr(
+        support, "make_problem", lambda *name, **given: make(*name, **{"scheme": "split"} | given)
+    )

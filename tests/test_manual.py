@@ -10,6 +10,7 @@ from PIL import Image
 from support import summary_of
 
 from benchmarks.processes import ROOT, execute
+from hoc_petsc.problem.statement import example_path
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -31,24 +32,30 @@ def follow(page, **options):
 
 
 def test_the_readme():
-    picture = ROOT / "demo.png"
-    picture.unlink(missing_ok=True)
+    pictures = ROOT / "demo.png", ROOT / "demo.gif"
+    for picture in pictures:
+        picture.unlink(missing_ok=True)
     # The test command only lists the tests here: this is one of them.
-    output = follow("README.md", environment={"PYTEST_ADDOPTS": "--collect-only -q"})
-    assert "9.7788e-06" in output and "test_the_readme" in output and picture.exists()
+    output = follow("README.md", environment={"PYTEST_ADDOPTS": "--collect-only -q"}, time_out=900)
+    assert "on two ranks" in output and "test_the_readme" in output and pictures[0].exists()
+    with Image.open(pictures[1]) as animation:
+        assert animation.n_frames == 1 + 24 * 3
+    assert ("toml", example_path("coastal-spill").read_text()) in blocks("README.md")
     with xarray.open_dataset("plume.nc") as result:
         assert result.u.min() == 0 and result.u.max() <= 1
 
 
 def test_the_tutorial():
-    output = follow("docs/tutorial.md")
-    with xarray.open_dataset("channel.nc") as result:
-        assert result.u_min.min() == 0 and abs(result.u_mass_error).max() < 1e-15
-        assert result.u_mass.dropna("history")[-1] < 0.99 * result.u_mass.max()
-        with Image.open("channel.gif") as animation:
-            assert animation.n_frames == len(result.time) == 37
-    table = [line for line in output.splitlines() if line.startswith("| ")]
-    assert table and "\n".join(table) in (ROOT / "docs" / "tutorial.md").read_text()
+    """Its runs print what its table says, to the two digits that the table gives."""
+    output, page = follow("docs/tutorial.md"), (ROOT / "docs" / "tutorial.md").read_text()
+    with xarray.open_dataset("spill.nc") as result:
+        assert result.u_min.min() == 0 and abs(result.u_mass_error).max() < 1e-14 * 144_000
+        assert len(result.time) == 25
+    assert output.count("releases  +144000\n") == 2 and "13.2%" in output
+    peaks, exports = (re.findall(words + r"(\S+)", output) for words in ("at most ", "x_upper +-"))
+    for peak, export in zip(peaks, exports, strict=True):
+        assert f"| {float(peak):.2g} | {round(float(export), -2):,.0f} |" in page
+    assert len(peaks) == 2 and Path("spill.png").exists() and Path("spill-budget.png").exists()
 
 
 @pytest.mark.parametrize("page", ["problem-files", "running", "models"])

@@ -45,10 +45,6 @@ def values_at_nodes(
     return out
 
 
-def write_exact(engine: Engine, exact: Quantity, time: float, fluid: Array | None = None) -> None:
-    values_at_nodes(engine, exact, time, engine.work, fluid)
-
-
 def check_finite(piece: Piece, label: str, values: Array, time: float) -> None:
     finite = np.isfinite(values)
     if not finite.all():

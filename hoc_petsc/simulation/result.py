@@ -76,10 +76,11 @@ def _field_summary(
         "clamped_mass": ledger.clamped_mass,
     }
     if equation.exact:
-        from hoc_petsc.scheme.data import write_exact
+        from hoc_petsc.scheme.data import values_at_nodes
 
         # Both are zero on land.
-        write_exact(engine, equation.exact, simulation.clock.time, simulation.stepper.fluid)
+        time, fluid = simulation.clock.time, simulation.stepper.fluid
+        values_at_nodes(engine, equation.exact, time, engine.work, fluid)
         error = np.subtract(simulation.stepper.state.values[name], engine.work, out=engine.work)
         largest = float(engine.team.maximum(np.abs(error, out=error).max()))
         error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.

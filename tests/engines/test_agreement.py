@@ -63,6 +63,7 @@ PROBLEMS = {
     },
     "3d": CUBE | {"step": 0.02},
 }
+PROBLEMS = {name: problem | {"scheme": "split"} for name, problem in PROBLEMS.items()}
 
 
 @functools.cache
@@ -110,6 +111,7 @@ def noise(*shape):
 @pytest.mark.parametrize(("ranks", "split"), [(1, "x"), (2, "x"), (2, "y")])
 def test_pieces_taken_in_strips(ranks, split):
     plane = {"x": (0, 1), "y": (0, 1), "velocity": ["sin(2*pi*y)", 0.5], "end": 5e-3}
+    plane["scheme"] = "split"
     sides = {"x_lower": {"dirichlet": "y"}, "x_upper": "outflow", "y": "wall"}
     box = plane | {"z": (0, 1), "velocity": [1, 0.5, "sin(2*pi*x)"], "integrator": "ssprk2"}
     problems = [

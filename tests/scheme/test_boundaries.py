@@ -12,6 +12,8 @@ from support import (
 
 from benchmarks.manufactured import WALL_FLOWS, between_walls, plane_wave
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 EXACT = {"dirichlet": "exact"}
 SQUARE = {"x": (0, 1), "y": (0, 1)}
 FAST = {"matrix_free": True}

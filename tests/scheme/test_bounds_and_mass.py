@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from support import assert_conserves, assert_within, report, solve
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 LINE = {"x": (0, 1), "cells": 64, "end": 0.05}
 SQUARE = LINE | {"y": (0, 1), "cells": 16}
 

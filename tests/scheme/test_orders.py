@@ -6,6 +6,8 @@ from support import errors_on, orders, report, solve
 
 from benchmarks.manufactured import plane_wave
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 SINE = {"x": (0, 1), "velocity": [1], "exact": "sin(2*pi*(x - t))"}
 WAVENUMBERS = ["2*pi", "-2*pi", "2*pi"]
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import assert_conserves, assert_within, errors_on, orders, report, solve, summary_of
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 FAST = {"matrix_free": True}
 
 

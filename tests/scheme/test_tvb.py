@@ -4,6 +4,8 @@ from support import assert_conserves, assert_within, errors_on, orders, report, 
 
 from benchmarks.manufactured import plane_wave
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 
 def excess_variation(values):
     """Zero for a profile with one peak, that starts and ends at zero."""

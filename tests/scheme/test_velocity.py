@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from support import solve
 
+pytestmark = pytest.mark.usefixtures("split_scheme")
+
 SQUARE = {"x": (0, 1), "y": (0, 1), "cells": (20, 24), "end": 0.25, "limiter": "none"}
 CUBE = SQUARE | {"z": (0, 1), "cells": (8, 10, 9), "end": 0.05}
 BLOB = "exp(sin(2*pi*x) + cos(2*pi*y))"
