@@ -1,12 +1,13 @@
 """What a rank sends in a step, and the scaling that would follow from it."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import hoc_petsc
 from benchmarks.processes import on_ranks
-from benchmarks.timing import MODES, in_turns, stepping
+from benchmarks.timing import MODES, SCHEMES, in_turns, stepping
 from hoc_petsc.cli.console import table
 from hoc_petsc.simulation.running import simulation_of
 
@@ -14,6 +15,8 @@ _COUNTS = "messages", "bytes", "reductions"
 _PIECE = 64
 # The model's network. Every message is charged in full, with no overlap.
 _LATENCY_SECONDS, _BYTES_A_SECOND = 5e-6, 1e9
+# Its file system, which all ranks share, and how often they write to it.
+_DISK_BYTES_A_SECOND, _STEPS_A_FRAME = 1e11, 1000
 _WEAK_PIECE, _STRONG_GRID = 512, 8192
 
 
@@ -31,42 +34,53 @@ def traffic_of_a_step(case: tuple[dict[str, Any], bool]) -> dict[str, int]:
         return {name: int(engine.team.maximum(used[name])) for name in _COUNTS}
 
 
+def _reductions_a_step(scheme: str) -> float:
+    """The step control's, over a run with the automatic step."""
+    model = hoc_petsc.load("rotating-gaussian", cells=128, step="auto", **SCHEMES[scheme])._model
+    with simulation_of(model, matrix_free=True) as simulation:
+        before = simulation.engine.traffic()
+        simulation.take_steps(model.end, 10**6)
+        return (simulation.engine.traffic() - before)["reductions"] / simulation.clock.steps
+
+
 def scaling_model() -> Iterator[str]:
     """Counts for a step of rotating-gaussian with 64² nodes a rank, and a model built on them."""
+    runs = list(itertools.product(SCHEMES, MODES))
     counts = {}
-    for side in 2, 3, 4:
+    for side in 3, 4:
         settings = {"example": "rotating-gaussian", "cells": side * _PIECE}
-        answers = on_ranks(
-            side**2, traffic_of_a_step, [(settings, free) for free in MODES.values()]
-        )
-        counts |= {(mode, side**2): answer for mode, answer in zip(MODES, answers, strict=True)}
-    yield table(
-        ["mode", "ranks", *_COUNTS], [[*key, *counts[key].values()] for key in sorted(counts)]
+        jobs = [(settings | SCHEMES[scheme], MODES[mode]) for scheme, mode in runs]
+        answers = on_ranks(side**2, traffic_of_a_step, jobs)
+        counts |= {(*run, side**2): answer for run, answer in zip(runs, answers, strict=True)}
+    rows = [[*key, *counts[key].values()] for key in sorted(counts)]
+    yield table(["scheme", "mode", "ranks", *_COUNTS], rows)
+    reductions = {scheme: _reductions_a_step(scheme) for scheme in SCHEMES}
+    yield "The control's reductions a step: " + ", ".join(
+        f"{k} {n:.2f}" for k, n in reductions.items()
     )
 
-    def compute_seconds(mode: str, piece: int) -> float:
-        with stepping(cells=piece, matrix_free=MODES[mode], step=1e-8) as step:
-            return in_turns({"step": step}, 7)["step"]
+    def cell(scheme: str, mode: str, ranks: int, piece: int) -> str:
+        options = {"matrix_free": MODES[mode], "step": 1e-8, **SCHEMES[scheme]}
+        with stepping(cells=piece, **options) as step:
+            compute = in_turns({"step": step}, 7)["step"]
+        sent = counts[scheme, mode, 16]
+        latencies = sent["messages"] + reductions[scheme] * 2 * math.log2(ranks)
+        whole = compute + latencies * _LATENCY_SECONDS
+        whole += sent["bytes"] * piece / _PIECE / _BYTES_A_SECOND
+        speed = min(_BYTES_A_SECOND, _DISK_BYTES_A_SECOND / ranks)
+        output = 8 * piece**2 / speed / _STEPS_A_FRAME
+        return f"{1e3 * whole:.3g} ms, {compute / whole:.0%} ({compute / (whole + output):.0%})"
 
-    def cell(mode: str, piece: int) -> str:
-        compute, sent = compute_seconds(mode, piece), counts[mode, 16]
-        network = (
-            sent["messages"] * _LATENCY_SECONDS + sent["bytes"] * piece / _PIECE / _BYTES_A_SECOND
-        )
-        return f"{1e3 * (compute + network):.3g} ms, {compute / (compute + network):.0%}"
-
-    rows = [
-        ["weak", "9 to 10,000", f"{_WEAK_PIECE}²", *(cell(mode, _WEAK_PIECE) for mode in MODES)]
-    ]
-    for ranks in 16, 100, 1024, 10_000:
-        piece = round(_STRONG_GRID / math.sqrt(ranks))
-        rows.append(
-            [
-                f"strong, {_STRONG_GRID}²",
-                f"{ranks:,}",
-                f"{piece}²",
-                *(cell(m, piece) for m in MODES),
-            ]
-        )
-    yield "A model, not a measurement: the time of a step, and the part of it spent computing."
-    yield table(["scaling", "ranks", "piece", *MODES], rows)
+    sizes = [("weak", 10_000, _WEAK_PIECE)]
+    sizes += [("strong", n, round(_STRONG_GRID / math.sqrt(n))) for n in (100, 1024, 10_000)]
+    yield (
+        "A model, not a measurement: the time of a step, the part of it spent computing, and in "
+        "brackets that part with output."
+    )
+    yield table(
+        ["scaling", "ranks", "piece", *map(", ".join, runs)],
+        [
+            [name, f"{ranks:,}", f"{piece}²", *(cell(*run, ranks, piece) for run in runs)]
+            for name, ranks, piece in sizes
+        ],
+    )

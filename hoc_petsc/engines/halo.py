@@ -10,17 +10,16 @@ from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.team import Message, Team
 from hoc_petsc.kernels.fields import copy_layers
 
-_BUFFER_LAYERS = np.arange(GHOSTS)
-
 
 class _AxisHalo:
-    def __init__(self, team: Team, piece: Piece, shape: tuple[int, ...], axis: int):
+    def __init__(self, team: Team, piece: Piece, shape: tuple[int, ...], axis: int, depth: int):
         self._team = team
         self._axis = axis
         size = piece.sizes[axis]
-        ghosts = (_BUFFER_LAYERS, _BUFFER_LAYERS + size + GHOSTS)
-        edges = (_BUFFER_LAYERS + GHOSTS, _BUFFER_LAYERS + size)
-        buffer_shape = (*shape[: 2 - axis], GHOSTS, *shape[3 - axis :])
+        self._layers = layers = np.arange(depth)
+        ghosts = (layers + GHOSTS - depth, layers + size + GHOSTS)
+        edges = (layers + GHOSTS, layers + size + GHOSTS - depth)
+        buffer_shape = (*shape[: 2 - axis], depth, *shape[3 - axis :])
         targets: list[int] = []
         sources: list[int] = []
         self._sends: list[Message] = []
@@ -44,10 +43,10 @@ class _AxisHalo:
     def fill(self, data: Array) -> None:
         if self._sends:
             for buffer, edge in self._packed:
-                copy_layers(buffer, _BUFFER_LAYERS, data, edge, self._axis)
+                copy_layers(buffer, self._layers, data, edge, self._axis)
             self._team.exchange(self._sends, self._receives)
             for buffer, ghosts in self._unpacked:
-                copy_layers(data, ghosts, buffer, _BUFFER_LAYERS, self._axis)
+                copy_layers(data, ghosts, buffer, self._layers, self._axis)
         if self._targets.size:
             copy_layers(data, self._targets, data, self._sources, self._axis)
 
@@ -56,12 +55,12 @@ class Halo:
     def __init__(self, team: Team, piece: Piece):
         self._team = team
         self._piece = piece
-        self._plans: dict[tuple[tuple[int, ...], int], _AxisHalo] = {}
+        self._plans: dict[tuple[tuple[int, ...], int, int], _AxisHalo] = {}
 
-    def fill(self, data: Array, axes: Sequence[int]) -> None:
+    def fill(self, data: Array, axes: Sequence[int], depth: int = GHOSTS) -> None:
         """Fill the ghosts of a field or a face. Taking the axes in turn fills the corners too."""
         for axis in axes:
-            key = data.shape, axis
+            key = data.shape, axis, depth
             if key not in self._plans:
                 self._plans[key] = _AxisHalo(self._team, self._piece, *key)
             self._plans[key].fill(data)

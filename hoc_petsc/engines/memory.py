@@ -11,7 +11,7 @@ from hoc_petsc.problem.model import Model
 
 
 def bytes_per_node(model: Model, *, matrix_free: bool) -> int:
-    """A low estimate, so that no run that would fit is refused."""
+    """A low estimate for either scheme, so that no run that would fit is refused."""
     dimensions = len(model.axes)
     arrays = 2 + len(model.equations) * (2 + dimensions)
     diffusing = sum(

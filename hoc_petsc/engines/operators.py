@@ -88,11 +88,11 @@ class LoopOperator(Operator):
     def start(self, field: Field, out: Array) -> Task:
         if not self._special:
             return super().start(field, out)
-        self._halo.fill(field.data, self._axes)
+        self._halo.fill(field.data, self._axes, depth=1)
         return functools.partial(self._special, field.data, out)
 
     def apply(self, field: Field, out: Array, add: bool = False) -> None:
-        self._halo.fill(field.data, self._axes)
+        self._halo.fill(field.data, self._axes, depth=1)
         self.apply_as_filled(field, out, add)
 
     def apply_as_filled(self, field: Field, out: Array, add: bool = False) -> None:

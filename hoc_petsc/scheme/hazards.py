@@ -74,11 +74,15 @@ def _components(model: Model, engine: Engine, equation: Equation, time: float) -
         ]
     velocity = [np.zeros((1, 1, 1)) for _ in range(3)]
     for number, quantity in enumerate(equation.potential):
-        values = np.array(values_at_nodes(engine, quantity, time), ndmin=3)
+        with engine.team.together():
+            values = np.array(
+                quantity.evaluate(**engine.piece.coordinates(ghosts=1), t=time), ndmin=3
+            )
+        own = tuple(slice(1, -1) if size > 1 else slice(None) for size in values.shape)
         for axis, towards, sign in (number + 2, number + 1, 1), (number + 1, number + 2, -1):
             if values.shape[2 - axis % 3] > 1:
                 slope = np.gradient(values, model.axes[axis % 3].spacing, axis=2 - axis % 3)
-                velocity[towards % 3] = velocity[towards % 3] + sign * slope
+                velocity[towards % 3] = velocity[towards % 3] + sign * slope[own]
     return velocity[: len(model.axes)]
 
 

@@ -80,7 +80,7 @@ class Limiter:
 
         It saves two passes over memory, and writes only as much of `out` as that limiter reads.
         """
-        self._space.engine.halo.fill(base.data, (1,))
+        self._space.engine.halo.fill(base.data, (1,), depth=1)
 
         def add(strip: Whole) -> None:
             self._outside |= advance_means(

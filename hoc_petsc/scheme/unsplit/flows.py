@@ -71,7 +71,7 @@ class Flow(ABC):
             found = [*divergence(), rates()[0], *(self._entering(*each) for each in outflows)]
             largest = np.maximum(largest, found)
         self.divergence, crossing, *entering = cells.engine.team.maximum(largest).tolist()
-        self.divergence_free = self.divergence <= _ROUND_OFF * crossing
+        self.divergence_free = self.projects or self.divergence <= _ROUND_OFF * crossing
         self.enters_by = [
             part.label
             for (_, _, part), rate in zip(outflows, entering, strict=True)
