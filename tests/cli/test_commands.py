@@ -131,7 +131,7 @@ def test_reproduce_fails_when_a_table_is_off(monkeypatch, capsys):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_terminal_shows_a_bar_with_the_time_left(ranks):
     screen, terminal = pty.openpty()
-    with started("hoc-petsc", "run", "gaussian-1d", "--end", 500, ranks=ranks, stderr=terminal):
+    with started("hoc-petsc", "run", "gaussian-1d", "--end", 90, ranks=ranks, stderr=terminal):
         os.close(terminal)
         shown = b""
         while b"left" not in shown:

@@ -157,3 +157,10 @@ def test_each_field_has_its_own_sides_and_values():
     x = result.coordinates["x"]
     for name, expected in {"a": 1 - x, "b": 2 - 2 * x, "c": 3 + 0 * x}.items():
         np.testing.assert_allclose(result.gather(name), expected, atol=1e-10)
+
+
+def test_sides_that_disagree_at_a_corner_do_not_jolt_the_field():
+    problem = SQUARE | {"cells": 12, "velocity": [1, 0.5], "diffusivity": 0.1, "initial": 0.5}
+    problem["boundary"] = {"x": {"dirichlet": 1}, "y": {"dirichlet": 0}}
+    inside = solve(**problem, end=1e-9).gather()[1:-1, 1:-1]
+    assert np.abs(inside - 0.5).max() < 1e-6

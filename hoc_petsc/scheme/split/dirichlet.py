@@ -51,6 +51,8 @@ class _GivenFace:
         self._sampler = Sampler(value, face_coordinates(space, face), faults)
         self._values: Array | None = None
         self._time = np.nan
+        # The faces that win at a shared edge. Aiming at another value there would jolt each stage.
+        self.later: list[_GivenFace] = []
         shape = list(space.piece.padded_shape)
         shape[2 - face.axis] = 1
         self._padded = np.zeros(shape)
@@ -65,12 +67,20 @@ class _GivenFace:
         return np.minimum(np.maximum(values, self._bounds.lower), self._bounds.upper)
 
     def value(self, time: float) -> Array:
-        if self._values is None or not (self._sampler.steady or time == self._time):
+        steady = self._sampler.steady and all(each._sampler.steady for each in self.later)
+        if self._values is None or not (steady or time == self._time):
             given = self._sampler(time)
             self._values, self._time = self.clip(given), time
             if (given != self._values).any():
                 self._check(given, time)
+            if self.later:
+                self._values = np.array(np.broadcast_to(self._values, self._face.areas.shape))
+            for other in self.later:
+                self._values[other._face.index] = other._whole(time)[self._face.index]
         return self._values
+
+    def _whole(self, time: float) -> Array:
+        return np.broadcast_to(self.value(time), self._face.areas.shape)
 
     def _check(self, given: Array, time: float) -> None:
         size = max(abs(bound) for bound in (*self._bounds, 0) if np.isfinite(bound))
@@ -123,6 +133,8 @@ class Dirichlet:
             face: _GivenFace(space, face, values[face.axis, face.side], bounds, faults)
             for face in space.faces_of(None, Kind.DIRICHLET)
         }
+        for face, given in self._faces.items():
+            given.later = [self._faces[other] for other in self._faces if other.axis > face.axis]
         self._diffusivity = equation.uniform_diffusivity
         self._axes = sorted({axis for axis, _ in values})
         self._spacings = space.spacings
