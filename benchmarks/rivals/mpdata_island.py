@@ -11,14 +11,18 @@ from benchmarks.rivals.field_cases import Array, Island
 
 VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
     "island": {
-        "infinite gauge, third-order terms": {"infinite_gauge": True, "third_order_terms": True},
-        "three passes, third-order terms": {"n_iters": 3, "third_order_terms": True},
+        name: {"courant": 0.9, "third_order_terms": True} | options
+        for name, options in (
+            ("infinite gauge, third-order terms", {"infinite_gauge": True}),
+            ("non-oscillatory too", {"infinite_gauge": True, "nonoscillatory": True}),
+        )
     }
 }
-_COURANT = 0.9
+# It compiles once, but coarser grids say nothing.
+CELLS = 120, 160, 240, 320, 400, 480
 
 
-def solve(case: Island, **settings: Any) -> tuple[float, Array]:
+def solve(case: Island, courant: float, **settings: Any) -> tuple[float, Array]:
     x, y = np.meshgrid(*case.edges)
     sea = np.pad(case.sea, 1, constant_values=True)
     is_wet = sea[1:, 1:] & sea[1:, :-1] & sea[:-1, 1:] & sea[:-1, :-1]
@@ -26,7 +30,7 @@ def solve(case: Island, **settings: Any) -> tuple[float, Array]:
     faces = -np.diff(stream, axis=1) / case.spacing, np.diff(stream, axis=0) / case.spacing
     # The few faces at the coast are faster, but the patch does not reach them.
     speed = 2 * case.strengths.max()
-    steps = 6 * int(np.ceil(case.end * speed / case.spacing / _COURANT / 6))
+    steps = 6 * int(np.ceil(case.end * speed / case.spacing / courant / 6))
     options, sides, step = Options(**settings), (Constant(0), Constant(0)), case.end / steps
     solver = Solver(
         Stepper(options=options, n_dims=2, n_threads=1),
