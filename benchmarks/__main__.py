@@ -33,6 +33,7 @@ BENCHMARKS = {
         orders.side_orders,
         control.cost_of_control,
         control.cost_of_a_small_step,
+        accuracy.slower_peers,
         accuracy.smooth_race,
         accuracy.sharp_race,
         accuracy.aquifer_race,

@@ -16,17 +16,12 @@ from hoc_petsc.output.drawing import new_figure, save
 
 _PEERS_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
 _OURS = {"hoc-petsc, matrix-free": {"matrix_free": True}, "hoc-petsc, assembled": {}}
-_PEERS = {
-    "SharpClaw": "sharpclaw",
-    "Clawpack classic": "classic",
-    "PyMPDATA": "mpdata",
-    "py-pde": "py_pde",
-    "FiPy": "fipy",
-}
+_PEERS = {"SharpClaw": "sharpclaw", "Clawpack classic": "classic"}
+_SLOWER_PEERS = {"PyMPDATA": "mpdata", "py-pde": "py_pde", "FiPy": "fipy"}
 # Settings to show even where others are faster.
 _DEFAULTS = ("WENO5, SSP104",)
 # A solver stops refining after a run this long, and its time to the target is extrapolated.
-_BUDGET_SECONDS = 15
+_BUDGET_SECONDS = 8
 
 Rung = dict[str, float]
 
@@ -123,6 +118,12 @@ def smooth_race() -> Iterator[str]:
 def sharp_race() -> Iterator[str]:
     """The time to an L1 error of 1e-4 on square-wave, with nu = 1e-4."""
     return _race(SquareWave)
+
+
+def slower_peers() -> Iterator[str]:
+    """Both of those races, against the peers of lower order."""
+    for case in RotatingGaussian, SquareWave:
+        yield from _race(case, "hoc", _SLOWER_PEERS)
 
 
 def aquifer_race() -> Iterator[str]:

@@ -7,7 +7,7 @@ from benchmarks.rivals.field_cases import Aquifer, Array
 
 VARIANTS = {"aquifer": {f"Euler, a row for {n} cells": {"cells_a_row": n} for n in (12, 24)}}
 # It compiles anew for each grid.
-CELLS = 160, 240, 400, 640
+CELLS = 160, 240, 400
 
 
 def solve(case: Aquifer, cells_a_row: int) -> tuple[float, Array]:
