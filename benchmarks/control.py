@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 import hoc_petsc
-from benchmarks.timing import MODES, in_turns, seconds_of
+from benchmarks.timing import MODES, SCHEMES, in_turns, seconds_of
 from hoc_petsc.cli.console import table
 from hoc_petsc.simulation.running import simulation_of
 
 _GAUSSIANS = {
-    "split": {"cells": 600, "integrator": "ssprk104"},
-    "unsplit": {"cells": 104, "scheme": "unsplit", "order": 6, "integrator": None},
+    "split": {"cells": 300, "integrator": "ssprk104"},
+    "unsplit": {"cells": 104, "order": 6, **SCHEMES["unsplit"]},
 }
 _LINE = {"x": (0, 1), "cells": 200, "velocity": [1], "diffusivity": 1e-3, "step": 1e-3, "end": 1e6}
 _LINE_METHODS = {"split": {"integrator": "ssprk2"}, "unsplit": {"scheme": "unsplit"}}
