@@ -267,7 +267,8 @@ class Control:
         factor = (_AIM / ratio) ** (1 / self._scheme.order_in_time)
         memory.allowed = trial.step * on_ladder(max(factor, _MOST_SHRINKING))
         memory.due, memory.wait, memory.calm_jumps, memory.is_tight = steps, 1, 0, True
-        if error > 2 * self._budget and steps and not (self._follows_jump or self._refused):
+        was_foreseen = self._follows_jump or self._refused or trial.step > memory.trusted
+        if error > 2 * self._budget and steps and not was_foreseen:
             memory.wary_until = steps + _WARY_STEPS + steps // 2
         self._refused = trial.step, error
         memory.refused, memory.refused_until = trial.step, steps + min(6 + steps // 16, 64)
@@ -287,6 +288,8 @@ class Control:
             memory.wait = min(memory.wait * (8 if whole_run_ratio < 1 else 3), _LONGEST_WAIT)
         memory.allowed = max(memory.allowed, step * growth) if growth > 1 else memory.allowed
         memory.trusted = step * min(max(room, 1.2), 2.1)
+        if memory.refused > 1.2 * step:
+            memory.trusted = min(memory.trusted, 0.9 * memory.refused)
         memory.due = steps + (1 if steps < memory.wary_until else memory.wait)
         if self._follows_jump:
             memory.calm_jumps = memory.calm_jumps + 1 if ratio < 0.25 else 0

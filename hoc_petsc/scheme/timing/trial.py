@@ -61,6 +61,7 @@ class Trial:
         self._before = before
         self._times = times
         self._rates = rates
+        self._first_ranges = self._ranges()
         self._multiple = scheme.advance_for_comparison(*times, step, rates)
         self._other = State(engine.piece, list(before.values))
         self._other.copy_from(scheme.state)
@@ -69,16 +70,20 @@ class Trial:
         self._excused: list[Array | None] = [None] * len(before.fields)
         self._gaps = self._noise = np.empty(0)
 
+    def _ranges(self) -> list[tuple[float, float]]:
+        """Of each field on this rank: minus its least value, and its greatest."""
+        pairs = zip(self._scheme.gauges, self._scheme.state.fields, strict=True)
+        measures = (gauge.measure(field.data) for gauge, field in pairs)
+        return [(-low, high) for low, high, _ in measures]
+
     def survey(self) -> Survey:
         """Call it first, once the step has been taken."""
         rows, work = [], self._engine.work
         states = self._scheme.state.fields, self._before.fields, self._other.fields
-        for gauge, after, before, other in zip(self._scheme.gauges, *states, strict=True):
-            (low, high, _), (first_low, first_high, _) = (
-                gauge.measure(each.data) for each in (after, before)
-            )
+        ranges = self._ranges(), self._first_ranges
+        for after, before, other, last, first in zip(*states, *ranges, strict=True):
             change, gap = (_largest_gap(after.owned, each.owned, work) for each in (before, other))
-            rows.append([-low, high, -first_low, first_high, change, gap])
+            rows.append([*last, *first, change, gap])
         found = self._engine.team.maximum(rows).T
         (below, above), (change, self._gaps) = np.maximum(found[:2], found[2:4]), found[4:]
         self._noise = _ROUND_OFF * np.maximum(below, above)

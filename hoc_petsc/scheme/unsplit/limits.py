@@ -118,8 +118,8 @@ class Limits:
     def method(self, step: float, rates: Array) -> Method:
         """The fewest implicit axes that will do, and enough Euler steps to keep the range."""
         demands = self._demands(rates)
-        enough = (stiff for stiff, limit in self._choices(demands) if step <= _SLACK * limit)
-        stiff = next(enough, self._cheapest(demands)[0])
+        enough = [stiff for stiff, limit in self._choices(demands) if step <= _SLACK * limit]
+        stiff = enough[0] if enough else self._cheapest(demands)[0]
         explicit = [axis for axis in range(self._count) if axis not in stiff]
         rate = demands.emptying + demands.reacting + demands.diffusing[:, explicit].sum(axis=1)
         count = np.nan_to_num(np.ceil(step * rate.max() / _LOW_ORDER_LIMIT))

@@ -40,8 +40,9 @@ def test_a_steel_ball_is_quenched():
         * np.exp(-(z**2) * kappa * end / radius**2)
     )
     result = solve(
-        x=(radius / 400, radius), cells=200, capacity="x**2", diffusivity=kappa, initial=800, end=end,
+        x=(radius / 400, radius), cells=200, capacity="x**2", diffusivity=kappa, initial=800,
         boundary={"x_lower": "wall", "x_upper": {"flux": f"{biot * kappa / radius}*(20 - u)"}},
+        end=end,
     )  # fmt: skip
     exact = 20 + 780 * np.sinc(np.outer(result.coordinates["x"] / radius, z) / np.pi) @ weights
     assert np.abs(result.gather() - exact).max() < 2e-3 * 800
@@ -96,8 +97,8 @@ def test_diffusion_across_a_river_does_not_set_the_step():
 def test_a_periodic_stiff_axis_with_layers():
     """The flux is -cos(2 pi x)/(2 pi) plus a constant, which is 0 by symmetry."""
     field = report(
-        x=(0, 1), cells=64, diffusivity="1/(2 + cos(4*pi*x))", source="sin(2*pi*x)", initial=0, end=50,
-        exact="(2.5*sin(2*pi*x) + sin(6*pi*x)/6)/(4*pi**2)",
+        x=(0, 1), cells=64, diffusivity="1/(2 + cos(4*pi*x))", source="sin(2*pi*x)", initial=0,
+        end=50, exact="(2.5*sin(2*pi*x) + sin(6*pi*x)/6)/(4*pi**2)",
     )  # fmt: skip
     assert field["error_max"] < 1e-5
 
