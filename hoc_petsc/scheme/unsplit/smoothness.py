@@ -11,6 +11,8 @@ from hoc_petsc.scheme.unsplit.field import FieldTerms
 _ROUGH = 0.1
 # Differences below these parts of the data's range, and of a node's value, are not judged.
 _OF_THE_RANGE, _OF_THE_VALUE = 1e-3, 1e-9
+# Nor are those far below another axis's, or noise along a flat axis would decide for a steep one.
+_OF_THE_STEEPEST = 0.03
 
 
 class Smoothness:
@@ -31,10 +33,11 @@ class Smoothness:
             sizes.append(abs(near[0]) + abs(near[3]) + 3 * (abs(near[1]) + abs(near[2])))
             fourths[axis] = abs(near[0] - near[3] + 3 * (near[2] - near[1]))
             bends.append(abs(near[1] - near[2]))
-        # One scale for all axes, or round-off along a flat one would decide for a steep one.
-        per_size = 1 / (maximum(0, *sizes) + (self._floor + _OF_THE_VALUE * abs(values)))
-        for axis, fourth in fourths.items():
-            rough = fourth * per_size
+        floor = self._floor + _OF_THE_VALUE * abs(values)
+        if len(sizes) > 1:
+            floor += _OF_THE_STEEPEST * maximum(*sizes)
+        for (axis, fourth), size in zip(fourths.items(), sizes, strict=True):
+            rough = fourth / (size + floor)
             whole = product(cells.open[axis].shifted(axis, nodes) for nodes in (1, 0, -1, -2))
             if cells.has_shut_faces(axis):
                 stored[axis] = where(whole, rough, -1)

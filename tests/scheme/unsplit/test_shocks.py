@@ -92,3 +92,14 @@ def test_waves_of_a_system_split_as_they_should():
     plateau = np.abs(result.coordinates["x"] - 1) < 0.2
     for name in fields:
         np.testing.assert_allclose(result.gather(name)[plateau], 0.5, atol=2e-3)
+
+
+def test_a_front_in_the_double_gyre_stays_near_its_range():
+    """The sampled velocity has divergence, so the field has no upper bound to be held to."""
+    field = report(
+        x=(0, 2), y=(0, 1), cells=(80, 40), boundary={"all": "wall"}, initial="x < 0.99", end=20,
+        parameters={"a": "0.25*sin(pi*t/5)", "f": "a*x**2 + (1 - 2*a)*x", "g": "2*a*(x - 1) + 1"},
+        velocity=["-0.1*pi*sin(pi*f)*cos(pi*y)", "0.1*pi*cos(pi*f)*sin(pi*y)*g"],
+        options={"matrix_free": True},
+    )  # fmt: skip
+    assert_within(field, 0, 1.06)
