@@ -287,9 +287,8 @@ class Control:
         else:
             memory.wait = min(memory.wait * (8 if whole_run_ratio < 1 else 3), _LONGEST_WAIT)
         memory.allowed = max(memory.allowed, step * growth) if growth > 1 else memory.allowed
-        memory.trusted = step * min(max(room, 1.2), 2.1)
-        if memory.refused > 1.2 * step:
-            memory.trusted = min(memory.trusted, 0.9 * memory.refused)
+        # Where the error sets the step, it can leap at the next size up, as a limiter sets in.
+        memory.trusted = step * (1.2 if memory.is_tight else min(max(room, 1.2), 2.1))
         memory.due = steps + (1 if steps < memory.wary_until else memory.wait)
         if self._follows_jump:
             memory.calm_jumps = memory.calm_jumps + 1 if ratio < 0.25 else 0

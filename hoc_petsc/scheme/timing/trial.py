@@ -68,7 +68,7 @@ class Trial:
         scheme.state.copy_from(before)
         scheme.set_step(step, rates)
         self._excused: list[Array | None] = [None] * len(before.fields)
-        self._gaps = self._noise = np.empty(0)
+        self._gaps = self._noise = self._peaks = np.empty(0)
 
     def _ranges(self) -> list[tuple[float, float]]:
         """Of each field on this rank: minus its least value, and its greatest."""
@@ -86,7 +86,7 @@ class Trial:
             rows.append([*last, *first, change, gap])
         found = self._engine.team.maximum(rows).T
         (below, above), (change, self._gaps) = np.maximum(found[:2], found[2:4]), found[4:]
-        self._noise = _ROUND_OFF * np.maximum(below, above)
+        self._noise, self._peaks = _ROUND_OFF * np.maximum(below, above), found[:2].max(0)
         growth = (found[:2] - found[2:4]).max(0).clip(0)
         return Survey(-below, above, change, growth, np.maximum(found[:2], found[2:4] / 4).max(0))
 
@@ -103,7 +103,10 @@ class Trial:
         return self._relative(self._gaps, sizes)
 
     def excuse_fronts(self) -> None:
-        """Leave out the error that the grid makes anyway at a moving front it does not resolve."""
+        """Leave out the error that the grid makes anyway at a moving front it does not resolve.
+
+        That only moves mass about, so a wrong gain or loss of it still counts.
+        """
         state = self._scheme.state
         numbers = self._scheme.courant_numbers(self.step, self._rates)
         if not np.any(numbers):
@@ -112,7 +115,17 @@ class Trial:
         for number, (field, courant) in enumerate(zip(state.fields, numbers, strict=True)):
             weights: Sequence[float] = (_ERROR_AT_A_FRONT * courant).tolist()
             self._excused[number] = front_heights(self._engine, field, weights).owned
-        self._gaps = self._measure_gaps()
+        self._gaps = np.clip(self._gaps_in_mass(), self._measure_gaps(), self._gaps)
+
+    def _gaps_in_mass(self) -> Array:
+        """How far each field's peak would move, if the mass that differs were spread as it is."""
+        work, sums = self._engine.work, []
+        fields = self._scheme.state.fields, self._other.fields
+        for gauge, field, other in zip(self._scheme.gauges, *fields, strict=True):
+            gap = gauge.measure(np.subtract(field.owned, other.owned, out=work))[2]
+            sums.append([gap, gauge.measure(np.abs(field.owned, out=work))[2]])
+        gaps, masses = self._engine.team.total(sums).T
+        return self._peaks * np.abs(gaps) / np.maximum(masses, 1e-300)
 
     def _measure_gaps(self) -> Array:
         work, gaps = self._engine.work, []

@@ -7,7 +7,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import Plan
+from hoc_petsc.engines.loops import Assignment, Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, of, where
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme.state import State
@@ -87,6 +87,10 @@ class FieldTerms:
 
     def stiff_axes(self, stiff: Iterable[int]) -> list[int]:
         return [axis for axis in stiff if axis in self.stiff_fluxes]
+
+    def keep(self, out: Expression, values: Expression, stiff: Iterable[int]) -> list[Assignment]:
+        """Store limited values. They are clamped, unless a stiff axis has still to act on them."""
+        return [(out, values)] if self.stiff_axes(stiff) else self.gauge.clamp(out, values)
 
     def unfactored(self, stiff: Iterable[int], part: float = 1.0) -> Unfactored:
         fluxes = {axis: self.stiff_fluxes[axis] for axis in self.stiff_axes(stiff)}

@@ -21,6 +21,7 @@ from hoc_petsc.kernels.expressions import (
 )
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
+from hoc_petsc.scheme.unsplit.reactions import reactions_of
 from hoc_petsc.scheme.unsplit.smoothness import Smoothness
 
 
@@ -117,7 +118,10 @@ def add_limiting(
     state: State,
     safe: State,
 ) -> None:
-    """Replace the step's starting `state` by the low-order one, `safe`, plus the limited excess."""
+    """Replace the step's starting `state` by the low-order one, `safe`, plus the limited excess.
+
+    Where fields react, `safe` and the reactions' `excess` are left as add_amendment() needs them.
+    """
     limiters = [limiter for group in groups for limiter in group]
     fields = [limiter.field for limiter in limiters]
     piece = fields[0].cells.piece
@@ -127,21 +131,32 @@ def add_limiting(
         add_loop(plan, piece, limiter.ratios(state, safe, stiff))
     exchange_nodes(plan, fields, [[each.may_gain, each.may_lose] for each in limiters], 1)
     for group in groups:
-        # One share for the group's reactions, so that they keep their totals.
-        joint = [e.share_of(t.excess) for e in group for t in e.field.local_terms if t.drains]
-        for limiter in group:
-            field, cells, fluxes = limiter.field, limiter.field.cells, limiter.fluxes()
-            field.sides.add_gains(plan, field.gains, [field.step * flux for flux in fluxes])
-            assignments: list[Assignment] = []
-            change = cells.net(fluxes)
-            for term in field.local_terms:
-                share = minimum(*joint) if term.drains else limiter.share_of(term.excess)
-                change += (applied := cells.free * term.excess * share)
-                assignments.append(
-                    (Into(field.gains, term.gain), field.step * cells.volume * applied)
-                )
-            out, values = field.values(state), field.values(safe) + field.step * change
-            assignments += (
-                [(out, values)] if field.stiff_axes(stiff) else field.gauge.clamp(out, values)
-            )
-            add_loop(plan, piece, assignments)
+        _add_limited_excess(plan, group, stiff, state, safe)
+
+
+def _add_limited_excess(
+    plan: Plan, group: Sequence[FieldLimiter], stiff: Sequence[int], state: State, safe: State
+) -> None:
+    # One share for the group's reactions, so that they keep their totals.
+    joint = [e.share_of(t.excess) for e in group for t in e.field.local_terms if t.drains]
+    reactions = dict(reactions_of([limiter.field for limiter in group]))
+    assignments: list[Assignment] = []
+    for limiter in group:
+        field, cells, fluxes = limiter.field, limiter.field.cells, limiter.fluxes()
+        field.sides.add_gains(plan, field.gains, [field.step * flux for flux in fluxes])
+        change = cells.net(fluxes)
+        for term in field.local_terms:
+            share = minimum(*joint) if term.drains else limiter.share_of(term.excess)
+            change += (applied := cells.free * term.excess * share)
+            assignments.append((Into(field.gains, term.gain), field.step * cells.volume * applied))
+            if reactions.get(field) is term:
+                assignments.append((term.excess, term.excess - applied))
+        values = field.values(safe) + field.step * change
+        assignments += field.keep(field.values(state), values, stiff)
+        if reactions:
+            # A stiff axis's excess is no ripple: the solve that follows takes most of it back.
+            cut = [
+                ZERO if axis in stiff else field.excess[axis] - fluxes[axis] for axis in cells.axes
+            ]
+            assignments.append((field.values(safe), values + field.step * cells.net(cut)))
+    add_loop(plan, group[0].field.cells.piece, assignments)

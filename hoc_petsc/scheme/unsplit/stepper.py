@@ -22,6 +22,7 @@ from hoc_petsc.scheme.unsplit.high_order import HighOrder
 from hoc_petsc.scheme.unsplit.limiter import FieldLimiter, add_limiting
 from hoc_petsc.scheme.unsplit.limits import CROSSING, EMPTYING, REACTING, SLOPES, Limits, Method
 from hoc_petsc.scheme.unsplit.low_order import LowOrder
+from hoc_petsc.scheme.unsplit.reactions import add_amendment
 from hoc_petsc.scheme.unsplit.sampled import Moment, value_at
 from hoc_petsc.scheme.unsplit.transport import General
 
@@ -115,18 +116,14 @@ class UnsplitStepper(Scheme):
             return plan
 
         groups = [[self._limiters[number] for number in group] for group in _joined(self._model)]
-        low = LowOrder(
-            [[each.field for each in group] for group in groups],
-            method.stiff,
-            state,
-            spare,
-            self._bounded,
-        )
+        joined = [[each.field for each in group] for group in groups]
+        low = LowOrder(joined, method.stiff, state, spare, self._bounded)
         if method.stiff:
             high.add_result(plan, stage, counted=False)
             low.add_allowance(plan, stage)
         low.add_explicit(plan, stage, method.euler_steps)
         add_limiting(plan, groups, method.stiff, state, stage)
+        add_amendment(plan, joined, method.stiff, state, stage, self._bounded)
         low.add_implicit(plan, state)
         return plan
 
@@ -172,13 +169,16 @@ class UnsplitStepper(Scheme):
     def courant_numbers(self, step: float, rates: Array) -> Array:
         """Where the limiter acts the result depends on the step, as part of the grid's own error.
 
-        It does so at kinks and layers as at fronts, and over a wide fan behind a shock.
+        It does so at kinks and layers as at fronts, and over a wide fan behind a shock. On a
+        stiff axis a kink is no excuse, since a step that is too long makes one.
         """
         numbers = step * self._limits.crossing_by_axis(rates)
         if not self._limiters:
             return numbers
         shocks = np.array([[_AT_A_SHOCK if each.nonlinear else 1] for each in self._surveys])
-        return shocks * numbers + np.minimum(step * self._limits.diffusing_by_axis(rates), 1)
+        diffusing = np.minimum(step * self._limits.diffusing_by_axis(rates), 1)
+        diffusing[:, list(self._limits.method(step, rates).stiff)] = 0
+        return shocks * numbers + diffusing
 
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         return self._limits.explain(rates)

@@ -141,3 +141,25 @@ def test_an_inlet_in_a_wall():
 def test_bad_geography_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
         solve(**LAKES | settings, initial=0, end=1)
+
+
+@pytest.mark.parametrize(
+    ("width", "source", "release", "expected"),
+    [
+        (1e4, "-1e-3*u", {"rate": 5}, 5 / 1e-3),
+        (1e4, "-1e-4*u/(1 + u)", {"mass": 5, "time": 6000}, 5 * np.exp(-3)),
+        (20, "-1e-4*u", {"mass": 5, "time": 6000}, 5 * np.exp(-3)),
+    ],
+)
+def test_a_plume_decays_at_its_rate_though_the_grid_misses_its_shape(
+    width, source, release, expected
+):
+    """The mass obeys dM/dt = rate - k M on any grid. The narrow river is stiff across."""
+    field = report(
+        x=(0, 4e4), y=(0, width), cells=(160, 10), velocity=[0.5, 0], diffusivity=1, initial=0,
+        source=source, releases=[{"at": [3000, width / 2], **release}], end="10 h",
+        boundary={"x": {"open": 0}, "y": "wall"},
+    )  # fmt: skip
+    assert field["mass"] == pytest.approx(expected, rel=5e-3)
+    assert field["run_min"] >= 0
+    assert sum(field["budget"].values()) == pytest.approx(field["mass"], rel=1e-11)

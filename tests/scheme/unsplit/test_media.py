@@ -89,8 +89,10 @@ def test_diffusion_across_a_river_does_not_set_the_step():
         x=(0, 4000), y=(0, 1), cells=(100, 12), velocity=["6*y*(1 - y)", 0], diffusivity=0.05,
         initial="exp(-(x - 1000)**2/8e4)", boundary={"y": "wall"}, end=2000, options=FAST,
     )  # fmt: skip
-    peak = np.sqrt(4e4 / (4e4 + 2 * (0.05 + 1 / (210 * 0.05)) * 2000))
-    assert result.summary["fields"]["u"]["max"] == pytest.approx(peak, rel=3e-3)
+    variance = 4e4 + 2 * (0.05 + 1 / (210 * 0.05)) * 2000
+    # The trapezoid rule's mean speed is 1 - 1/12², so the peak falls short of the node at 3000 m.
+    peak = np.sqrt(4e4 / variance) * np.exp(-((2000 / 12**2) ** 2) / (2 * variance))
+    assert result.summary["fields"]["u"]["max"] == pytest.approx(peak, rel=1e-3)
     assert result.summary["steps"] < 1000
 
 
@@ -129,3 +131,26 @@ def test_the_layered_aquifer_takes_in_what_the_flow_brings():
 def test_a_bad_medium_is_refused_with_the_place(settings, words):
     with pytest.raises(InputError, match=words):
         solve(x=(0, 1), cells=10, initial=0, end=1, **settings)
+
+
+@pytest.mark.parametrize(("cells", "time"), [(8, 0), (15, 7200)])
+def test_a_spill_spreads_right_in_time_from_its_first_step(cells, time):
+    """It ends with a standard deviation of so many cells, each of 10 m."""
+    lasts = (10 * cells) ** 2 / (2 * 0.5)
+    field = report(
+        x=(-1000, 1000), cells=200, diffusivity=0.5, initial=0, end=time + lasts,
+        releases=[{"at": [0], "mass": 40, "time": time}],
+    )  # fmt: skip
+    assert field["max"] == pytest.approx(40 / np.sqrt(2 * np.pi) / (10 * cells), rel=1e-3)
+
+
+@pytest.mark.parametrize("end", [0.5, 0.8, 1, 1.3])
+@pytest.mark.parametrize("biot", [1, 2, 10])
+def test_a_cooling_slab_takes_no_long_step_unchecked(biot, end):
+    """The error leaps at the step from which the limiter acts at the cooled face."""
+    k = brentq(lambda k: k * np.tan(k) - biot, 0, 1.57)
+    field = report(
+        x=(0, 1), cells=80, diffusivity=1, exact=f"cos({k}*x)*exp(-{k}**2*t)", end=end,
+        boundary={"x_lower": "wall", "x_upper": {"flux": f"-{biot}*u"}},
+    )  # fmt: skip
+    assert field["error_max"] < 1e-3 * field["max"]
