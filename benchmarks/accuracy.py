@@ -19,7 +19,7 @@ _OURS = {"hoc-petsc, matrix-free": {"matrix_free": True}, "hoc-petsc, assembled"
 _PEERS = {"SharpClaw": "sharpclaw", "Clawpack classic": "classic"}
 _SLOWER_PEERS = {"PyMPDATA": "mpdata", "py-pde": "py_pde", "FiPy": "fipy"}
 # Settings to show even where others are faster.
-_DEFAULTS = ("WENO5, SSP104",)
+_ALWAYS_SHOWN = "WENO5, SSP104", "WENO11, SSP104"
 # A solver stops refining after a run this long, and its time to the target is extrapolated.
 _BUDGET_SECONDS = 8
 
@@ -86,7 +86,8 @@ def _race(case: Any, ours: str = "hoc", peers: dict[str, str] = _PEERS) -> Itera
     if _PEERS_PYTHON.exists():
         for name, module in peers.items():
             entries[name], *slower = _entries(_PEERS_PYTHON, module, case, {})
-            entries |= {f"{name}, default": each for each in slower if each.settings in _DEFAULTS}
+            shown = [each for each in slower if each.settings in _ALWAYS_SHOWN]
+            entries |= {f"{name}, {each.settings}": each for each in shown}
     else:
         yield "The peers are left out: add --peers to install them."
     rows, first = [], next(iter(entries.values()))

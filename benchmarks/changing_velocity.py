@@ -49,7 +49,7 @@ def _seconds_a_step(path: Path, cells: int, **settings: Any) -> list[float]:
         return [seconds / _STEPS_A_FRAME for seconds in in_turns(frames, 5).values()]
 
 
-def changing_velocity(sizes: tuple[int, ...] = (128, 512, 1024)) -> Iterator[str]:
+def changing_velocity(sizes: tuple[int, ...] = (128, 512)) -> Iterator[str]:
     """Steps of the split scheme with a new frame every 25, reading and interpolating included."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
