@@ -1,6 +1,7 @@
 """Runs benchmarks by name, and prints their results as Markdown."""
 
 import argparse
+import warnings
 
 from benchmarks import (
     accuracy,
@@ -14,6 +15,7 @@ from benchmarks import (
     steps,
     traffic,
 )
+from hoc_petsc import RunWarning
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -48,6 +50,7 @@ def main() -> None:
     names = parser.parse_args().names
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark {', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
+    warnings.simplefilter("ignore", RunWarning)
     for name, benchmark in BENCHMARKS.items():
         if not names or name in names:
             print(f"## {name}\n\n{benchmark.__doc__}\n", flush=True)
