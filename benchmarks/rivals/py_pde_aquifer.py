@@ -5,7 +5,7 @@ import pde
 
 from benchmarks.rivals.field_cases import Aquifer, Array
 
-VARIANTS = {"aquifer": {f"Euler, a row for {n} cells": {"cells_a_row": n} for n in (12, 24)}}
+VARIANTS = {"aquifer": {"Euler, a row for 24 cells": {"cells_a_row": 24}}}
 # It compiles anew for each grid.
 CELLS = 160, 240, 400
 

@@ -1,6 +1,6 @@
 """Measures where a field varies faster than the grid resolves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def kink_and_wiggle(engine: Engine, field: Field) -> tuple[float, float]:
     return float(kink), float(wiggle)
 
 
-def front_heights(engine: Engine, field: Field, weights: Sequence[float]) -> Field:
+def front_heights(engine: Engine, field: Field, weights: Array) -> Field:
     """About the height of an unresolved front at and near it, weighted by axis; else zero."""
     piece, heights = engine.piece, Field(engine.piece)
     for axis, weight in enumerate(weights):

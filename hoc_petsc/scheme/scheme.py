@@ -67,6 +67,10 @@ class Scheme(ABC):
         """The cells that the flow crosses in a step. It broadcasts to [field, axis]."""
         return step / self.largest_step(rates)
 
+    def implicit_numbers(self, step: float, rates: Array) -> Array | float:
+        """Like those, for the kinks that a limiter meets where diffusion is implicit."""
+        return 0.0
+
     @abstractmethod
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         """What sets the lesser of largest_step() and `ceiling`, and what would lengthen it.

@@ -1,7 +1,6 @@
 """One step on trial: its error, and how long that error lasts."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,8 @@ from hoc_petsc.scheme.state import State
 
 # The grid's own error at a front, in a step, as a part of its height times the Courant number.
 _ERROR_AT_A_FRONT = 0.3
+# A kink that changes by one part in so many within a step does not count as lasting.
+_LASTING = 4
 _ROUND_OFF = 1e-12
 
 
@@ -107,14 +108,20 @@ class Trial:
 
         That only moves mass about, so a wrong gain or loss of it still counts.
         """
-        state = self._scheme.state
-        numbers = self._scheme.courant_numbers(self.step, self._rates)
-        if not np.any(numbers):
+        scheme, engine = self._scheme, self._engine
+        shape = len(scheme.state.fields), len(engine.piece.axes)
+        moving, implicit = (
+            _ERROR_AT_A_FRONT * np.broadcast_to(numbers(self.step, self._rates), shape)
+            for numbers in (scheme.courant_numbers, scheme.implicit_numbers)
+        )
+        if not (moving.any() or implicit.any()):
             return
-        numbers = np.broadcast_to(numbers, (len(state.fields), len(self._engine.piece.axes)))
-        for number, (field, courant) in enumerate(zip(state.fields, numbers, strict=True)):
-            weights: Sequence[float] = (_ERROR_AT_A_FRONT * courant).tolist()
-            self._excused[number] = front_heights(self._engine, field, weights).owned
+        for number, pair in enumerate(zip(scheme.state.fields, self._before.fields, strict=True)):
+            self._excused[number] = excused = front_heights(engine, pair[0], moving[number]).owned
+            if implicit[number].any():
+                # Only a kink that lasts, as between layers: too long a step makes one of its own.
+                after, before = (front_heights(engine, f, implicit[number]).owned for f in pair)
+                np.maximum(excused, after - _LASTING * np.abs(after - before), out=excused)
         self._gaps = np.clip(self._gaps_in_mass(), self._measure_gaps(), self._gaps)
 
     def _gaps_in_mass(self) -> Array:

@@ -84,6 +84,11 @@ class Limits:
     def diffusing_by_axis(self, rates: Array) -> Array:
         return self._diffusing + self._exchanging * self.side_slopes(rates).max(axis=2)
 
+    def diffusion_numbers(self, step: float, rates: Array, *, implicit: bool) -> Array:
+        """[field, axis], up to 1, on either the implicit axes or the explicit ones."""
+        chosen = np.isin(range(self._count), self.method(step, rates).stiff) == implicit
+        return chosen * np.minimum(step * self.diffusing_by_axis(rates), 1)
+
     def _demands(self, rates: Array) -> _Demands:
         speeds = rates[:, SLOPES : SLOPES + self._count]
         return _Demands(

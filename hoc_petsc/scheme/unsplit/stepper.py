@@ -169,16 +169,16 @@ class UnsplitStepper(Scheme):
     def courant_numbers(self, step: float, rates: Array) -> Array:
         """Where the limiter acts the result depends on the step, as part of the grid's own error.
 
-        It does so at kinks and layers as at fronts, and over a wide fan behind a shock. On a
-        stiff axis a kink is no excuse, since a step that is too long makes one.
+        It does so at kinks and layers as at fronts, and over a wide fan behind a shock.
         """
         numbers = step * self._limits.crossing_by_axis(rates)
         if not self._limiters:
             return numbers
         shocks = np.array([[_AT_A_SHOCK if each.nonlinear else 1] for each in self._surveys])
-        diffusing = np.minimum(step * self._limits.diffusing_by_axis(rates), 1)
-        diffusing[:, list(self._limits.method(step, rates).stiff)] = 0
-        return shocks * numbers + diffusing
+        return shocks * numbers + self._limits.diffusion_numbers(step, rates, implicit=False)
+
+    def implicit_numbers(self, step: float, rates: Array) -> Array | float:
+        return self._limits.diffusion_numbers(step, rates, implicit=True) if self._limiters else 0.0
 
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         return self._limits.explain(rates)
