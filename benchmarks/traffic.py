@@ -7,13 +7,13 @@ from typing import Any
 
 import hoc_petsc
 from benchmarks.processes import on_ranks
-from benchmarks.timing import MODES, SCHEMES, in_turns, stepping
+from benchmarks.timing import MODES, SCHEMES, in_turns, stepping, triad
 from hoc_petsc.cli.console import table
 from hoc_petsc.simulation.running import simulation_of
 
-_COUNTS = "messages", "bytes", "reductions"
+_COUNTS = "messages", "bytes", "reductions", "overlapped messages", "overlapped bytes"
 _PIECE = 64
-# The model's network. Every message is charged in full, with no overlap.
+# The model's network. Messages go one after another, and only work that overlaps them hides any.
 _LATENCY_SECONDS, _BYTES_A_SECOND = 5e-6, 1e9
 # Its file system, which all ranks share, and how often they write to it.
 _DISK_BYTES_A_SECOND, _STEPS_A_FRAME = 1e11, 1000
@@ -62,11 +62,18 @@ def scaling_model() -> Iterator[str]:
     def cell(scheme: str, mode: str, ranks: int, piece: int) -> str:
         options = {"matrix_free": MODES[mode], "step": 1e-8, **SCHEMES[scheme]}
         with stepping(cells=piece, **options) as step:
-            compute = in_turns({"step": step}, 7)["step"]
+            compute, one_pass = in_turns({"step": step, "triad": triad(piece**2)}, 7).values()
         sent = counts[scheme, mode, 16]
-        latencies = sent["messages"] + reductions[scheme] * 2 * math.log2(ranks)
-        whole = compute + latencies * _LATENCY_SECONDS
-        whole += sent["bytes"] * piece / _PIECE / _BYTES_A_SECOND
+        sending, overlapped = (
+            sent[f"{kind}messages"] * _LATENCY_SECONDS
+            + sent[f"{kind}bytes"] * piece / _PIECE / _BYTES_A_SECOND
+            for kind in ("", "overlapped ")
+        )
+        # An exchange is two messages, and overlaps at least a triad over the rows well inside.
+        inside = max(1 - _PIECE / piece, 0)
+        hidden = min(overlapped, sent["overlapped messages"] / 2 * inside * one_pass)
+        reducing = reductions[scheme] * 2 * math.log2(ranks) * _LATENCY_SECONDS
+        whole = compute + sending - hidden + reducing
         speed = min(_BYTES_A_SECOND, _DISK_BYTES_A_SECOND / ranks)
         output = 8 * piece**2 / speed / _STEPS_A_FRAME
         return f"{1e3 * whole:.3g} ms, {compute / whole:.0%} ({compute / (whole + output):.0%})"

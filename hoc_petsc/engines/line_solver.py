@@ -54,7 +54,7 @@ class LineSolver:
         self._team = team
         self._lines, self._flat = as_lines(work, axis), work.reshape(-1)
         self._factors, spikes = factors_and_spikes(table[piece.ranges[axis]])
-        lower, upper = np.count_nonzero(np.abs(spikes) > NEGLIGIBLE, axis=1)
+        lower, upper = np.count_nonzero(np.abs(spikes) > NEGLIGIBLE, axis=1).tolist()
         self._spikes = spikes[0, :lower].copy(), spikes[1, spikes.shape[1] - upper :].copy()
         decay = max(np.abs(self._factors[2]).max(), NEGLIGIBLE)
         self._reach = math.ceil(math.log(NEGLIGIBLE) / math.log(decay))
@@ -74,6 +74,12 @@ class LineSolver:
         self._in_strips: Callable[[Task, Task], None] | None = None
         if len(piece.axes) > 1 and work.size >= _STRIPS_FROM_NODES:
             self._plan_strips(axis, work)
+        is_across = 0 < axis == len(piece.axes) - 1 and len(self._rounds) == 1
+        if is_across and not self._in_strips and lower + upper < (nodes := piece.sizes[axis]):
+            self._inside = Strip(piece, lower, nodes - upper)
+            edges = (0, lower), (nodes - upper, nodes)
+            self._edges = [Strip(piece, start, stop) for start, stop in edges if start < stop]
+            self._in_strips = self._solve_overlapping
 
     def _plan_strips(self, axis: int, work: Array) -> None:
         piece = self._piece
@@ -99,9 +105,23 @@ class LineSolver:
     def _join(self, lines: Array, flat: Array, ends: Array) -> None:
         for sends, receives in self._rounds:
             self._team.exchange(sends, receives)
+        self._add_spikes(lines, flat, ends)
+
+    def _add_spikes(self, lines: Array, flat: Array, ends: Array) -> None:
         if self._coupled:
             lower, upper = self._spikes
             join(lines, flat, ends, self._weights, lower, upper, self._beyond)
+
+    def _solve_overlapping(self, before: Task, after: Task) -> None:
+        """The nodes that the neighbours cannot affect are used while the end values travel."""
+        before(WHOLE)
+        sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
+        requests = self._team.begin_exchange(*self._rounds[0])
+        after(self._inside)
+        self._team.end_exchange(requests)
+        self._add_spikes(self._lines, self._flat, self._ends)
+        for strip in self._edges:
+            after(strip)
 
     def _solve_within_strips(self, before: Task, after: Task) -> None:
         """Each strip holds whole lines."""

@@ -88,8 +88,8 @@ class LoopOperator(Operator):
     def start(self, field: Field, out: Array) -> Task:
         if not self._special:
             return super().start(field, out)
-        self._halo.fill(field.data, self._axes, depth=1)
-        return functools.partial(self._special, field.data, out)
+        task = functools.partial(self._special, field.data, out)
+        return self._halo.fill_for(task, field.data, self._axes)
 
     def apply(self, field: Field, out: Array, add: bool = False) -> None:
         self._halo.fill(field.data, self._axes, depth=1)

@@ -45,17 +45,22 @@ class Team:
         """All ranks' values merged in pairs, in rank order, on every rank."""
         return value
 
-    def begin_exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
-        """Leave the arrays alone until what this returns has been given to end_exchange()."""
+    def _post(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
         if sends or receives:
             raise ValueError("a process on its own has no one to exchange with")
         return []
+
+    def begin_exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
+        """Leave the arrays alone, and do other work, until end_exchange() has what this returns."""
+        self.traffic["overlapped messages"] += len(sends)
+        self.traffic["overlapped bytes"] += sum(message[0].nbytes for message in sends)
+        return self._post(sends, receives)
 
     def end_exchange(self, requests: list[Any]) -> None:
         """Wait for the messages."""
 
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> None:
-        self.end_exchange(self.begin_exchange(sends, receives))
+        self.end_exchange(self._post(sends, receives))
 
     def ranks_on_this_host(self) -> int:
         return 1
@@ -119,7 +124,7 @@ class MpiTeam(Team):
         # mpi4py reduces objects up a binary tree, so no rank holds more than two.
         return self._shared(self.communicator.allreduce(value, op=merge))
 
-    def begin_exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
+    def _post(self, sends: Sequence[Message], receives: Sequence[Message]) -> list[Any]:
         requests = [self.communicator.Irecv(*message) for message in receives]
         for message in sends:
             requests.append(self.communicator.Isend(*message))

@@ -65,6 +65,14 @@ def test_traffic_per_rank_does_not_grow_with_the_ranks():
     assert [each["reductions"] for each in counts[2]] == [0, 0, 1]
 
 
+def test_halos_across_the_last_axis_travel_behind_work():
+    """Two half steps of diffusion need one each, and two stages two each, to both neighbours.
+
+    These pieces are so narrow that every node of a solve with B waits for the neighbours.
+    """
+    assert measured(3)[0][1]["overlapped messages"] >= 2 * (2 + 2 * 2)
+
+
 @pytest.mark.parametrize("example", ["rotating-gaussian", "burgers-2d", "cubic-flux", "swirl"])
 def test_a_step_allocates_no_grid(example):
     (allocated,) = on_ranks(1, bytes_allocated_in_a_step, [{"example": example, "cells": 512}])

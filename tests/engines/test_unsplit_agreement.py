@@ -128,6 +128,14 @@ def test_pieces_taken_in_strips(ranks):
     np.testing.assert_allclose(found[1]["u"], outcome(problem)[1]["u"], rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("side", ["open", "dirichlet"])
+def test_wide_pieces_work_on_while_their_ends_travel(side):
+    problem = with_sides(side, nu=1e-4) | {"cells": (12, 330), "end": 2e-3, "order": 6}
+    options = {"matrix_free": True, "petsc_options": "-da_processors_y 3"}
+    (found,) = on_ranks(3, outcome, [problem | {"options": options}])
+    np.testing.assert_allclose(found[1]["u"], outcome(problem)[1]["u"], rtol=0, atol=1e-12)
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_varying_lines_are_solved_exactly_however_stiff(ranks):
     cases = list(itertools.product([(31,), (23, 26)], ["periodic", "wall"], [0.1, 1e3, 1e8]))

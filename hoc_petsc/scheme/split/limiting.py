@@ -80,7 +80,6 @@ class Limiter:
 
         It saves two passes over memory, and writes only as much of `out` as that limiter reads.
         """
-        self._space.engine.halo.fill(base.data, (1,), depth=1)
 
         def add(strip: Whole) -> None:
             self._outside |= advance_means(
@@ -88,7 +87,7 @@ class Limiter:
                 strip.of(self._work), scale, *self._range, self._negligible, strip.of(self._flags),
             )  # fmt: skip
 
-        return add
+        return self._space.engine.halo.fill_for(add, base.data, (1,))
 
     def _limit(self, out: Field, axis: int, gains: Array, gain: float = 0.0) -> None:
         """Limit along an axis, and add `gain` times what that does to the work array.
