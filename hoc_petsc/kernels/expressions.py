@@ -74,7 +74,11 @@ class Expression:
 
     def __truediv__(self, other: Operand) -> Expression:
         divisor = of(other)
-        return self * (1 / divisor.number) if divisor.is_number else _operate("div", self, divisor)
+        if not divisor.is_number:
+            return _operate("div", self, divisor)
+        if divisor.number == 0:  # As on a rank that is all land, in a branch that is never chosen.
+            return self if self is ZERO else self * math.inf
+        return self * (1 / divisor.number)
 
     def __rtruediv__(self, other: Operand) -> Expression:
         return of(other) / self

@@ -59,6 +59,13 @@ def test_what_a_problem_lacks_drops_out():
     assert known(np.tile(np.arange(6.0), (1, 6, 1))).array.shape == (1, 1, 6)
 
 
+def test_a_branch_that_is_not_chosen_may_divide_by_a_known_zero():
+    values, out = np.array([[[0.0, 1, 2]]]), np.zeros((1, 1, 3))
+    u, lacking = of(values), known(np.zeros((1, 1, 3)))
+    Loop(piece_of(3), [(of(out), where(lacking > u, u / lacking, 7) + lacking / lacking)]).run()
+    np.testing.assert_array_equal(out, 7)
+
+
 def test_the_weights_of_a_linear_expression():
     array = np.zeros((1, 1, 9))
     u = of(array)

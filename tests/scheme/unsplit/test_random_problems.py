@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from support import assert_within, solve
+from support import assert_within, outcome, solve
+
+from benchmarks.processes import on_ranks
 
 
-def random_problem(seed):
+def random_problem(seed, fewest_cells=6):
     random = np.random.default_rng(seed)
     names = "xyz"[: 1 + seed % 3]
-    cells = random.integers(6, 12, len(names))
+    cells = random.integers(fewest_cells, fewest_cells + 6, len(names))
     bounded = random.random(len(names)) < 0.7
     shape = (cells + bounded)[::-1]
 
@@ -58,6 +60,20 @@ def test_bounds_and_the_budget_hold_without_clamping(seed):
     scale = max(1, *map(abs, field["budget"].values()))
     assert abs(field["mass_error"]) < 1e-13 * scale and field["clamped_mass"] < 1e-13 * scale
     assert sum(field["budget"].values()) == pytest.approx(field["mass"], abs=1e-13 * scale)
+
+
+def half_land(seed):
+    """With two ranks along x, the second has no fluid, and its coefficients are all 0."""
+    problem = random_problem(seed, fewest_cells=12)
+    return problem | {"fluid": "x < 0.4", "tolerance": 0.1, "end": 0.02}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rank_may_be_all_land(seed):
+    options = {"matrix_free": seed % 2 == 0, "petsc_options": "-da_processors_x 2"}
+    ((_, found),) = on_ranks(2, outcome, [half_land(seed) | {"options": options}])
+    expected = solve(**half_land(seed), options={"matrix_free": True}).gather()
+    np.testing.assert_allclose(found["u"], expected, rtol=0, atol=1e-7)
 
 
 def test_mass_after_ten_thousand_steps():
