@@ -1,5 +1,6 @@
 """The choices of scripts/setup.sh and demo.sh, with stand-ins for all that they would build."""
 
+import functools
 import os
 import shutil
 import signal
@@ -97,7 +98,9 @@ def test_another_clone_builds_nothing(clone):
 def test_an_interrupted_set_up_goes_on(step, name, builds, starts_afresh, clone):
     """What was built is kept, and an environment with half a package in it is not."""
     environment = clone.environment | {"STALL_AT": step, "HOC_PETSC_PROGRESS_SECONDS": "1"}
-    with started("scripts/setup.sh", environment=environment) as process:
+    # A shell's background job ignores Ctrl-C, and would hand that on.
+    heeding = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with started("scripts/setup.sh", environment=environment, preexec_fn=heeding) as process:
         wait_until(lambda: step in clone.steps(), 60)
         if step == "build petsc":
             assert any("gone, 2 files compiled" in line for line in process.stderr)

@@ -114,7 +114,12 @@ def test_convergence_thins_data_from_a_file(ranks):
     assert errors[0] == pytest.approx(errors[1], rel=1e-8)
 
 
-def test_the_quick_reproduction_draws_every_example():
+def test_the_quick_reproduction_draws_every_example(monkeypatch):
+    """The ramp's rows are half of its time, and test_error_tables makes those very runs."""
+    ramp = paper_tables.TABLES["burgers-ramp"]
+    quick = [row[:4] for row in ramp.rows if row.cells <= ramp.quick_up_to_cells]
+    assert quick == [(400, "none", 4.3780e-3, 4.3187e-4), (400, "local", 4.3782e-3, 4.3187e-4)]
+    monkeypatch.setitem(paper_tables.TABLES, "burgers-ramp", ramp._replace(rows=()))
     output = cli("reproduce --quick")[0]
     assert "1.6433e-04" in output and "OFF" not in output
     pictures = list(Path("reproduction").glob("*.png"))
