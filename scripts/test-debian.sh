@@ -18,10 +18,19 @@ needs() {
 
 needs python3-venv python3-petsc4py python3-petsc4py-real python3-mpi4py openmpi-bin
 export HOC_PETSC_VENV=${HOC_PETSC_VENV:-$PWD/build/debian}
-unset PETSC_DIR PETSC_ARCH
+# Without PETSc's development package, Debian's Python finds petsc4py only through PETSC_DIR.
+PETSC_DIR=$(dpkg-query --search '/usr/lib/petscdir/*-real/*/petsc4py/__init__.py')
+PETSC_DIR=${PETSC_DIR#*: }
+export PETSC_DIR=${PETSC_DIR%%/lib/python3/*}
+unset PETSC_ARCH
 PATH=/usr/bin:/bin:/usr/sbin:/sbin
+/usr/bin/python3 -c 'import petsc4py.PETSc' # Or the set-up would build another.
 PYTHON=/usr/bin/python3 scripts/setup.sh
 source scripts/environment.sh
+if [[ $(python -c 'import petsc4py; print(petsc4py.__file__)') != "$PETSC_DIR"/* ]]; then
+    echo "$HOC_PETSC_VENV has a PETSc other than Debian's: remove it, then run this again" >&2
+    exit 1
+fi
 
 if [[ ${1:-} == --slurm ]]; then
     shift
