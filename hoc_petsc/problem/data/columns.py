@@ -15,11 +15,18 @@ from hoc_petsc.problem.data import delimited
 from hoc_petsc.problem.data.conventions import axis_by_name
 from hoc_petsc.problem.data.delimited import Line, Row, looks_numeric
 from hoc_petsc.problem.data.table_dates import is_date, seconds_on_clock
+from hoc_petsc.problem.data.units import measure_of
 
 _ROWS_AT_ONCE = 20_000
 _BRACKETED = re.compile(r"(.*?\S)\s*[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(
     r"(.+?)(?:[_ /]|, | in )([ckm]?m(?:[_/ ]?s(?:-1)?|/h)?|ft|px|deg|s|sec|min|h|hr|hours|d|days)",
+    re.IGNORECASE,
+)
+# As in "Load kg/day", "load_kg_per_day" and "rain_mm_day".
+_SUFFIXED_RATE = re.compile(
+    r"(.+?)(?:, | in |[_ ])((?:[^_ ]+?(?:/|[_ ]per[_ ])|per[_ ]|(?:[kmµu]?g|t|[cm]?m[23]?|l)[_ ])"
+    r"[\w/^ -]+)",
     re.IGNORECASE,
 )
 
@@ -38,6 +45,10 @@ class Heading(NamedTuple):
             units = re.sub(r"(?i)m[_ ]s$", "m/s", found[2])
             # Of any other column, "load_m" or "c_s" may be just a name.
             if axis_by_name(found[1]) or "/" in units or "-1" in units:
+                return cls(text, found[1], units)
+        if found := _SUFFIXED_RATE.fullmatch(text):
+            units = re.sub(r"(?i)[_ ]per[_ ]|_", "/", found[2])
+            if measure_of(units).kind in ("rate", "speed", "diffusivity"):
                 return cls(text, found[1], units)
         return cls(text, text, "")
 

@@ -13,7 +13,7 @@ from hoc_petsc.problem.data.coordinates import Dimension, dimensions_of, own_coo
 from hoc_petsc.problem.data.lines import Line, line_of
 from hoc_petsc.problem.data.request import Request
 from hoc_petsc.problem.data.selection import indexed, listed, selected
-from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.problem.data.units import check_coordinate_units, measure_of, value_factor
 from hoc_petsc.problem.data.variables import Dataset, Variable, as_decimals, find
 
 
@@ -84,16 +84,19 @@ def layout_of(
     if not any(each.axis == "t" for each in dimensions):
         time = _single_time(dataset, variable, request)
     units = variable.units if request.units is None else request.units
-    measure = measure_of(units)
+    clock = clock_of(time, request.dates) if time else None
+    if time and clock and request.time != "last" and len(clock.seconds) * len(request.stores) > 1:
+        is_dated = bool(clock.origin or clock.times_of_day)
+        check_coordinate_units(time.name, "" if is_dated else time.units, "t")
     return Layout(
         variable.name,
         tuple(index[name] for name in variable.dimensions),
         variable.shape,
         lines,
-        clock_of(time, request.dates) if time else None,
+        clock,
         time.name if time else "",
         units,
-        measure.factor if measure.kind in ("length", "speed") else 1.0,
+        value_factor(units, in_seconds=False),
         tuple(choices),
     )
 
@@ -178,6 +181,7 @@ def _line(dimension: Dimension, lonlat: bool) -> Line:
     coordinate, axis = dimension.coordinate, dimension.axis
     if coordinate is None or dimension.values is None or axis is None:
         return Line(dimension.name, np.arange(dimension.size))
+    check_coordinate_units(coordinate.name, coordinate.units, axis)
     if lonlat and axis != "z" and measure_of(coordinate.units).kind == "length":
         raise InputError(
             f"{coordinate.name} is in {coordinate.units}, but domain.coordinates is 'lonlat'"

@@ -1,22 +1,54 @@
-"""What kind of thing a unit measures, and how lengths and speeds become metres and seconds."""
+"""What kind of thing a unit measures, and how it becomes metres and seconds."""
 
 import functools
 import re
 from typing import Any, NamedTuple
 
-_FACTOR = re.compile(r"(/?)\s*([^\W\d_]+(?:_[^\W\d_]+)*)\s*(?:\^|\*\*)?\(?([-+]?\d)?\)?[\s.*·]*")
-_SUPERSCRIPTS = str.maketrans("⁻¹²³−", "-123-")
+from hoc_petsc.errors import InputError
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?)?"
+# One factor of a product, such as "m2", "s-1", "/day" or "100 km".
+_FACTOR = re.compile(
+    rf"(?P<slash>/?)[\s(]*(?P<scale>{_NUMBER})?[\s*]*(?P<word>[^\W\d_]+(?:_[^\W\d_]+)*)"
+    r"(?:\s*(?:\^|\*\*)?[({]?(?P<exponent>[-+]?\d)(?!\d))?[\s.*·)}]*"
+)
+_SUPERSCRIPTS = str.maketrans("⁻¹²³−–", "-123--")
 # Pint knows thousands of units, among them c, the speed of light, and AU. Only these are meant.
-_LENGTHS = {"meter", "foot", "inch", "yard", "mile", "nautical_mile", "fathom"}
+_LENGTHS = {"meter", "foot", "survey_foot", "inch", "yard", "mile", "nautical_mile", "fathom"}
 _SPEEDS = {"knot", "mile_per_hour", "kilometer_per_hour", "meter_per_second"}
-_TIMES = {"second", "minute", "hour", "day", "week", "year"}
+_TIMES = {"second", "minute", "hour", "day", "week", "month", "year"}
 _PREFIXES = {"", "kilo", "deci", "centi", "milli", "micro"}
-_SPELLINGS = {"kts": "knot", "kn": "knot", "kmh": "kph", "hrs": "hour", "a": "year", "y": "year"}
-_NO_UNITS = r"|1|-|none|unitless|(non-?dimensional|dimensionless).*"
+_SPELLINGS = {
+    r"kts|kn": "knot",
+    r"kmh": "kph",
+    r"hrs": "hour",
+    r"tag": "day",
+    r"chl\w*[- ]a": "chlorophyll",
+    r"y|annum|jahr": "year",
+    r"mo|mon": "month",
+    r"(us[-_ ]?)?survey[-_ ]?f(oo|ee)?t|us[-_ ]?f(oo|ee)?t|f(oo|ee)?t[-_ ]?us": "survey_foot",
+    r"international[_ ]f(oo|ee)t": "foot",
+    r"cfs": "ft3/s",
+    r"gpd|mgd|mld": "volume/day",
+}
+_NO_UNITS = r"|1|-+|none|n/?a|unitless|a\.u\.|(non-?dim|dimensionless|normali[sz]ed|arb).*"
+_DEGREES = r"(dec\w*\.?[_ ])?(°|º|\ufffd|dd|degs?\.?|degrees?)[_ ]?(e|n|east|north)?|wgs ?84"
+_COUNTS = r"(px|pix|pixels?|cells?|grid\w*|ind(ex|ices)|(time ?)?steps?|frames?|iterations?)\b"
+_ANGULAR_SPEED = r"(°|deg|degrees?)\s*(/|\w+(\^|\*\*)?-1$)"
+# Where a length is measured from, as in "m above sea level" and "ft NAVD88".
+_DATUM = re.compile(
+    r"(?<=[a-z])[ _,]+\(?(above|below|from|relative|east|north|down|up|utm|[ab]\.?[sg]\.?l"
+    r"|a?msl|a?od|ahd|navd|ngvd|nap|nh?n)(?![a-z]).*|(?<=^m)(a|b)(sl|gl|od)$"
+)
+_VERTICAL = r"[hk]?pa|pascals?|(m|d|milli|deci)?bars?|mb|k|(\w+[_ ])?(levels?|layers?)|sigma.*"
 
 
 class Measure(NamedTuple):
-    """`kind` is length, speed, time, diffusivity, degrees, grid (as pixels), none or other."""
+    """`factor` turns it into metres and seconds. Of a rate such as kg/day, only the time changes.
+
+    `kind` is length, time, speed, diffusivity, rate (anything else per unit of time), degrees,
+    grid (as pixels), none or other.
+    """
 
     kind: str
     factor: float = 1.0
@@ -30,6 +62,121 @@ _COMMON = {
 }
 
 
+class _Product(NamedTuple):
+    """Powers of length and of time. `size` is in metres and seconds, and `time_size` is the part
+    of it that "per day" or the like gives. `is_whole` is whether there is nothing else in it.
+    """
+
+    lengths: int = 0
+    times: int = 0
+    size: float = 1.0
+    time_size: float = 1.0
+    is_whole: bool = True
+
+
+@functools.cache
+def measure_of(units: str) -> Measure:
+    """Reads the spellings of UDUNITS, which CF follows, and those of people."""
+    text = _DATUM.sub("", _respelled(units))
+    if text in _COMMON:
+        return _COMMON[text]
+    if re.fullmatch(_NO_UNITS, text):
+        return Measure("none")
+    if re.fullmatch(_DEGREES, text):
+        return Measure("degrees")
+    product = _product(text)
+    rate_factor = _rounded(product.time_size)
+    if re.match(f"{_COUNTS}|{_ANGULAR_SPEED}", text):
+        return Measure("grid", rate_factor)
+    kind = _KINDS.get((product.lengths, product.times), "rate" if product.times < 0 else None)
+    if kind and product.is_whole:
+        return Measure(kind, _rounded(product.size))
+    is_rate = product.times < 0 or (rate_factor != 1 and not product.is_whole)
+    return Measure("rate", rate_factor) if is_rate else Measure("other")
+
+
+def value_factor(units: str, in_seconds: bool) -> float:
+    """What a variable's values are multiplied by. `in_seconds` is whether t is known to be."""
+    kind, factor = measure_of(units)
+    if kind == "length":
+        # The "10 m" of "Wind (10 m)" is where it was measured.
+        return factor if re.fullmatch(r"\D+", units) else 1.0
+    return factor if kind == "speed" or (in_seconds and kind != "time") else 1.0
+
+
+def converted_units(units: str) -> str:
+    """What the values are in after that, for messages."""
+    names = {"length": "m", "speed": "m/s", "diffusivity": "m2/s"}
+    if (kind := measure_of(units).kind) in names:
+        return names[kind]
+    product = _product(_respelled(units))
+    if not product.is_whole:
+        return "the same per second"
+    metres = {0: "1", 1: "m"}.get(product.lengths, f"m{product.lengths}")
+    return f"{metres}/s{-product.times if product.times < -1 else ''}"
+
+
+def depends_on_time_unit(units: str) -> bool:
+    """Whether a problem that leaves its unit of time unsaid may mean these values otherwise."""
+    kind, factor = measure_of(units)
+    if kind == "speed":
+        return factor != 1 and _product(_respelled(units)).time_size != 1
+    return kind not in ("length", "time") and factor != 1
+
+
+def check_coordinate_units(name: str, units: str, axis: str) -> None:
+    """Positions in an unknown unit would be taken for metres, and times for seconds."""
+    if measure_of(units).kind not in ("other", "rate"):
+        return
+    if axis == "z" and re.fullmatch(_VERTICAL, units.lower()):
+        return
+    usual = "s, h or days" if axis == "t" else "m, km, ft or degrees_east"
+    raise InputError(
+        f"the coordinate {name} has the unknown unit '{units}': in the file, give it one such as "
+        f"{usual}, or none to have its numbers taken as they are"
+    )
+
+
+def _rounded(factor: float) -> float:
+    return float(f"{factor:.15g}")
+
+
+def _respelled(units: str) -> str:
+    text = units.strip()[:100].translate(_SUPERSCRIPTS)
+    # In "mM" the capital matters. In "CM/S" or "Meters" it does not.
+    text = re.sub(r"\b[a-zµμ]M\b", "molar", text).lower()
+    text = re.sub(r"(^|[ _])per[ _]", "/", text)
+    text = re.sub(r"^1\s*/", "/", re.sub(r"^10(\^|\*\*)", "1e", text))
+    # Nobody measures per millisecond: "ms-1" lacks a space.
+    return re.sub(r"^([ckm]?m|k?g)(s|h|d)(?=(\^|\*\*)?-1$)", r"\1 \2", text)
+
+
+def _product(text: str) -> _Product:
+    for spellings, name in _SPELLINGS.items():
+        text = re.sub(rf"\b({spellings})\b", name, text)
+    factors = list(_FACTOR.finditer(text))
+    lengths = times = 0
+    size = time_size = 1.0
+    is_whole = not _FACTOR.sub("", text)
+    for factor in factors:
+        power = int(factor["exponent"] or 1)
+        in_brackets = re.search(r"/\s*\([^)]*$", text[: factor.start()])
+        # People mean "g/m2 day" as "g/(m2 day)".
+        trails = factor is factors[-1] and "/" in text and power > 0
+        if factor["slash"] or in_brackets or trails:
+            power = -power
+        scale = float(factor["scale"] or 1)
+        if (unit := _unit(factor["word"])) is None or not scale:
+            is_whole = False
+            continue
+        lengths, times = lengths + power * unit.lengths, times + power * unit.times
+        part = unit.size**power * scale ** (1 if power > 0 else -1)
+        size *= part
+        # The S of "kg S/yr" is no second.
+        time_size *= part if power < 0 and not unit.lengths else 1.0
+    return _Product(lengths, times, size, time_size, is_whole)
+
+
 @functools.cache
 def _registry() -> Any:
     import pint
@@ -37,44 +184,12 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-@functools.cache
-def measure_of(units: str) -> Measure:
-    """Reads the spellings of UDUNITS, which CF follows, and those of people."""
-    text = units.strip().translate(_SUPERSCRIPTS)
-    # In "mM" the capital matters. In "CM/S" or "Meters" it does not.
-    if not re.search(r"[a-zµμ][A-Z]", text):
-        text = text.lower()
-    if text in _COMMON:
-        return _COMMON[text]
-    if re.fullmatch(_NO_UNITS, text):
-        return Measure("none")
-    if re.fullmatch(r"(decimal[_ ])?(°|deg|degs|degrees?)[_ ]?(e|n|east|north)?", text):
-        return Measure("degrees")
-    if re.match(
-        r"(px|pix|pixels?|cells?|grid\w*|(°|deg|degrees?)\s*(/|per|s-1|s\*\*-1))(\b|$)", text
-    ):
-        return Measure("grid")
-    # Nobody measures per millisecond: "ms-1" lacks a space.
-    text = re.sub(r"^([ckm]?m)(s|h)(?=(\^|\*\*)?-1$)", r"\1 \2", text).replace(" per ", "/")
-    if len(text) > 60 or _FACTOR.sub("", text):
-        return Measure("other")
-    lengths = times = 0
-    factor = 1.0
-    for slash, word, exponent in _FACTOR.findall(text):
-        power = int(exponent or 1) * (-1 if slash else 1)
-        if (unit := _unit(word)) is None:
-            return Measure("other")
-        lengths, times = lengths + power * unit[0], times + power * unit[1]
-        factor *= unit[2] ** power
-    kind = _KINDS.get((lengths, times), "other")
-    return Measure(kind, 1.0 if kind == "other" else float(f"{factor:.15g}"))
-
-
-def _unit(word: str) -> tuple[int, int, float] | None:
-    """Its powers of length and of time, and its size in metres and seconds."""
+def _unit(word: str) -> _Product | None:
     registry = _registry()
-    for prefix, name, _ in registry.parse_unit_name(_SPELLINGS.get(word, word))[:1]:
+    for prefix, name, _ in registry.parse_unit_name(word)[:1]:
         if prefix in _PREFIXES and name in _LENGTHS | _SPEEDS | _TIMES:
             size = registry.Quantity(1.0, prefix + name).to_base_units().magnitude
-            return int(name not in _TIMES), (name in _TIMES) - (name in _SPEEDS), float(size)
+            return _Product(
+                int(name not in _TIMES), (name in _TIMES) - (name in _SPEEDS), float(size)
+            )
     return None
