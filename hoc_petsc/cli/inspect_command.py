@@ -23,6 +23,6 @@ def execute(options: argparse.Namespace) -> int:
             "".join(c if c.isprintable() else " " for c in line) for line in described(variable)
         )
         console.say("".join(f"# {line}\n" for line in lines) + "#")
-    console.say("# A problem to start from:\n")
-    console.say(as_toml(suggested_problem(variables)).rstrip())
+    problem = as_toml(suggested_problem(variables))
+    console.say(f"# A problem to start from:\n\n{problem.rstrip()}")
     return 0

@@ -43,6 +43,19 @@ _ISO = re.compile(
     re.IGNORECASE,
 )
 
+# As formulas, 2026/10/5 and 5-10-2026 would be numbers. But 3600/10/2 is one.
+_YEAR, _PART = r"(?:1[6-9]|2[0-2])\d\d", r"[0-3]?\d"
+_YEAR_FIRST = rf"({_YEAR})([-/.])({_PART})\2({_PART})"
+_IN_A_FORMULA = re.compile(
+    rf"(?<![\w.])(?:{_YEAR_FIRST}|{_PART}([-/.]){_PART}\5{_YEAR})(?![\d.])", re.ASCII
+)
+_UNCLEAR = re.compile(
+    rf"({_PART}([-/.]){_PART}\2\d\d|{_YEAR}-[01]\d)( .*)?"
+    rf"|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ,.]+(\d+\w*[ ,]+)?{_YEAR}.*"
+    rf"|{_PART}-[a-z]{{3}}-{_YEAR}.*|{_PART}:\d\d(:\d\d)?",
+    re.IGNORECASE,
+)
+
 
 class Date(NamedTuple):
     """A day in no particular calendar, and the seconds from its midnight in UTC."""
@@ -75,7 +88,7 @@ def date_of(value: Any) -> Date | None:
     """The date that a value states, or None if it is something else."""
     value = _plain(value)
     if isinstance(value, str):
-        found = _ISO.fullmatch(value.strip())
+        found = _ISO.fullmatch(re.sub(rf"^{_YEAR_FIRST}", r"\1-\3-\4", value.strip()))
         if not found:
             return None
         *parts, sign, zone_hours, zone_minutes = found.groups("0")
@@ -92,6 +105,18 @@ def date_of(value: Any) -> Date | None:
     if isinstance(value, datetime.datetime) and (offset := value.utcoffset()):
         seconds -= offset.total_seconds()
     return Date(value.year, value.month, value.day, seconds)
+
+
+def date_within(formula: str) -> str | None:
+    found = _IN_A_FORMULA.search(formula)
+    return found[0] if found else None
+
+
+def is_unclear_date(value: Any) -> bool:
+    """Such as 5/10/2026, 5/10/26, 2026-10, 5 Oct 2026 or 06:00."""
+    if not isinstance(value, str) or len(value) > 100:
+        return False
+    return bool(_IN_A_FORMULA.match(value.strip()) or _UNCLEAR.fullmatch(value.strip()))
 
 
 def duration_of(value: Any, calendar: str = "standard") -> float | None:

@@ -11,7 +11,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.boundaries import StatedSides
 from hoc_petsc.problem.data.extents import Extent
 from hoc_petsc.problem.model import Axis, Kind
-from hoc_petsc.problem.tables import Table, at, choice, required
+from hoc_petsc.problem.tables import Table, any_table, at, choice, required
 from hoc_petsc.problem.values import Scope, per_axis
 
 FEWEST_CELLS = 4
@@ -26,6 +26,25 @@ def axis_count(domain: Table, extents: Extents) -> int:
         with at(f"domain.{name}"):
             required(given, name)
     return count
+
+
+def check_depth_is_meant(tables: Table, extents: Extents, equations: Sequence[Table]) -> None:
+    """A file's levels give the box a z, which a problem in the plane has not asked for."""
+    if "z" not in extents or "z" in tables["domain"]:
+        return
+    vectors = [each.get(key) for each in equations for key in ("velocity", "flux", "diffusivity")]
+    sides = [key for each in (tables, *equations) for key in any_table(each.get("boundary", {}))]
+    if (
+        any(isinstance(each, list | tuple) and len(each) == 2 for each in vectors)
+        or any("stream_function" in each for each in equations)
+        or (sides and all(str(key).lower().startswith(("x", "y")) for key in sides))
+    ):
+        name = extents["z"].coordinate
+        raise InputError(
+            f"it has levels along {name}, which make the box 3D, but the problem has only x and y: "
+            f"choose a level in the tables that read it, with select = {{ {name} = ... }} or "
+            f"index = {{ {name} = 0 }}"
+        )
 
 
 def read_axes(
@@ -67,6 +86,11 @@ def check_on_the_sphere(axes: Sequence[Axis]) -> None:
     if len(axes) < 2:
         raise InputError("domain.coordinates: 'lonlat' needs x, the longitude, and y, the latitude")
     x, y = axes[:2]
+    if max(-y.lower, y.upper) > 90 >= max(-x.lower, x.upper):
+        raise InputError(
+            f"domain.y: [{y.lower:g}, {y.upper:g}] are no latitudes. Are x and y swapped? "
+            "x is the longitude, and y the latitude"
+        )
     if y.lower <= -90 or y.upper >= 90:
         raise InputError(
             f"domain.y: the latitudes [{y.lower:g}, {y.upper:g}] must stay clear of the poles, "
@@ -78,21 +102,32 @@ def check_on_the_sphere(axes: Sequence[Axis]) -> None:
 
 def place_in(scope: Scope, value: Any, axes: Sequence[Axis], lonlat: bool) -> tuple[float, ...]:
     stated = [scope.number(item) for item in per_axis(value, len(axes), repeat=False)]
-    place = list(stated)
-    if lonlat and not axes[0].lower <= place[0] <= axes[0].upper:
-        place[0] += 360 * round(((axes[0].lower + axes[0].upper) / 2 - place[0]) / 360)
-    pairs = list(zip(axes, place, strict=True))
-    inside = [min(max(position, axis.lower), axis.upper) for axis, position in pairs]
-    if any(abs(a - b) > 1e-9 * axis.spacing for a, (axis, b) in zip(inside, pairs, strict=True)):
-        box = " x ".join(f"[{axis.lower:.10g}, {axis.upper:.10g}]" for axis in axes)
-        nearest = [
-            float(axis.position(np.round((position - axis.lower) / axis.spacing)))
-            for axis, position in zip(axes, inside, strict=True)
-        ]
-        raise InputError(
-            f"{_point(stated)} is outside the box, {box}; the nearest node is at {_point(nearest)}"
-        )
-    return tuple(inside)
+    place, is_inside = _nearest_in_box(stated, axes, lonlat)
+    if is_inside:
+        return place
+    box = " x ".join(f"[{axis.lower:.10g}, {axis.upper:.10g}]" for axis in axes)
+    nearest = [
+        float(axis.position(np.round((position - axis.lower) / axis.spacing)))
+        for axis, position in zip(axes, place, strict=True)
+    ]
+    hint = f"the nearest node is at {_point(nearest)}"
+    swapped = [*stated[1::-1], *stated[2:]]
+    if _nearest_in_box(swapped, axes, lonlat)[1]:
+        first = "the longitude" if lonlat else "x"
+        hint += f". If its numbers are swapped, write {_point(swapped)}: {first} comes first"
+    raise InputError(f"{_point(stated)} is outside the box, {box}; {hint}")
+
+
+def _nearest_in_box(
+    stated: Sequence[float], axes: Sequence[Axis], lonlat: bool
+) -> tuple[tuple[float, ...], bool]:
+    """And whether that is the place itself, but for round-off and whole turns."""
+    place = np.array(stated)
+    lower, upper, spacing = np.transpose([(axis.lower, axis.upper, axis.spacing) for axis in axes])
+    if lonlat and not lower[0] <= place[0] <= upper[0]:
+        place[0] += 360 * round(((lower[0] + upper[0]) / 2 - place[0]) / 360)
+    nearest = place.clip(lower, upper)
+    return tuple(nearest.tolist()), bool((abs(nearest - place) <= 1e-9 * spacing).all())
 
 
 def _point(place: Sequence[float]) -> str:

@@ -194,6 +194,8 @@ class Model:
     # The scheme of the checkpoint that the run goes on from.
     kept_scheme: str | None = None
     data: Files | None = None
+    # Likely slips in the problem, which a run tells once.
+    warnings: tuple[str, ...] = ()
 
     def data_notes(self) -> list[str]:
         """A line for each variable from a file: what was taken, and what was converted."""

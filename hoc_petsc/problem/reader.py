@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,14 @@ from hoc_petsc.problem.boundaries import stated_sides
 from hoc_petsc.problem.data.catalogue import Catalogue
 from hoc_petsc.problem.data.extents import extents_like
 from hoc_petsc.problem.data.gridded import Setting
-from hoc_petsc.problem.domain import axis_count, check_on_the_sphere, is_lonlat, place_in, read_axes
+from hoc_petsc.problem.domain import (
+    axis_count,
+    check_depth_is_meant,
+    check_on_the_sphere,
+    is_lonlat,
+    place_in,
+    read_axes,
+)
 from hoc_petsc.problem.equations import field_tables, read_equation
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Axis, Model
 from hoc_petsc.problem.releases import read_releases
@@ -34,6 +42,7 @@ def read_model(
     if "like" in domain:
         with at("domain.like"):
             extents = extents_like(tables, folder, _numbers_of(tables), lonlat)
+            check_depth_is_meant(tables, extents, [table for _, table in fields.values()])
     scope = Scope(origin, tables.get("parameters", {}), axis_count(domain, extents), list(fields))
     sides = {
         field: stated_sides(
@@ -46,7 +55,7 @@ def read_model(
     axes = read_axes(scope, domain, extents, list(sides.values()))
     if lonlat:
         check_on_the_sphere(axes)
-    setting = Setting(axes, lonlat)
+    setting = Setting(axes, lonlat, says_coordinates="coordinates" in domain)
     catalogue = Catalogue(tables, folder, scope.number, setting, home)
     with at("time.start"):
         dated = dates.date_of(time.get("start")) is not None
@@ -79,7 +88,7 @@ def read_model(
         **_output(scope, tables.get("output", {}), axes, lonlat, times),
     )
     catalogue.check(model)
-    return model
+    return replace(model, warnings=tuple(map(scope.label, times.warnings)))
 
 
 def _numbers_of(tables: Table) -> Callable[[Any], float]:

@@ -52,5 +52,10 @@ def read_releases(
                 raise InputError(
                     f"{times.shown(time)} is before the start, {times.shown(times.start)}"
                 )
+        if time > times.end:
+            times.warnings.append(
+                f"{key}.time: the release at {times.shown(time)} comes after the end, "
+                f"{times.shown(times.end)}, so this run adds none of its mass"
+            )
         releases[field].append(Release(scope.label(key), place, None, mass, time))
     return {field: tuple(each) for field, each in releases.items()}

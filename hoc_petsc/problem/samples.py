@@ -9,7 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, Index, oriented
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.conventions import axis_by_name, axis_of
+from hoc_petsc.problem.data.conventions import axis_by_name, axis_of, is_geographic
 from hoc_petsc.problem.data.coordinates import chosen_variable, own_coordinate
 from hoc_petsc.problem.data.gridded import Gridded, Setting
 from hoc_petsc.problem.data.layouts import Layout, shape_error
@@ -96,11 +96,12 @@ class Samples(Quantity):
             dimension = variable.dimensions[index.index(axis.name)]
             coordinate = own_coordinate(dataset, variable, dimension)
             stored = np.arange(axis.nodes)
+            degrees = bool(coordinate and is_geographic(coordinate))
             if coordinate and coordinate.is_numeric:
                 positions = as_decimals(coordinate.whole())
                 stored = stored[::-1] if np.median(np.diff(positions)) < 0 else stored
                 self._compare(coordinate, positions[stored], axis)
-            lines[axis.name] = Line(dimension, stored)
+            lines[axis.name] = Line(dimension, stored, degrees=degrees)
         measure = measure_of(variable.units)
         if measure.kind in ("length", "speed") and measure.factor != 1:
             self.surprises.append(f"its units, {variable.units}, are not converted")

@@ -73,6 +73,11 @@ def load(problem: str | os.PathLike[str], **settings: Any) -> Problem:
         raise InputError(f"{origin}: its lists or tables are nested too deeply") from None
     except ValueError as error:
         raise InputError(f"{origin}: not valid TOML: {error}{_explain(error, text)}") from None
+    if not document and not settings:
+        raise InputError(
+            f"{origin}: the file is empty, or has only comments; "
+            "`hoc-petsc examples` lists problems to start from"
+        )
     loaded = Problem.__new__(Problem)
     loaded._read(document, settings, name=path.stem, origin=origin, folder=path.parent)
     return loaded
@@ -103,6 +108,8 @@ def _explain(error: ValueError, text: str) -> str:
         return f": {line} (use straight quotes)"
     if re.search(r"=\s*-?\d+,\d", line):
         return f": {line} (write decimals with a point)"
+    if re.search(r"=\s*\[?\s*-?\d[\d.eE+-]* +[^\W\d]", line):
+        return f': {line} (numbers take no units; a duration goes in quotes, as "3 h")'
     if re.search(r"=\s*\[?\s*[^\s\"'\[{]", line) and "overwrite" not in str(error):
         return f": {line} (formulas and words go in quotes; write 0.5, not .5)"
     return f": {line}" if line else ""

@@ -15,11 +15,16 @@ MOST_STEPS = 1e12
 
 
 class Times:
-    """The run's interval. `calendar` is its data's, and holds unless the table names another."""
+    """The run's interval. `calendar` is its data's, and holds unless the table names another.
+
+    `warnings` gathers the likely slips among the times that are read.
+    """
 
     def __init__(self, scope: Scope, table: Table, calendar: str = "standard"):
         self._scope = scope
         self.epoch: Epoch | None = None
+        self.warnings: list[str] = []
+        self._end_is_bare = False
         with at("time.calendar"):
             self._calendar = dates.CALENDARS[
                 choice(table.get("calendar", calendar), dates.CALENDARS)
@@ -39,6 +44,7 @@ class Times:
                     f"the end, {self.shown(self.end)}, is before the start, "
                     f"{self.shown(self.start)}"
                 )
+        self._end_is_bare = not scope.has_time_units(table["end"])
 
     def shown(self, time: float) -> str:
         return dates.time_label(self.epoch, time) if self.epoch else f"{time:g}"
@@ -47,10 +53,13 @@ class Times:
         """A value of t. A duration counts from the start."""
         if date := dates.date_of(value):
             if self.epoch is None:
-                raise InputError("is a date, so time.start must be one too")
+                raise InputError(f"'{value}' is a date, so time.start must be one too")
             return dates.seconds_since(self.epoch, date)
         seconds = dates.duration_of(value, self._calendar)
-        return self._number(value) if seconds is None else self.start + seconds
+        if seconds is None:
+            return self._number(value)
+        self._compare_with_the_run(value, seconds)
+        return self.start + seconds
 
     def instants(self, value: Any) -> list[float]:
         return [self.instant(item) for item in (value if is_list(value) else [value])]
@@ -68,7 +77,17 @@ class Times:
                 f"'{value}' is in hours, and longer than the run: "
                 f"for a multiple of the spacing, write '{in_h[1]}*h'"
             )
+        self._compare_with_the_run(value, seconds)
         return seconds
+
+    def _compare_with_the_run(self, duration: Any, seconds: float) -> None:
+        if self._end_is_bare and 0 < self.end - self.start < seconds:
+            self._end_is_bare = False
+            self.warnings.append(
+                f"time.end: has no unit, so the run lasts {self.end - self.start:g} seconds, which "
+                f"is less than the '{duration}' given elsewhere: write its unit, as in "
+                f'"{self.end - self.start:g} h" or "{self.end - self.start:g} s"'
+            )
 
     def step(self, value: Any, spacing: float) -> float | None:
         if is_word(value, "auto"):
@@ -106,8 +125,9 @@ class Times:
         return tuple(sorted(set(times)))
 
     def _number(self, value: Any) -> float:
-        # As a formula, 14/01/2016 would be a small number.
-        dated = r"\s*(\d\d?[./-]\d\d?[./-](19|20)\d\d|(19|20)\d\d[./]\d\d[./]\d\d)(\s.*)?"
-        if isinstance(value, str) and re.fullmatch(dated, value):
-            raise InputError(f"write the date '{value}' as YYYY-MM-DD, or YYYY-MM-DD hh:mm")
+        if dates.is_unclear_date(value):
+            raise InputError(
+                f"write the date '{value}' as YYYY-MM-DD, or YYYY-MM-DD hh:mm; "
+                "if it is a formula, put spaces around its signs"
+            )
         return self._scope.number(value)

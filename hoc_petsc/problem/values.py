@@ -3,6 +3,7 @@
 import graphlib
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +14,16 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem import dates, formula
 from hoc_petsc.problem.data.catalogue import Catalogue, role_of
 from hoc_petsc.problem.data.request import is_data, is_labelled
+from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.formula import Node
 from hoc_petsc.problem.quantities import Formula, Function, Quantity
 from hoc_petsc.problem.tables import Table, at, shown
 from hoc_petsc.problem.tables import path_of as path_of
+
+# A number, its units, and their first word.
+_WITH_UNITS = re.compile(
+    r"([-+]?(?>\d+\.?\d*|\.\d+)(?>[eE][-+]?\d+)?+)\s*(([^\W\d_]\w*|°)[-\w/^*.°⁻ ]{0,30})", re.U
+)
 
 
 def is_list(value: Any) -> bool:
@@ -52,6 +59,7 @@ class Scope:
         self.fields = tuple(fields)
         self._variables = (*self.space, "t", *self.fields)
         self._parameters: dict[str, Node] = {}
+        self._stated = parameters
         uses = {}
         for name, value in parameters.items():
             with at(f"parameters.{name}"):
@@ -101,6 +109,12 @@ class Scope:
 
     def has_parameter(self, name: str) -> bool:
         return name in self._parameters
+
+    def has_time_units(self, value: Any) -> bool:
+        """Whether it is a date or a duration, or a formula of a parameter that is one."""
+        names = formula.names_in(value) & self._stated.keys() if isinstance(value, str) else ()
+        is_timed = bool(dates.date_of(value)) or dates.duration_of(value) is not None
+        return is_timed or any(self.has_time_units(self._stated[name]) for name in names)
 
     def rising_pair(self, value: Any, *, infinite: bool = False) -> tuple[float, float]:
         if not is_list(value) or len(value) != 2:
@@ -179,6 +193,7 @@ class Scope:
         if (isinstance(value, np.ndarray) or is_labelled(value)) and not value.ndim:
             value = value.item()
         if isinstance(value, str):
+            _check_is_a_formula(value, [*self._names, *extra])
             node = formula.parse(value, [*self._names, *extra], resolve)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             too_large = isinstance(value, int) and value.bit_length() > 1000
@@ -187,6 +202,29 @@ class Scope:
             raise InputError(f"must be a number or a formula in quotes, not {shown(value)}")
         _check_node(node, shown(value), variables, infinite and "inf" in str(value))
         return node
+
+
+def _check_is_a_formula(text: str, names: Sequence[str]) -> None:
+    if date := dates.date_within(text):
+        raise InputError(
+            f"a formula cannot hold the date {date}: give the seconds from time.start. "
+            "If it is no date, put spaces around its signs"
+        )
+    found = _WITH_UNITS.fullmatch(text.strip())
+    if found and found[3] not in (
+        *names,
+        *formula.FUNCTIONS,
+        *formula.CONSTANTS,
+        *formula.KEYWORDS,
+    ):
+        number, units = float(found[1]), found[2]
+        measure = measure_of(units)
+        advice = f"write {number:g} alone, if the rest of the problem is in those units"
+        if measure.kind in ("length", "speed", "diffusivity"):
+            advice = f"in metres and seconds, write {number * measure.factor:.10g}"
+        raise InputError(
+            f'{shown(text)} has units, which only times may have, as in "3 h" or "2 days": {advice}'
+        )
 
 
 def _check_node(node: Node, text: str, variables: Sequence[str], infinite: bool) -> None:

@@ -102,6 +102,7 @@ class Diagnosis:
 
     def check_setup(self) -> None:
         schedule, sizes = self._clock.schedule, self._stepper.state.sizes
+        self._warn_of((text, text) for text in self._model.warnings)
         self._warn_of(self._stepper.setup_warnings())
         self._warn_of(schedule.warnings())
         if not self._clock.steps:

@@ -157,7 +157,7 @@ class Catalogue:
 
     def check(self, model: Model) -> None:
         """Refuse what the files' headers already show to be wrong."""
-        self._needs = needs_of(model)
+        self._model, self._needs = model, needs_of(model)
         firsts = {}
         for need in self._needs:
             with at(need.quantity.label.removeprefix(f"{model.origin}: ")):
@@ -181,7 +181,8 @@ class Catalogue:
         return reports.notes(self._needs)
 
     def warnings(self) -> list[str]:
-        return reports.warnings(self._needs)
+        degrees = reports.degrees_warnings(self._needs, self._model, self.setting)
+        return [*degrees, *reports.warnings(self._needs)]
 
     def survey(self, nodes: Mapping[str, Array]) -> Survey:
         return survey(self._needs, nodes, self.setting)

@@ -56,6 +56,18 @@ def axis_of(coordinate: Variable) -> str | None:
     return axis_by_attributes(coordinate) or axis_by_name(coordinate.name)
 
 
+def is_air_pressure(coordinate: Variable) -> bool:
+    """Or another of the atmosphere's coordinates that are greatest at the ground."""
+    standard_name, name = coordinate.text("standard_name"), coordinate.name.lower()
+    if standard_name.startswith(("sea_", "ocean_")):
+        return False
+    return bool(
+        re.fullmatch(r"air_pressure|atmosphere_(hybrid_)?sigma.*", standard_name)
+        or re.fullmatch(r"[hk]?pa|pascals?|mb|(m|milli)bars?", coordinate.units.lower())
+        or re.fullmatch(r"plev\d*|isobaric.*|pressure_level|hybrid\d*", name)
+    )
+
+
 def is_geographic(coordinate: Variable) -> bool:
     """Whether it says that it is a longitude or a latitude."""
     return bool(

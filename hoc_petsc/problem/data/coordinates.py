@@ -1,5 +1,6 @@
 """Finds what each dimension of a variable is, and the coordinate that goes with it."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ from hoc_petsc.problem.data.conventions import (
 )
 from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.data.variables import Dataset, Variable, find
+
+_CORNERS = (
+    r"nv|ele|elements?|tri|triangles?|cells|faces|ikle|vertex_of_cell|.*(face_nodes|connectivity)"
+)
 
 
 class Dimension(NamedTuple):
@@ -45,6 +50,20 @@ def data_variables(dataset: Dataset) -> list[str]:
         and (variable.is_numeric or variable.dtype is not str and variable.dtype.kind == "c")
         and not (is_geographic(variable) or axis_by_name(name) in ("x", "y"))
     ] or [name for name, variable in dataset.items() if name not in variable.dimensions]
+
+
+def mesh_in(dataset: Dataset) -> str | None:
+    """The variable that lists the corners of a mesh's cells: by UGRID, or by models' habits."""
+    for name, variable in dataset.items():
+        lists_corners = (
+            getattr(variable.dtype, "kind", "") in "iuf"
+            and len(variable.shape) == 2
+            and not {3, 4}.isdisjoint(variable.shape)
+            and re.fullmatch(_CORNERS, name.lower())
+        )
+        if lists_corners or variable.text("cf_role") == "face_node_connectivity":
+            return name
+    return None
 
 
 def chosen_variable(dataset: Dataset, name: str | None, usual_name: str, axes: int) -> Variable:

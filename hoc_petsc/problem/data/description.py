@@ -9,7 +9,8 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.coordinates import Dimension, data_variables, dimensions_of
+from hoc_petsc.problem.data.conventions import is_air_pressure
+from hoc_petsc.problem.data.coordinates import Dimension, data_variables, dimensions_of, mesh_in
 from hoc_petsc.problem.data.formats import opened, reading
 from hoc_petsc.problem.data.layouts import Layout, layout_of
 from hoc_petsc.problem.data.request import Request
@@ -47,16 +48,18 @@ class Found:
     _values: dict[bool, Values] = field(default_factory=dict)
 
     def open(self, axes: Sequence[str] = AXIS_NAMES) -> None:
-        """Along those axes and time. On any other dimension it takes the value nearest 0."""
+        """Along those axes and time. On any other dimension it takes the surface, or near 0."""
         placed = any(each.axis in AXIS_NAMES for each in self.dimensions)
         others = [each for each in self.dimensions if each.size > 1 and each.axis != "t"]
         space = axes if placed or len(others) > 3 else AXIS_NAMES[: len(others)]
         select, index = {}, {}
         for each in others if placed or any(each.coordinate for each in others) else ():
-            if each.axis in axes:
+            is_pressure = bool(each.coordinate and is_air_pressure(each.coordinate))
+            if each.axis in axes and not is_pressure:
                 continue
             if each.coordinate and each.coordinate.is_numeric and each.values is not None:
-                select[each.coordinate.name] = min(as_decimals(each.values).tolist(), key=abs)
+                levels = as_decimals(each.values).tolist()
+                select[each.coordinate.name] = max(levels) if is_pressure else min(levels, key=abs)
             else:
                 index[each.name] = 0
         variable = None if self.is_bare else self.name
@@ -99,6 +102,13 @@ def variables_in(paths: Sequence[Path]) -> list[Found]:
     found: dict[str, Found] = {}
     for path in paths:
         with reading(path), opened(path, Request((path,), str(path), True)) as dataset:
+            if mesh := mesh_in(dataset):
+                shape = "triangles" if 3 in dataset[mesh].shape else "polygons"
+                raise InputError(
+                    f"it is an unstructured mesh of {shape}, whose corners are in {mesh}, with "
+                    f"{listed([each for each in data_variables(dataset) if each != mesh])}. "
+                    "Regrid it to a rectilinear grid first, as with scipy.interpolate.griddata"
+                )
             for name in data_variables(dataset):
                 variable = dataset[name]
                 bare = "_bare" in variable.attributes
@@ -153,3 +163,4 @@ def described(found: Found) -> Iterator[str]:
     total = values.frames * values.valid.size
     share = f"{values.gaps} of {total} values ({100 * values.gaps / total:.3g}%)"
     yield f"  gaps    {share if values.gaps else 'none'}"
+    yield from (f"  note    {note}" for note in series.range_notes())

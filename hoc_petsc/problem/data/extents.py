@@ -24,6 +24,7 @@ from hoc_petsc.problem.tables import Table
 class Extent(NamedTuple):
     """`seam` is the step from the last point to the first again, if the axis is periodic."""
 
+    coordinate: str
     lower: float
     upper: float
     spacing: float
@@ -142,10 +143,11 @@ def _common(lines: Sequence[Line], axis: str, closed: bool) -> Extent:
     if not lower < upper:
         raise InputError(f"its variables share no stretch of {axis}: choose one with 'variable'")
     spacing = min(float(np.ptp(positions)) / (len(positions) - 1) for _, positions in spans)
+    extent = Extent(lines[0].name, lower, upper, spacing, 0.0)
     if axis == "x" and all(line.degrees and line.circles_the_globe for line, _ in spans):
-        return Extent(lower, upper, spacing, lower + 360 - upper)
+        return extent._replace(seam=lower + 360 - upper)
     # Staggered points that cover one period between them need no closing either.
     whole = max(float(each[-1]) for _, each in spans) - min(float(each[0]) for _, each in spans)
     if len({len(positions) for _, positions in spans}) == 1 and not closed:
-        return Extent(lower, upper, spacing, float(np.ptp(spans[0][1])) + spacing - (upper - lower))
-    return Extent(lower, upper, spacing, 0.0 if closed else whole - (upper - lower))
+        return extent._replace(seam=float(np.ptp(spans[0][1])) + spacing - (upper - lower))
+    return extent if closed else extent._replace(seam=whole - (upper - lower))

@@ -35,6 +35,7 @@ class Setting:
     end: float = 0.0
     epoch: Epoch | None = None
     fluid: Quantity | None = None
+    says_coordinates: bool = False
 
 
 class Gridded(Quantity):

@@ -119,7 +119,7 @@ class Ruler:
         length = axis.upper - axis.lower
         # The period of the data, if they are one period of something.
         self.cycle = 0.0
-        if line.degrees and axis.name == "x":
+        if line.degrees and axis.name == "x" and line.positions is not None:
             apart = (axis.lower + axis.upper - positions[0] - positions[-1]) / 2
             positions = positions + _TURN * round(apart / _TURN)
             self.cycle = _TURN if line.circles_the_globe else 0.0

@@ -1,6 +1,7 @@
 """Where and when a run needs each of its data, and whether they are there."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.gridded import Gridded, Setting, Validity
+from hoc_petsc.problem.data.lines import Ruler
 from hoc_petsc.problem.dates import time_label
 from hoc_petsc.problem.formula import Node, data_in
 from hoc_petsc.problem.model import Model, Side
@@ -93,11 +95,15 @@ def check_coverage(need: Need) -> None:
             if not ruler.covers(lower, upper):
                 line = ruler.line
                 converted = f" (in metres, from {line.units})" * (line.factor != 1)
+                remedy = f"change domain.{name}, or take the box from the file with domain.like"
+                if _covers_swapped_box(data):
+                    remedy = "are x and y swapped? In the file, x is {} and y is {}".format(
+                        *(data.rulers[each].line.name for each in "xy")
+                    )
                 raise InputError(
                     f"{data.series.name} covers {line.name} from {ruler.first:.10g} to "
                     f"{ruler.last:.10g}{converted}, but the box needs {name} from {lower:.10g} to "
-                    f"{upper:.10g}, and nothing is extrapolated: change domain.{name}, or take the "
-                    "box from the file with domain.like"
+                    f"{upper:.10g}, and nothing is extrapolated: {remedy}"
                 )
     for data in need.values:
         setting, timeline, clock = data.setting, data.timeline, data.series.clock
@@ -116,6 +122,18 @@ def check_coverage(need: Need) -> None:
                 "and nothing is extrapolated: change time.start or time.end, or add "
                 'time = "repeat" or "last"'
             )
+
+
+def _covers_swapped_box(data: Gridded) -> bool:
+    if not data.rulers.keys() >= {"x", "y"}:
+        return False
+    x, y = data.rulers["x"], data.rulers["y"]
+    return all(
+        Ruler(own.line, replace(other.axis, name=own.axis.name)).covers(
+            other.axis.lower, other.axis.upper
+        )
+        for own, other in ((x, y), (y, x))
+    )
 
 
 class Survey(NamedTuple):
@@ -150,6 +168,8 @@ def survey(needs: Sequence[Need], nodes: Nodes, setting: Setting) -> Survey:
                 )
     except DataError as error:
         raise InputError(str(error)) from None
+    for need in needs:
+        result.warnings.extend(note for data in need.data for note in data.series.range_notes())
     return result
 
 
@@ -263,7 +283,8 @@ def _gap(data: Gridded, frame: int, place: str) -> InputError:
     name = data.key.partition("parameters.")[2] or "NAME"
     solid = f', or make that place solid with domain.fluid = "valid({name})"' * bool(data.rulers)
     variable = f"{series.layout.variable} " * (series.layout.variable != "values")
+    cause = "".join(f". {note}" for note in series.range_notes(flags_too=True))
     return InputError(
         f"{series.file_of(frame)}: {variable}is not finite (nan) at {', '.join(places)}: "
-        f"give its gaps a value, as with missing = 0{solid}"
+        f"give its gaps a value, as with missing = 0{solid}{cause}"
     )

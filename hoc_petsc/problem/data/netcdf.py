@@ -1,7 +1,6 @@
 """NetCDF files and xarray's objects, as Variables."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,11 @@ import numpy as np
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.classic_netcdf import least_size
+from hoc_petsc.problem.data.packing import Packing
 from hoc_petsc.problem.data.variables import Dataset, Variable
 
 STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
-_LIMITS = ("valid_range", "valid_min", "valid_max")
-_OTHER_FILLS = ("fillvalue", "fill_value", "missing", "missingvalue")
+_PACKING = {"scale_factor", "add_offset", "_fillvalue", "missing_value", "_unsigned"}
 
 
 @contextmanager
@@ -70,36 +68,18 @@ def _variable(name: str, stored: Any) -> Variable:
             name, dimensions[:-1], shape[:-1], texts.dtype, attributes, texts.__getitem__
         )
 
-    # Near-CF files name their fill values otherwise, or give them as text or in a wider type.
-    fills = _numbers(attributes, *_OTHER_FILLS, "missing_value")
-    packed = {"scale_factor", "add_offset"} & attributes.keys()
-    if packed and any(np.asarray(attributes.get(key, 0)).dtype.kind == "f" for key in _LIMITS):
-        # Such limits are for the unpacked values, but the library would test the packed ones.
-        stored.set_auto_mask(False)
-        default = netCDF4.default_fillvals.get(stored.dtype.str[1:])
-        fills += _numbers(attributes, "_fillvalue") or [default]
-    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-
-    def read(index: tuple[Any, ...]) -> Any:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", "WARNING: .* not used since it", UserWarning)
-            values = stored[index]
-            for fill in fills if np.dtype(stored.dtype).kind in "iuf" else ():
-                reach = abs(scale) / 2 if packed and stored.dtype.kind != "f" else 1e-7 * abs(fill)
-                values = np.ma.masked_where(abs(values - (fill * scale + offset)) <= reach, values)
-        return values
-
-    return Variable(name, dimensions, shape, stored.dtype, attributes, read)
+    stored.set_auto_maskandscale(False)
+    variable = Variable(name, dimensions, shape, stored.dtype, attributes, stored.__getitem__)
+    return _unpacked(variable) if isinstance(stored.datatype, np.dtype) else variable
 
 
-def _numbers(attributes: Mapping[str, Any], *keys: str) -> list[float]:
-    found = []
-    for value in (item for key in keys for item in np.ravel(attributes.get(key, []))):
-        try:
-            found.append(float(value))
-        except ValueError:  # Such as "none".
-            continue
-    return found
+def _unpacked(variable: Variable) -> Variable:
+    if not variable.is_numeric:
+        return variable
+    packing = Packing(variable.dtype, variable.attributes)
+    return variable._replace(
+        read=lambda index: packing.unpack(variable.read(index)), limits=packing.limits()
+    )
 
 
 def labelled_contents(labelled: Any) -> Dataset:
@@ -109,16 +89,28 @@ def labelled_contents(labelled: Any) -> Dataset:
     if isinstance(labelled, xarray.DataArray):
         clash = labelled.name is None or labelled.name in labelled.coords
         labelled = labelled.to_dataset(name="values" if clash else labelled.name)
-    if any(_PACKING & each.attrs.keys() for each in labelled.variables.values()):
-        labelled = xarray.decode_cf(labelled, decode_times=False, decode_timedelta=False)
+    variables = {}
+    for name, stored in labelled.variables.items():
+        coordinates = labelled[name].coords if name in labelled.data_vars else ()
+        variables[str(name)] = _labelled_variable(str(name), stored, coordinates)
+    return variables
 
-    def variable(name: str, stored: Any) -> Variable:
-        attributes = {str(key).lower(): value for key, value in stored.attrs.items()}
-        if name in labelled.data_vars:
-            attributes["coordinates"] = " ".join(map(str, labelled[name].coords))
-        return Variable(
-            str(name), tuple(map(str, stored.dims)), stored.shape, stored.dtype, attributes,
-            lambda index: stored[index].to_numpy(),
-        )  # fmt: skip
 
-    return {str(name): variable(name, stored) for name, stored in labelled.variables.items()}
+def _labelled_variable(name: str, stored: Any, coordinates: Iterable[Any]) -> Variable:
+    attributes, encoding = (
+        {str(key).lower(): value for key, value in each.items()}
+        for each in (stored.attrs, stored.encoding)
+    )
+    if coordinates:
+        attributes["coordinates"] = " ".join(map(str, coordinates))
+    dimensions = tuple(map(str, stored.dims))
+    variable = Variable(
+        name, dimensions, stored.shape, stored.dtype, attributes, lambda at: stored[at].to_numpy()
+    )
+    if _PACKING & attributes.keys():
+        return _unpacked(variable)
+    # xarray has unpacked it, but knows no valid range. Arithmetic drops the encoding, and
+    # outdates that range.
+    if variable.is_numeric and "dtype" in encoding:
+        return variable._replace(limits=Packing(encoding["dtype"], attributes | encoding).limits())
+    return variable

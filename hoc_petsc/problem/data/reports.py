@@ -6,10 +6,11 @@ import numpy as np
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.clocks import REAL_CALENDARS
-from hoc_petsc.problem.data.gridded import Gridded
+from hoc_petsc.problem.data.gridded import Gridded, Setting
 from hoc_petsc.problem.data.needs import Need
 from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.dates import time_label
+from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.quantities import Formula
 from hoc_petsc.problem.samples import Samples
 
@@ -17,7 +18,7 @@ from hoc_petsc.problem.samples import Samples
 def _alone(need: Need) -> Gridded | None:
     """The data that are the whole quantity, up to a sign, so that their units are its own."""
     if not isinstance(need.quantity, Formula):
-        return None
+        return need.data[0]
     node = need.quantity.node
     node = node.arguments[0] if node.operation == "negative" else node
     return node.data if isinstance(node.data, Gridded) else None
@@ -107,6 +108,30 @@ def warnings(needs: Sequence[Need]) -> list[str]:
     return list(found)
 
 
+def degrees_warnings(needs: Sequence[Need], model: Model, setting: Setting) -> list[str]:
+    """For a box in degrees whose speeds and diffusivities are likely to be in metres."""
+    in_degrees = [
+        data.series.name
+        for need in needs
+        for data in need.data
+        if any(line.degrees for line in data.series.lines.values())
+    ]
+    speeds = filter(None, (_alone(need) for need in needs if need.kind == "velocity"))
+    kinds = {measure_of(data.series.layout.units).kind for data in speeds}
+    moves = any(
+        not each.is_zero
+        for equation in model.equations
+        for each in (*equation.flux, *equation.velocity, *equation.potential, *equation.diffusivity)
+    )
+    is_meant = "speed" not in kinds and (setting.says_coordinates or "grid" in kinds)
+    if model.lonlat or not in_degrees or not moves or is_meant:
+        return []
+    return [
+        f"{in_degrees[0]} is in degrees, so speeds count as degrees a second: for metres, set "
+        'domain.coordinates = "lonlat"' + ('. "cartesian" keeps this' * ("speed" not in kinds))
+    ]
+
+
 def _surprises(need: Need, data: Gridded) -> Iterator[str]:
     series, setting, clock = data.series, data.setting, data.series.clock
     layout, request = series.layout, series.request
@@ -126,12 +151,6 @@ def _surprises(need: Need, data: Gridded) -> Iterator[str]:
             )
         return
     measure = measure_of(layout.units) if _alone(need) else None
-    in_degrees = any(line.degrees for line in series.lines.values()) and not setting.lonlat
-    if measure and measure.kind == "speed" and need.kind == "velocity" and in_degrees:
-        yield (
-            "its speeds are in metres a second, but the box is in degrees: "
-            'set domain.coordinates = "lonlat"'
-        )
     as_stored = isinstance(need.quantity, Formula) and need.quantity.node.data is data
     for axis, line in series.lines.items() if as_stored and need.kind == "velocity" else ():
         if line.downward and need.quantity.label.endswith(f"[{axis}]"):

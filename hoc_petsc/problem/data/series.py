@@ -1,6 +1,7 @@
 """One variable in one or more files, joined in time and read a block at a time."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
@@ -14,6 +15,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.clocks import Clock
 from hoc_petsc.problem.data.formats import format_of, opened, reading
 from hoc_petsc.problem.data.layouts import Layout
+from hoc_petsc.problem.data.packing import Limit
 from hoc_petsc.problem.data.request import Request, name_of
 from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.data.variables import Dataset, Variable
@@ -113,6 +115,8 @@ class Series:
         self._blocks: list[tuple[int, Block]] = []
         self._validity: list[Block] = []
         self._log: Array | None = None
+        # Each attribute whose limit has made gaps, and whether of what look like good data.
+        self._excluded: dict[str, bool] = defaultdict(bool)
 
     @property
     def name(self) -> str:
@@ -211,6 +215,7 @@ class Series:
                     }
                     where["t"] = position
                     part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
+                    self._keep_valid(part, variable.limits)
                     parts.append((runs, part.transpose(order) if order else part))
         finally:
             self._release()
@@ -222,6 +227,22 @@ class Series:
         values *= layout.factor
         values[np.isinf(values)] = np.nan
         return values
+
+    def _keep_valid(self, values: Array, limits: Sequence[Limit]) -> None:
+        for limit in limits:
+            if (outside := limit.excludes(values)).any():
+                near = (limit.near[0] < values[outside]) & (values[outside] < limit.near[1])
+                self._excluded[limit.attribute] |= bool(near.any())
+                values[outside] = np.nan
+
+    def range_notes(self, *, flags_too: bool = False) -> list[str]:
+        """On the values that were read so far, and that the file's valid range made gaps."""
+        return [
+            f"{self.name} has values beyond its {attribute}, which makes them gaps. If they are "
+            f"good, remove that attribute: ncatted -a {attribute},{self.layout.variable},d,, FILE"
+            for attribute, look_good in self._excluded.items()
+            if look_good or flags_too
+        ]
 
     def read(self, frame: int, indices: Indices, *, keep: bool = True) -> Array:
         """Converted, with NaN for gaps. The array is not to be written to."""

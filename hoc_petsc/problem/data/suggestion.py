@@ -45,6 +45,10 @@ def suggested_problem(variables: Sequence[Found]) -> Table:
     gridded = [each for each in usable if _series(each).lines and _has_a_box(each)]
     if flow := _velocity(gridded):
         return _carried(flow)
+    # What is left of a file on a grid that we cannot read is that grid's own bookkeeping.
+    for found in variables:
+        if found.trouble and any(each.curved for each in found.dimensions):
+            raise InputError(found.trouble)
     for found in sorted(gridded, key=lambda each: -len(_series(each).lines)):
         if _in_degrees(found):
             found.open("xy")

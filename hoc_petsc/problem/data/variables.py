@@ -7,10 +7,14 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.packing import Limit
 
 
 class Variable(NamedTuple):
-    """`read` takes a whole number or a slice for each dimension. Attribute names are lower case."""
+    """`read` takes a whole number or a slice for each dimension. Attribute names are lower case.
+
+    It does not apply the `limits` of a valid range, as those of coordinates are often stale.
+    """
 
     name: str
     dimensions: tuple[str, ...]
@@ -18,6 +22,7 @@ class Variable(NamedTuple):
     dtype: Any
     attributes: Mapping[str, Any]
     read: Callable[[tuple[Any, ...]], Any]
+    limits: tuple[Limit, ...] = ()
 
     @classmethod
     def of(cls, name: str, dimensions: Iterable[str], values: Any, **attributes: Any) -> "Variable":

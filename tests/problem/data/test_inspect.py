@@ -86,3 +86,30 @@ def test_a_file_that_cannot_be_read_is_an_input_error(capfd):
     Path("broken.nc").write_bytes(b"CDF\x01 and no more")
     assert main(["inspect", "broken.nc"]) == main(["inspect", "absent.nc"]) == 2
     assert "broken.nc" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("units", ["hPa", "Pa", "millibars"])
+@pytest.mark.parametrize("plane", [("lat", "lon"), ("y", "x")])
+def test_of_pressure_levels_it_takes_the_one_nearest_the_ground(units, plane, capfd):
+    east = field(10, level=[1.0, 500, 1000], **dict.fromkeys(plane, np.arange(6.0)))
+    east.level.attrs["units"] = units
+    xarray.Dataset({"u": east, "v": east, "w": east}).to_netcdf("air.nc")
+    assert main(["inspect", "air.nc"]) == 0
+    assert capfd.readouterr().out.count("select = { level = 1000.0 }") == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes", "words"),
+    [
+        ("nv", {}, "mesh of triangles"),
+        ("links", {"cf_role": "face_node_connectivity"}, "mesh of triangles"),
+        ("links", {}, "unstructured"),
+    ],
+)
+def test_a_mesh_is_named_and_gets_no_problem(name, attributes, words, capfd):
+    nodes = {each: ("node", np.random.default_rng(0).random(9)) for each in ("x", "y", "u", "v")}
+    corners = ("cell", "three"), np.arange(24).reshape(8, 3) % 9, attributes
+    xarray.Dataset(nodes | {name: corners, "area": ("cell", np.ones(8))}).to_netcdf("mesh.nc")
+    assert main(["inspect", "mesh.nc"]) == 2
+    printed, errors = capfd.readouterr()
+    assert words in errors and "[equation]" not in printed
