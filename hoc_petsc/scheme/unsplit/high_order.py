@@ -14,8 +14,8 @@ from hoc_petsc.scheme.unsplit.sampled import slope_at, value_at
 from hoc_petsc.scheme.unsplit.tableaux import RK4, ROS34PW2, Tableau
 
 # By order. The method is stable while the true diffusion is at most 1.5 times that of its matrix.
-# The compact flux is up to 1.5 and 1.7 times the second-order one, and more beside a coast.
-_STRENGTH = {4: 1.2, 6: 1.6}
+# For a wave two cells long, the compact flux is 2 and 2.2 times the second-order one.
+_STRENGTH = {4: 1.4, 6: 1.6}
 
 
 class HighOrder:

@@ -77,3 +77,9 @@ def test_a_channel_with_stiff_axes(fluid, diffusivity, order):
 def test_stiff_axes_that_do_not_commute(settings):
     problem = {"x": (0, 9), "y": (0, 8), "cells": (9, 8), "diffusivity": 1, "order": 6}
     assert growth(problem | {"boundary": {"all": "wall"}} | settings, 1e4) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_a_wave_two_cells_long_does_not_grow_on_two_stiff_axes(order):
+    problem = {"x": (0, 6), "y": (0, 6), "cells": 6, "diffusivity": "1 + 1e-3*sin(x*y)"}
+    assert growth(problem | {"order": order}, 1e3) <= 1 + 1e-9
