@@ -1,7 +1,8 @@
 """What the package raises and warns."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -14,6 +15,15 @@ class RunError(RuntimeError):
 
 class RunWarning(UserWarning):
     """The run goes on, but its result may not be what the user wants."""
+
+
+@contextmanager
+def at(key: str) -> Iterator[None]:
+    """Put a key or file name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

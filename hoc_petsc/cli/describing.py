@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hoc_petsc.problem.dates import time_label
+from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.problem.model import Model
 
 

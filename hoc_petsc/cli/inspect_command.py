@@ -13,8 +13,8 @@ def configure(parser: Parser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    from hoc_petsc.problem.data.description import described, variables_in
-    from hoc_petsc.problem.data.suggestion import expanded, suggested_problem
+    from hoc_petsc.data.description import described, variables_in
+    from hoc_petsc.problem.files.suggestion import expanded, suggested_problem
 
     variables = variables_in(expanded(options.files))
     for variable in variables:

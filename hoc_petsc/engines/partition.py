@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.model import Axis
 
 GHOSTS = 2
 

@@ -10,6 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from hoc_petsc.arrays import AXIS_NAMES, Array, oriented
+from hoc_petsc.axis import Axis
 from hoc_petsc.engines.engine import Action, Engine, Poisson, Solver
 from hoc_petsc.engines.linear import Weights, tridiagonal, weighted_rows
 from hoc_petsc.engines.loops import Loop
@@ -22,7 +23,6 @@ from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
 from hoc_petsc.kernels.expressions import of, total
-from hoc_petsc.problem.model import Axis
 
 
 class _MatrixOperator(Operator):

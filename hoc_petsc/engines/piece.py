@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hoc_petsc.arrays import EVERYTHING, Array, Index, aligned_zeros, array_order, oriented
+from hoc_petsc.axis import Axis
 from hoc_petsc.engines.partition import GHOSTS, Splits
-from hoc_petsc.problem.model import Axis
 
 
 class Piece:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.cf.dates import cf_attributes
 from hoc_petsc.output.classic_header import Header, Variable
 from hoc_petsc.output.columns import TIME, Column, Names
-from hoc_petsc.problem.dates import cf_attributes
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION

@@ -5,10 +5,9 @@ import sys
 import time
 from typing import Any
 
+from hoc_petsc.data.cf.dates import Epoch, time_label
 from hoc_petsc.engines.launcher import launcher_has_terminal
 from hoc_petsc.output.observer import Report
-from hoc_petsc.problem.dates import time_label
-from hoc_petsc.problem.model import Epoch
 
 _QUIET_SECONDS = 1.0
 _DATED_FROM_SECONDS = 3600

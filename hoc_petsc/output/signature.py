@@ -7,8 +7,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Kind, Model
-from hoc_petsc.problem.quantities import Quantity
 
 Signature = dict[str, Any]
 

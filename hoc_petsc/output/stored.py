@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.data.cf.dates import Epoch
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.classic_header import read_beginnings
 from hoc_petsc.output.columns import MEASURES, TIME, Column
 from hoc_petsc.output.layout import FORMAT_VERSION
-from hoc_petsc.problem.model import Epoch
 
 
 class Stored:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoc_petsc.arrays import oriented
-from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.problem.model import Axis, Kind, Side
-from hoc_petsc.problem.quantities import Quantity
-from hoc_petsc.problem.tables import SIDE_KEYS, Table, at, choice, is_word, table_of
+from hoc_petsc.axis import Axis
+from hoc_petsc.errors import InputError, at, suggest
+from hoc_petsc.formulas.quantities import Quantity
+from hoc_petsc.problem.model import Kind, Side
+from hoc_petsc.problem.tables import SIDE_KEYS, Table, choice, is_word, table_of
 from hoc_petsc.problem.values import Scope
 
 _ENDS = ("lower", "upper")

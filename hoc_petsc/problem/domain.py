@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
-from hoc_petsc.errors import InputError
+from hoc_petsc.axis import Axis
+from hoc_petsc.errors import InputError, at
 from hoc_petsc.problem.boundaries import StatedSides
-from hoc_petsc.problem.data.extents import Extent
-from hoc_petsc.problem.model import Axis, Kind
-from hoc_petsc.problem.tables import Table, any_table, at, choice, required
+from hoc_petsc.problem.files.extents import Extent
+from hoc_petsc.problem.model import Kind
+from hoc_petsc.problem.tables import Table, any_table, choice, required
 from hoc_petsc.problem.values import Scope, per_axis
 
 FEWEST_CELLS = 4

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
-from hoc_petsc.errors import InputError
+from hoc_petsc.axis import Axis
+from hoc_petsc.data.request import is_labelled
+from hoc_petsc.errors import InputError, at
+from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.problem.boundaries import StatedSides, sides_of
-from hoc_petsc.problem.data.request import is_labelled
-from hoc_petsc.problem.model import Axis, Bounds, Equation, Release
-from hoc_petsc.problem.quantities import Formula, Quantity
-from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, at, choice, is_word, shown
+from hoc_petsc.problem.model import Bounds, Equation, Release
+from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, choice, is_word, shown
 from hoc_petsc.problem.values import Scope, check_name, is_list, per_axis
 
 

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.problem.quantities import Quantity
+from hoc_petsc.axis import Axis
+from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.formulas.quantities import Quantity
 
 LIMITERS = ("local", "paper", "none", "monotone", "bounds")
 SCHEMES = ("auto", "split", "unsplit")
@@ -54,13 +56,6 @@ class Release(NamedTuple):
     time: float = 0.0
 
 
-class Epoch(NamedTuple):
-    """The date of t = 0, as "2016-01-14 00:00:00" in UTC, and its CF calendar."""
-
-    date: str
-    calendar: str = "standard"
-
-
 class Bounds(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
@@ -71,30 +66,6 @@ class Bounds(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.lower:.10g}, {self.upper:.10g}]"
-
-
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    lower: float
-    upper: float
-    cells: int
-    periodic: bool
-
-    @property
-    def nodes(self) -> int:
-        return self.cells + (not self.periodic)
-
-    @property
-    def spacing(self) -> float:
-        return (self.upper - self.lower) / self.cells
-
-    def position(self, index: Array) -> Array:
-        return np.where(
-            index == self.cells,
-            self.upper,
-            self.lower + (self.upper - self.lower) * index / self.cells,
-        )
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hoc_petsc.errors import InputError
-from hoc_petsc.problem import dates
+from hoc_petsc.axis import Axis
+from hoc_petsc.data.cf import dates
+from hoc_petsc.data.sampling.gridded import Setting
+from hoc_petsc.errors import InputError, at
 from hoc_petsc.problem.boundaries import stated_sides
-from hoc_petsc.problem.data.catalogue import Catalogue
-from hoc_petsc.problem.data.extents import extents_like
-from hoc_petsc.problem.data.gridded import Setting
 from hoc_petsc.problem.domain import (
     axis_count,
     check_depth_is_meant,
@@ -21,9 +20,11 @@ from hoc_petsc.problem.domain import (
     read_axes,
 )
 from hoc_petsc.problem.equations import field_tables, read_equation
-from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Axis, Model
+from hoc_petsc.problem.files.catalogue import Catalogue
+from hoc_petsc.problem.files.extents import extents_like
+from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Model
 from hoc_petsc.problem.releases import read_releases
-from hoc_petsc.problem.tables import Table, any_table, at, choice, is_word
+from hoc_petsc.problem.tables import Table, any_table, choice, is_word
 from hoc_petsc.problem.times import Times
 from hoc_petsc.problem.values import Scope, path_of
 

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hoc_petsc.errors import InputError, suggest
+from hoc_petsc.axis import Axis
+from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.problem.domain import place_in
-from hoc_petsc.problem.model import Axis, Release
-from hoc_petsc.problem.tables import at, required, shown, table_of
+from hoc_petsc.problem.model import Release
+from hoc_petsc.problem.tables import required, shown, table_of
 from hoc_petsc.problem.times import Times
 from hoc_petsc.problem.values import Scope
 

@@ -4,16 +4,15 @@ import datetime
 import json
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
-from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.problem import dates
+from hoc_petsc.data.cf import dates
+from hoc_petsc.errors import InputError, at, suggest
 
 FORMAT_VERSION = 1
 
@@ -39,15 +38,6 @@ SETTINGS = {
 }
 _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
 _TOP_KEYS = ("format_version", "title", "parameters", "fields", "boundary", "releases", *SETTINGS)
-
-
-@contextmanager
-def at(key: str) -> Iterator[None]:
-    """Put a key or file name before the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def shown(value: Any) -> str:

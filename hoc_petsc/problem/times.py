@@ -4,10 +4,10 @@ import math
 import re
 from typing import Any
 
-from hoc_petsc.errors import InputError
-from hoc_petsc.problem import dates
-from hoc_petsc.problem.model import Epoch
-from hoc_petsc.problem.tables import Table, at, choice, is_word, required
+from hoc_petsc.data.cf import dates
+from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.errors import InputError, at
+from hoc_petsc.problem.tables import Table, choice, is_word, required
 from hoc_petsc.problem.values import Scope, is_list
 
 MOST_FRAMES = 1_000_000

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
-from hoc_petsc.errors import InputError
-from hoc_petsc.problem import dates, formula
-from hoc_petsc.problem.data.catalogue import Catalogue, role_of
-from hoc_petsc.problem.data.request import is_data, is_labelled
+from hoc_petsc.data.cf import dates
+from hoc_petsc.data.request import is_data, is_labelled
+from hoc_petsc.errors import InputError, at
+from hoc_petsc.formulas import parser, tree
+from hoc_petsc.formulas.quantities import Formula, Function, Quantity
+from hoc_petsc.formulas.tree import Node
 from hoc_petsc.problem.data.units import measure_of
-from hoc_petsc.problem.formula import Node
-from hoc_petsc.problem.quantities import Formula, Function, Quantity
-from hoc_petsc.problem.tables import Table, at, shown
+from hoc_petsc.problem.files.catalogue import Catalogue, role_of
+from hoc_petsc.problem.tables import Table, shown
 from hoc_petsc.problem.tables import path_of as path_of
 
 # A number, its units, and their first word.
@@ -44,9 +45,9 @@ def per_axis(value: Any, count: int, *, repeat: bool) -> list[Any]:
 
 
 def check_name(name: Any, taken: Sequence[str]) -> None:
-    if not isinstance(name, str) or formula.names_in(name) != {name}:
+    if not isinstance(name, str) or parser.names_in(name) != {name}:
         raise InputError("a name has only letters, digits and '_', and starts with a letter")
-    if name in (*taken, *formula.KEYWORDS, "inf"):
+    if name in (*taken, *parser.KEYWORDS, "inf"):
         raise InputError(f"the name '{name}' is already in use: choose another")
 
 
@@ -64,7 +65,7 @@ class Scope:
         for name, value in parameters.items():
             with at(f"parameters.{name}"):
                 check_name(name, self._variables)
-            mentioned = formula.names_in(value) if isinstance(value, str) else set()
+            mentioned = parser.names_in(value) if isinstance(value, str) else set()
             uses[name] = sorted(mentioned & parameters.keys())
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
@@ -102,17 +103,17 @@ class Scope:
         """A number, or a formula of the parameters and, in a step, the spacing `h`."""
         if h is None:
             return self._node(value, (), infinite).value
-        uses_spacing = isinstance(value, str) and "h" in formula.names_in(value)
+        uses_spacing = isinstance(value, str) and "h" in parser.names_in(value)
         if uses_spacing and "h" in self._names:
             raise InputError("here h is the grid spacing: rename the parameter or field 'h'")
-        return self._node(value, (), infinite, {"h": formula.number(h)}).value
+        return self._node(value, (), infinite, {"h": tree.number(h)}).value
 
     def has_parameter(self, name: str) -> bool:
         return name in self._parameters
 
     def has_time_units(self, value: Any) -> bool:
         """Whether it is a date or a duration, or a formula of a parameter that is one."""
-        names = formula.names_in(value) & self._stated.keys() if isinstance(value, str) else ()
+        names = parser.names_in(value) & self._stated.keys() if isinstance(value, str) else ()
         is_timed = bool(dates.date_of(value)) or dates.duration_of(value) is not None
         return is_timed or any(self.has_time_units(self._stated[name]) for name in names)
 
@@ -143,7 +144,7 @@ class Scope:
             if not is_data(value):
                 node = self._node(value, variables, False)
                 if role := role_of(kind):
-                    node = formula.with_data(node, lambda data: data.in_role(role).as_node())
+                    node = tree.with_data(node, lambda data: data.in_role(role).as_node())
                 return Formula(label, node)
             assert self._catalogue is not None
             quantity = self._catalogue.quantity(key, label, value, kind, usual_name)
@@ -188,16 +189,16 @@ class Scope:
         def resolve(name: str) -> Node:
             if name in self._waiting:
                 raise InputError(f"cannot depend on data, as the parameter '{name}' does")
-            return self._parameters.get(name) or extra.get(name) or formula.variable(name)
+            return self._parameters.get(name) or extra.get(name) or tree.variable(name)
 
         if (isinstance(value, np.ndarray) or is_labelled(value)) and not value.ndim:
             value = value.item()
         if isinstance(value, str):
             _check_is_a_formula(value, [*self._names, *extra])
-            node = formula.parse(value, [*self._names, *extra], resolve)
+            node = parser.parse(value, [*self._names, *extra], resolve)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             too_large = isinstance(value, int) and value.bit_length() > 1000
-            node = formula.number(math.nan if too_large else float(value))
+            node = tree.number(math.nan if too_large else float(value))
         else:
             raise InputError(f"must be a number or a formula in quotes, not {shown(value)}")
         _check_node(node, shown(value), variables, infinite and "inf" in str(value))
@@ -213,9 +214,9 @@ def _check_is_a_formula(text: str, names: Sequence[str]) -> None:
     found = _WITH_UNITS.fullmatch(text.strip())
     if found and found[3] not in (
         *names,
-        *formula.FUNCTIONS,
-        *formula.CONSTANTS,
-        *formula.KEYWORDS,
+        *parser.FUNCTIONS,
+        *parser.CONSTANTS,
+        *parser.KEYWORDS,
     ):
         number, units = float(found[1]), found[2]
         measure = measure_of(units)
@@ -231,7 +232,7 @@ def _check_node(node: Node, text: str, variables: Sequence[str], infinite: bool)
     if strangers := sorted(node.variables - set(variables)):
         allowed = f"only on {', '.join(variables)}" if variables else "only on parameters"
         hint = ""
-        if any(each.variables & set(strangers) for each in formula.data_in(node)):
+        if any(each.variables & set(strangers) for each in tree.data_in(node)):
             hint = ": choose one place or frame of its data with 'select' or 'index'"
             hint += ', or time = "last"' * ("t" in strangers)
         raise InputError(f"cannot depend on {', '.join(strangers)}, {allowed}{hint}")

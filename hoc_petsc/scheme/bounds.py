@@ -9,8 +9,8 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array, layers
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Bounds, Equation, Kind, Model, Side
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.extrema import best_points, refine
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.foresight import sample_times

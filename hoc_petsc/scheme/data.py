@@ -7,7 +7,7 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.quantities import Formula, Quantity
+from hoc_petsc.formulas.quantities import Formula, Quantity
 
 _NODES_AT_ONCE = 2**13
 

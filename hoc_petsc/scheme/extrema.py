@@ -7,7 +7,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
-from hoc_petsc.problem.quantities import Quantity
+from hoc_petsc.formulas.quantities import Quantity
 
 _CANDIDATES = 32
 _ZOOMS = 30

@@ -9,8 +9,8 @@ from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.errors import RunError
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.fields import blend
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.ledger import GAINS
 
 

@@ -7,7 +7,8 @@ so its mean is itself and its differences are zero.
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.problem.model import Axis, Kind
+from hoc_petsc.axis import Axis
+from hoc_petsc.problem.model import Kind
 
 Kinds = tuple[Kind, Kind]
 

@@ -9,9 +9,9 @@ from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import RunError
-from hoc_petsc.problem.formula import Node, in_order
+from hoc_petsc.formulas.quantities import Formula, Function, Quantity
+from hoc_petsc.formulas.tree import Node, in_order
 from hoc_petsc.problem.model import Model
-from hoc_petsc.problem.quantities import Formula, Function, Quantity
 from hoc_petsc.scheme.scheme import Warnings
 
 # In cells. Whatever is a cell wide shows about as well on each of these copies of the grid.

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hoc_petsc.engines.selection import make_engine, start_team
-from hoc_petsc.errors import InputError, RunError
+from hoc_petsc.errors import InputError, RunError, at
+from hoc_petsc.formulas.quantities import DataError
 from hoc_petsc.output.progress import Progress
 from hoc_petsc.problem.model import Model
-from hoc_petsc.problem.quantities import DataError
 from hoc_petsc.problem.statement import Problem, load
-from hoc_petsc.problem.tables import at
 from hoc_petsc.problem.values import path_of
 from hoc_petsc.simulation.files import RunFiles
 from hoc_petsc.simulation.result import Result

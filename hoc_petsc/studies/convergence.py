@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.model import Axis, Model
-from hoc_petsc.problem.samples import Samples
+from hoc_petsc.problem.files.node_for_node import Samples
+from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem
 from hoc_petsc.simulation.result import Result
 

@@ -12,10 +12,10 @@ from PIL import Image
 from support import solve
 
 from benchmarks.processes import ROOT
+from hoc_petsc.data.cf.dates import Epoch
 from hoc_petsc.output import pictures
 from hoc_petsc.output.pictures.scales import LAND
 from hoc_petsc.output.pictures.time_axis import label_time_axis, short_label
-from hoc_petsc.problem.model import Epoch
 
 PULSE = {"x": (0, 1), "cells": 16, "initial": "exp(-99*(x - 0.5)**2)", "diffusivity": 1e-7}
 DATED = PULSE | {"start": "2020-02-28T18:00", "end": "12 h", "every": "3 h", "step": "1 h"}

@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pytest
 
+from hoc_petsc.axis import Axis
 from hoc_petsc.engines.loops import Into, Loop
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.kernels import machine_code
 from hoc_petsc.kernels.expressions import known, maximum, minimum, of, weights_on, where
-from hoc_petsc.problem.model import Axis
 
 
 def piece_of(*sizes):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hoc_petsc import InputError, Problem, load
-from hoc_petsc.problem.dates import cf_attributes, time_label
-from hoc_petsc.problem.model import Epoch, Kind
+from hoc_petsc.data.cf.dates import Epoch, cf_attributes, time_label
+from hoc_petsc.problem.model import Kind
 from hoc_petsc.problem.tables import as_toml
 
 BOX = {"x": [0, 10], "y": [0, 5], "cells": 10, "initial": 0, "end": 100}

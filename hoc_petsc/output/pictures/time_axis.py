@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.errors import InputError
-from hoc_petsc.problem.dates import DAY, date_of, duration_of, origin_of, seconds_since, time_label
-from hoc_petsc.problem.model import Epoch
-from hoc_petsc.problem.tables import at
+from hoc_petsc.data.cf.dates import (
+    DAY,
+    Epoch,
+    date_of,
+    duration_of,
+    origin_of,
+    seconds_since,
+    time_label,
+)
+from hoc_petsc.errors import InputError, at
 
 _ROUND_SECONDS = [
     count * unit

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.cf.axes import MEASURED_TOO, axis_by_name
+from hoc_petsc.data.cf.selection import selected
+from hoc_petsc.data.cf.variables import Dataset, Variable
+from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data import table_dates
 from hoc_petsc.problem.data.columns import Column, Columns, Header, find_header, read_columns
-from hoc_petsc.problem.data.conventions import MEASURED_TOO, axis_by_name
 from hoc_petsc.problem.data.delimited import head_and_tail, once_per_version
 from hoc_petsc.problem.data.grid_tables import grid_table
-from hoc_petsc.problem.data.request import Request
-from hoc_petsc.problem.data.selection import selected
-from hoc_petsc.problem.data.variables import Dataset, Variable
 
 # With fewer of a grid's points than this, the rows are scattered, not a grid with gaps.
 _LEAST_FILLED = 0.2

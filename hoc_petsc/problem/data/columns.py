@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.cf.axes import axis_by_name
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data import delimited
-from hoc_petsc.problem.data.conventions import axis_by_name
 from hoc_petsc.problem.data.delimited import Line, Row, looks_numeric
 from hoc_petsc.problem.data.table_dates import is_date, seconds_on_clock
 from hoc_petsc.problem.data.units import measure_of

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hoc_petsc.data.cf.variables import Dataset, Variable
+from hoc_petsc.data.readers import netcdf
+from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data import netcdf
 from hoc_petsc.problem.data.column_tables import column_table
 from hoc_petsc.problem.data.grid_tables import grid_table
-from hoc_petsc.problem.data.request import Request, is_labelled, name_of
-from hoc_petsc.problem.data.variables import Dataset, Variable
 
 _OTHER_FORMATS = {
     b"GRIB": "it is GRIB, which is not read: convert it, as with `cdo -f nc copy`",

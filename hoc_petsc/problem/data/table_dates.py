@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.cf.dates import Date
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.dates import Date
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = (

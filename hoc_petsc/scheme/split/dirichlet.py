@@ -14,8 +14,8 @@ from hoc_petsc.arrays import EVERYTHING, Array, along, layers, oriented
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Bounds, Equation, Kind
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.integrators import time_in_step

@@ -9,9 +9,9 @@ from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.formulas.quantities import Quantity, around
 from hoc_petsc.kernels.frames import write_flux, write_speed
 from hoc_petsc.problem.model import Equation, Kind, Model
-from hoc_petsc.problem.quantities import Quantity, around
 from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.data import check_finite, values_at_nodes
 from hoc_petsc.scheme.space import Space

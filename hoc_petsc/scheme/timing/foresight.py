@@ -8,9 +8,9 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import RunError
-from hoc_petsc.problem.formula import Node, data_in, in_order
+from hoc_petsc.formulas.quantities import Formula, Quantity
+from hoc_petsc.formulas.tree import Node, data_in, in_order
 from hoc_petsc.problem.model import Model
-from hoc_petsc.problem.quantities import Formula, Quantity
 from hoc_petsc.scheme.timing.tracing import (
     ARITHMETIC,
     JUMPS,

@@ -10,8 +10,8 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.errors import RunError
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Bounds, Model
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.state import Faults, Sampler, State
 from hoc_petsc.scheme.timing.tracing import is_polynomial
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.formulas.quantities import Function
 from hoc_petsc.problem.model import Model
-from hoc_petsc.problem.quantities import Function
 from hoc_petsc.scheme.timing.foresight import Foresight
 
 # A callable cannot be read, so it is at least sampled.

@@ -11,8 +11,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.problem.formula import Node, in_order
-from hoc_petsc.problem.quantities import Formula, Quantity
+from hoc_petsc.formulas.quantities import Formula, Quantity
+from hoc_petsc.formulas.tree import Node, in_order
 
 COMPARISONS = frozenset(["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"])
 JUMPS = COMPARISONS | {"floor", "ceil", "mod", "sign", "arctan2"}

@@ -16,9 +16,9 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Region
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.expressions import ONE, Expression, known, of, product, total
 from hoc_petsc.problem.model import EARTH_RADIUS, Equation, Kind, Model, Side
-from hoc_petsc.problem.quantities import Quantity
 
 Points = Mapping[str, Array]
 _METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180

@@ -10,11 +10,11 @@ import functools
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.axis import Axis
 from hoc_petsc.engines.engine import Solver
 from hoc_petsc.engines.linear import Linear
 from hoc_petsc.engines.loops import Loop, Plan, arrays_of, task_of
 from hoc_petsc.kernels.expressions import ZERO, Expression, Operand, of, thinned
-from hoc_petsc.problem.model import Axis
 from hoc_petsc.scheme.unsplit.cells import Cells
 from hoc_petsc.scheme.unsplit.conduction import Conduction
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import arrays_of
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, known
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.unsplit.cells import Cells, Points, refuse_where, sample
 
 _GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5

@@ -8,8 +8,8 @@ import numpy as np
 
 from hoc_petsc.arrays import EVERYTHING, Array, Index
 from hoc_petsc.engines.loops import Plan
+from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.expressions import Expression, known, of, total, where
-from hoc_petsc.problem.quantities import Quantity
 from hoc_petsc.scheme.state import Faults, Sampler, State
 from hoc_petsc.scheme.unsplit.cells import Points, sample
 

@@ -12,8 +12,8 @@ from support import outcome, solve
 
 from benchmarks.processes import on_ranks
 from hoc_petsc import InputError, Problem, RunError, run
-from hoc_petsc.problem.data import series
-from hoc_petsc.problem.quantities import Formula
+from hoc_petsc.data import series
+from hoc_petsc.formulas.quantities import Formula
 from hoc_petsc.studies.convergence import convergence
 
 LINE = np.linspace(0, 1, 11)

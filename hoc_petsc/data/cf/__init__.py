@@ -1,0 +1,1 @@
+"""What a file's variables mean: axes, units, calendars and packing, as CF defines them."""

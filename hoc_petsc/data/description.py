@@ -1,0 +1,166 @@
+"""What some files hold: each variable's axes, range, units and gaps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.data.cf.axes import is_air_pressure
+from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.dimensions import Dimension, data_variables, dimensions_of, mesh_in
+from hoc_petsc.data.cf.selection import listed
+from hoc_petsc.data.cf.variables import Dataset, as_decimals
+from hoc_petsc.data.layouts import Layout, layout_of
+from hoc_petsc.data.request import Request
+from hoc_petsc.data.series import Series
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.formats import opened, reading
+
+_FRAMES_SAMPLED = 12
+
+
+@dataclass
+class Values:
+    """Of the frames that were read, after conversion. `valid` is where all of them have data."""
+
+    frames: int
+    valid: Array
+    lowest: float = math.inf
+    highest: float = -math.inf
+    gaps: int = 0
+
+
+@dataclass
+class Found:
+    """One variable, in all the files that have it. Without a `series`, `trouble` says why."""
+
+    name: str
+    paths: list[Path]
+    dimensions: list[Dimension]
+    standard_name: str
+    long_name: str
+    is_bare: bool
+    series: Series | None = None
+    trouble: str = ""
+    _values: dict[bool, Values] = field(default_factory=dict)
+
+    def open(self, axes: Sequence[str] = AXIS_NAMES) -> None:
+        """Along those axes and time. On any other dimension it takes the surface, or near 0."""
+        placed = any(each.axis in AXIS_NAMES for each in self.dimensions)
+        others = [each for each in self.dimensions if each.size > 1 and each.axis != "t"]
+        space = axes if placed or len(others) > 3 else AXIS_NAMES[: len(others)]
+        select, index = {}, {}
+        for each in others if placed or any(each.coordinate for each in others) else ():
+            is_pressure = bool(each.coordinate and is_air_pressure(each.coordinate))
+            if each.axis in axes and not is_pressure:
+                continue
+            if each.coordinate and each.coordinate.is_numeric and each.values is not None:
+                levels = as_decimals(each.values).tolist()
+                select[each.coordinate.name] = max(levels) if is_pressure else min(levels, key=abs)
+            else:
+                index[each.name] = 0
+        variable = None if self.is_bare else self.name
+        request = Request(tuple(self.paths), str(self.paths[0]), False, variable, select, index)
+
+        def lay_out(dataset: Dataset) -> Layout:
+            return layout_of(dataset, dataset[self.name], request, space, False)
+
+        self.series, self.trouble, self._values = None, "", {}
+        # Files without times, such as a grid's beside the data's, may repeat a variable.
+        for stores in dict.fromkeys([request.stores, request.stores[:1]]):
+            try:
+                self.series = Series(replace(request, stores=stores), lay_out)
+                return
+            except InputError as error:
+                self.trouble = self.trouble or str(error)
+
+    def values(self, *, every_frame: bool = False) -> Values:
+        series = self.series
+        assert series is not None
+        every_frame = every_frame or len(series) <= _FRAMES_SAMPLED or not series.lines
+        if every_frame not in self._values:
+            count = len(series) if every_frame else _FRAMES_SAMPLED
+            frames = np.linspace(0, len(series) - 1, count).round().astype(int).tolist()
+            indices = tuple(np.sort(line.stored) for line in series.lines.values())
+            found = Values(count, np.ones([len(each) for each in indices], bool))
+            with series.held_open():
+                blocks = (series.read(frame, indices, keep=False) for frame in frames)
+                for block in blocks if indices else [series.log()]:
+                    present = ~np.isnan(block)
+                    found.valid &= present if indices else present.all()
+                    found.gaps += int(block.size - present.sum())
+                    found.lowest = float(block.min(where=present, initial=found.lowest))
+                    found.highest = float(block.max(where=present, initial=found.highest))
+            self._values[every_frame] = found
+        return self._values[every_frame]
+
+
+def variables_in(paths: Sequence[Path]) -> list[Found]:
+    found: dict[str, Found] = {}
+    for path in paths:
+        with reading(path), opened(path, Request((path,), str(path), True)) as dataset:
+            if mesh := mesh_in(dataset):
+                shape = "triangles" if 3 in dataset[mesh].shape else "polygons"
+                raise InputError(
+                    f"it is an unstructured mesh of {shape}, whose corners are in {mesh}, with "
+                    f"{listed([each for each in data_variables(dataset) if each != mesh])}. "
+                    "Regrid it to a rectilinear grid first, as with scipy.interpolate.griddata"
+                )
+            for name in data_variables(dataset):
+                variable = dataset[name]
+                bare = "_bare" in variable.attributes
+                key = f"{path}" if bare else name
+                if key not in found:
+                    dimensions = dimensions_of(dataset, variable, {}, False)
+                    words = variable.text("standard_name"), variable.text("long_name")
+                    found[key] = Found(name, [], dimensions, *words, bare)
+                found[key].paths.append(path)
+    for each in found.values():
+        each.open()
+    return list(found.values())
+
+
+def described(found: Found) -> Iterator[str]:
+    words = found.long_name or found.standard_name
+    files = found.paths[0].name if len(found.paths) == 1 else f"{len(found.paths)} files"
+    yield f"{found.name}{f' ({words})' * bool(words)}, in {files}"
+    series = found.series
+    if found.trouble:
+        yield f"  cannot be read{' as one series' * bool(series)}: {found.trouble}"
+    if series is None:
+        return
+    for axis, line in reversed(series.lines.items()):
+        span = "without coordinates"
+        if line.positions is not None:
+            lower, upper = line.positions[[0, -1]] / line.factor
+            span = f"from {lower:.8g} to {upper:.8g} {line.units}".strip()
+        yield f"  {axis}       {line.name}: {len(line.stored)} points {span}"
+    if clock := series.clock:
+        first, last = (time_label(clock.origin, each) for each in clock.seconds[[0, -1]].tolist())
+        calendar = clock.origin.calendar if clock.origin else "standard"
+        span = f"{len(series)} frames from {first} to {last}" if len(series) > 1 else first
+        yield f"  t       {span}{f', {calendar} calendar' * (calendar != 'standard')}"
+    elif len(series) > 1:
+        yield f"  t       {len(series)} frames without times"
+    for each in found.dimensions:
+        if each.size > 1 and each.axis not in (*series.lines, "t") and series.layout.choices:
+            levels = "" if each.values is None else f" ({listed(each.values.tolist())})"
+            yield f"  other   {each.name}: {each.size} values{levels}"
+    try:
+        values, layout = found.values(), series.layout
+    except InputError as error:
+        found.series, found.trouble = None, str(error)
+        yield f"  cannot be read: {error}"
+        return
+    where = [f"in {values.frames} of the frames"] * (values.frames < len(series))
+    where += [f"at {choice}" for choice in layout.choices]
+    span = f"{values.lowest / layout.factor:.6g} to {values.highest / layout.factor:.6g}"
+    span = f"{span} {layout.units or '(no units)'}" if values.lowest <= values.highest else "none"
+    yield f"  values  {', '.join([span, *where])}"
+    total = values.frames * values.valid.size
+    share = f"{values.gaps} of {total} values ({100 * values.gaps / total:.3g}%)"
+    yield f"  gaps    {share if values.gaps else 'none'}"
+    yield from (f"  note    {note}" for note in series.range_notes())

@@ -1,0 +1,200 @@
+"""How one variable of one file lies along the run's axes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.data.cf.axes import axis_by_name, axis_of
+from hoc_petsc.data.cf.coordinates import Line, line_of
+from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate
+from hoc_petsc.data.cf.selection import indexed, listed, selected
+from hoc_petsc.data.cf.times import Clock, clock_of
+from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals, find
+from hoc_petsc.data.request import Request
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.units import check_coordinate_units, measure_of, value_factor
+
+
+class Layout(NamedTuple):
+    """`places` has, for each dimension, its axis or the position that is taken on it.
+
+    `lines` are in the order z, y, x. `time` names the coordinate that gave the `clock`.
+    """
+
+    variable: str
+    places: tuple[int | str, ...]
+    shape: tuple[int, ...]
+    lines: dict[str, Line]
+    clock: Clock | None = None
+    time: str = ""
+    units: str = ""
+    factor: float = 1.0
+    choices: tuple[str, ...] = ()
+
+    @property
+    def frames(self) -> int:
+        return self.shape[self.places.index("t")] if "t" in self.places else 1
+
+
+def shape_error(shape: Sequence[int], nodes: Sequence[int]) -> InputError:
+    if not nodes:
+        return InputError(f"it is an array of shape {tuple(shape)}, without coordinates")
+    order = ", ".join(reversed(AXIS_NAMES[: len(nodes)]))
+    return InputError(
+        f"the data have shape {tuple(shape)}, but the grid has shape {tuple(nodes)}, indexed "
+        f"[{order}] (an axis of N cells has N nodes if it is periodic, else N + 1), and there are "
+        "no coordinates to interpolate by"
+    )
+
+
+def layout_of(
+    dataset: Dataset,
+    variable: Variable,
+    request: Request,
+    space: Sequence[str],
+    lonlat: bool,
+    nodes: tuple[int, ...] = (),
+) -> Layout:
+    """`nodes` is the run's shape, if that is known yet."""
+    if not variable.is_numeric:
+        raise InputError(f"the data must be real numbers, not {variable.dtype}")
+    dimensions = dimensions_of(dataset, variable, request.axes, lonlat)
+    index, choices = _chosen(dataset, variable, dimensions, request)
+    free = _by_position(
+        variable, [each for each in dimensions if each.name not in index], space, nodes
+    )
+    found: dict[str, Dimension] = {}
+    for each in sorted(free, key=lambda each: each.size == 1):
+        if each.axis not in found and (each.axis == "t" or (each.axis in space and each.size > 1)):
+            assert each.axis is not None
+            found[each.axis], index[each.name] = each, each.axis
+        elif each.size == 1:
+            index[each.name] = 0
+        else:
+            raise _left_unchosen(variable, each, [axis for axis in (*space, "t") if axis not in
+                                                  (other.axis for other in free)])  # fmt: skip
+    lines = {axis: _line(found[axis], lonlat) for axis in "zyx" if axis in found}
+    sizes = dict(zip(space, reversed(nodes), strict=False))
+    if any(line.positions is None and sizes.get(axis, found[axis].size) != found[axis].size
+           for axis, line in lines.items()):  # fmt: skip
+        raise shape_error([found[axis].size for axis in lines], nodes)
+    time = found["t"].coordinate if "t" in found else None
+    if not any(each.axis == "t" for each in dimensions):
+        time = _single_time(dataset, variable, request)
+    units = variable.units if request.units is None else request.units
+    clock = clock_of(time, request.dates) if time else None
+    if time and clock and request.time != "last" and len(clock.seconds) * len(request.stores) > 1:
+        is_dated = bool(clock.origin or clock.times_of_day)
+        check_coordinate_units(time.name, "" if is_dated else time.units, "t")
+    return Layout(
+        variable.name,
+        tuple(index[name] for name in variable.dimensions),
+        variable.shape,
+        lines,
+        clock,
+        time.name if time else "",
+        units,
+        value_factor(units, in_seconds=False),
+        tuple(choices),
+    )
+
+
+def _chosen(
+    dataset: Dataset, variable: Variable, dimensions: list[Dimension], request: Request
+) -> tuple[dict[str, int | str], list[str]]:
+    index: dict[str, int | str] = {}
+    choices = []
+    for key, table in {"select": request.select, "index": request.index}.items():
+        for name, value in table.items():
+            called = [each for each in dimensions if each.is_called(name)]
+            called = called or [
+                each for each in dimensions if each.axis == (axis_by_name(name) or "")
+            ]
+            scalar = find(name, dataset)
+            if not called and scalar and not dataset[scalar].shape:
+                called = [Dimension(scalar, 1, None, dataset[scalar])]
+            if len(called) != 1:
+                raise InputError(
+                    f"{key}: {variable.name} has no dimension '{name}'; "
+                    f"it has {', '.join(variable.dimensions)}"
+                )
+            dimension = called[0]
+            if key == "index":
+                position = indexed(dimension.name, dimension.size, value)
+                choices.append(f"{dimension.name} number {position}")
+            else:
+                own = (
+                    own_coordinate(dataset, variable, dimension.name)
+                    if name == dimension.name
+                    else None
+                )
+                coordinate = own or dimension.coordinate
+                if coordinate and len(coordinate.shape) > 1:
+                    coordinate = Variable.of(name, [name], dimension.values)
+                position, found = selected(dimension.name, coordinate, value)
+                choices.append(f"{dimension.name} = {found}")
+            index[dimension.name] = position
+    return index, choices
+
+
+def _by_position(
+    variable: Variable, free: list[Dimension], space: Sequence[str], nodes: tuple[int, ...]
+) -> list[Dimension]:
+    """Dimensions with neither coordinates nor telling names are [z, y, x], as an array's are."""
+    grows = len(free) > len(space) and free[0].axis is None and "_unlimited" in variable.attributes
+    if grows and not any(each.axis == "t" for each in free):
+        free = [free[0]._replace(axis="t"), *free[1:]]
+    rest = [each for each in free if each.axis != "t" and each.size > 1]
+    if any(each.axis or each.coordinate for each in rest):
+        return free
+    if len(rest) == len(space):
+        axes = {each.name: axis for each, axis in zip(rest, reversed(space), strict=True)}
+        return [each._replace(axis=axes.get(each.name, each.axis)) for each in free]
+    if "_bare" in variable.attributes:
+        raise shape_error(variable.shape, nodes)
+    return free
+
+
+def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) -> InputError:
+    name, coordinate = dimension.name, dimension.coordinate
+    remedy, values = f"index = {{ {name} = 0 }}", ""
+    if coordinate and coordinate.is_numeric and dimension.values is not None:
+        numbers = as_decimals(dimension.values).tolist()
+        remedy = f"select = {{ {name} = {numbers[0]:.10g} }} or {remedy}"
+        values = f" ({listed(numbers)})"
+    if vacant:
+        remedy += f', or say which axis it is with axes = {{ {vacant[0]} = "{name}" }}'
+    return InputError(
+        f"{variable.name} has {dimension.size} values along {name}{values}, which is not an axis "
+        f"of the run: choose one with {remedy}"
+    )
+
+
+def _line(dimension: Dimension, lonlat: bool) -> Line:
+    if dimension.curved:
+        raise InputError(
+            f"its grid is curvilinear or unstructured: {dimension.curved}. Regrid it "
+            "to a rectilinear one first, as with `cdo remapbil` or xESMF"
+        )
+    coordinate, axis = dimension.coordinate, dimension.axis
+    if coordinate is None or dimension.values is None or axis is None:
+        return Line(dimension.name, np.arange(dimension.size))
+    check_coordinate_units(coordinate.name, coordinate.units, axis)
+    if lonlat and axis != "z" and measure_of(coordinate.units).kind == "length":
+        raise InputError(
+            f"{coordinate.name} is in {coordinate.units}, but domain.coordinates is 'lonlat'"
+        )
+    return line_of(coordinate, dimension.values, axis, lonlat)
+
+
+def _single_time(dataset: Dataset, variable: Variable, request: Request) -> Variable | None:
+    """The time of a file that holds one frame, and has no dimension for it."""
+    named = [*filter(None, [request.axes.get("t")]), "valid_time"]
+    named += [*variable.text("coordinates").split(), *(n for n in dataset if "time" in n.lower())]
+    for name in named:
+        single = name in dataset and np.prod(dataset[name].shape) == 1 and name != variable.name
+        if single and (name == request.axes.get("t") or axis_of(dataset[name]) == "t"):
+            return dataset[name]
+    return None

@@ -1,0 +1,1 @@
+"""Interpolation of data onto a grid and in time."""

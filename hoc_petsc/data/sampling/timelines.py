@@ -1,0 +1,108 @@
+"""The frames that a run passes through, at their values of t."""
+
+import math
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.data.cf import dates
+from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.series import Series
+from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import around
+
+_MOST_FRAMES = 10_000_000
+_DAYS_IN_A_YEAR = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
+
+# Two frames, and the weight of the second.
+Blend = tuple[int, int, float]
+
+
+class Timeline:
+    """`times` and `frames` are those around the run. `first` and `last` are the data's limits."""
+
+    def __init__(self, series: Series, epoch: Epoch | None, start: float, end: float):
+        times = _times_of(series, epoch)
+        frames = np.arange(len(times))
+        self.first, self.last, self.period = float(times[0]), float(times[-1]), 0.0
+        if series.request.time == "repeat" and len(times) > 1:
+            self.period = _period(series, times)
+            once = times < times[0] + self.period * (1 - 1e-9)
+            cycles = [math.floor((each - times[0]) / self.period) for each in (start, end)]
+            if (cycles[1] - cycles[0]) * once.sum() > _MOST_FRAMES:
+                raise InputError(f"the run would pass through more than {_MOST_FRAMES} frames")
+            shifts = self.period * np.arange(cycles[0] - 1, cycles[1] + 2)
+            times, frames = (
+                np.add.outer(shifts, times[once]).ravel(),
+                np.tile(frames[once], len(shifts)),
+            )
+        # Files keep times to a few decimals of a day, say. A frame that near an end is on it.
+        steps = np.diff(times).min(initial=math.inf) if len(times) > 1 else 0.0
+        slack = min(1e-4 * steps, 0.5) if series.clock and series.clock.origin else 1e-7 * steps
+        for limit in start, end:
+            times = np.where(np.abs(times - limit) <= slack, limit, times)
+        window = around(times, start, end)
+        self.times, self.frames = times[window], frames[window]
+        self._round_off = 8 * np.finfo(float).eps * max(abs(start), abs(end))
+        self._interval = 0
+
+    def covers(self, start: float, end: float) -> bool:
+        return bool(self.times[0] <= start and end <= self.times[-1])
+
+    def at(self, time: float) -> Blend:
+        """On a frame, that frame alone. Beyond the run, its nearest frame."""
+        times, at = self.times, self._interval
+        if not (at + 1 < len(times) and times[at] <= time <= times[at + 1]):
+            at = self._interval = around(times, time, time).start
+        after = min(at + 1, len(times) - 1)
+        if time <= times[at] + self._round_off or after == at:
+            after = at
+        elif time >= times[after] - self._round_off:
+            at = after
+        weight = 0.0 if after == at else (time - times[at]) / (times[after] - times[at])
+        return int(self.frames[at]), int(self.frames[after]), float(weight)
+
+    def at_each(self, time: Array) -> tuple[Array, Array, Array]:
+        times = self.times
+        at = (np.searchsorted(times, time + self._round_off, "right") - 1).clip(0)
+        between = (time > times[at] + self._round_off) & (at + 1 < len(times))
+        after = at + between
+        weights = between * (time - times[at]) / np.where(between, times[after] - times[at], 1)
+        return self.frames[at], self.frames[after], weights
+
+
+def _times_of(series: Series, epoch: Epoch | None) -> Array:
+    clock = series.clock
+    if clock is None:
+        raise InputError(
+            f"{series.name} has {len(series)} frames, but no times for them: "
+            'add time = "last", or choose one with index'
+        )
+    if clock.times_of_day and epoch and not epoch.date.endswith(" 00:00:00"):
+        raise InputError(
+            f"{series.name} has times such as 06:10 without dates, which may count from midnight "
+            "or from the start: add the dates, or start at midnight"
+        )
+    if clock.origin is None:
+        return clock.seconds
+    return clock.since(epoch) if epoch else clock.seconds - clock.seconds[0]
+
+
+def _period(series: Series, times: Array) -> float:
+    """Unless it is stated: up to the last frame if that is the first again, else one step more."""
+    span = float(times[-1] - times[0])
+    if stated := series.request.period:
+        if span > stated * (1 + 1e-9):
+            raise InputError(
+                f"period: {stated:g} is shorter than the {span:g} that the frames span"
+            )
+        return stated
+    period = (
+        span if len(times) > 2 and series.ends_alike() else span * len(times) / (len(times) - 1)
+    )
+    if series.clock and series.clock.origin:
+        # Months differ in length, so twelve of their mean step miss a year.
+        year = _DAYS_IN_A_YEAR.get(series.clock.origin.calendar, 365.2425) * dates.DAY
+        if span < year and abs(period - year) < 0.01 * year:
+            return year
+    return period

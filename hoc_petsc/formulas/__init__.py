@@ -1,0 +1,1 @@
+"""Users' formulas and callables: parsed, and evaluated on arrays."""

@@ -1,0 +1,119 @@
+"""A formula as a tree of NumPy operations."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.errors import InputError
+
+MAXIMUM_DEPTH = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A number, a variable, data, or an operation on other nodes. Equal trees have equal digests.
+
+    `data` is a quantity of its own, which is linear in t between its frames.
+    """
+
+    operation: str
+    digest: str
+    arguments: tuple[Node, ...] = ()
+    variables: frozenset[str] = frozenset()
+    value: float = math.nan
+    depth: int = 0
+    data: Any = None
+
+
+def number(value: float) -> Node:
+    return Node("number", repr(value + 0.0), value=value)
+
+
+def variable(name: str) -> Node:
+    return Node("variable", f"${name}", variables=frozenset([name]))
+
+
+def data(name: str, quantity: Any) -> Node:
+    return Node("data", f"@{name}", variables=quantity.variables, data=quantity)
+
+
+def in_order(root: Node) -> list[Node]:
+    """Each distinct node once, after its arguments."""
+    order: dict[str, Node] = {}
+
+    def visit(node: Node) -> None:
+        if node.digest not in order:
+            for argument in node.arguments:
+                visit(argument)
+            order[node.digest] = node
+
+    visit(root)
+    return list(order.values())
+
+
+def data_in(root: Node) -> list[Node]:
+    return [node for node in in_order(root) if node.data is not None]
+
+
+def with_data(root: Node, change: Callable[[Any], Node]) -> Node:
+    """The tree with another node in the place of each of its data."""
+    changed: dict[str, Node] = {}
+    for node in in_order(root):
+        arguments = [changed[argument.digest] for argument in node.arguments]
+        if node.data is not None:
+            changed[node.digest] = change(node.data)
+        else:
+            changed[node.digest] = operate(node.operation, *arguments) if arguments else node
+    return changed[root.digest]
+
+
+def is_linear_between_frames(root: Node) -> bool:
+    """Whether t enters only through data, which are added up or scaled by what is steady."""
+    linear: dict[str, bool] = {}
+    for node in in_order(root):
+        changing = ["t" in argument.variables for argument in node.arguments]
+        keeps = {
+            "data": True,
+            "add": True,
+            "subtract": True,
+            "negative": True,
+            "multiply": sum(changing) == 1,
+            "divide": changing == [True, False],
+            "where": not any(changing[:1]),
+        }.get(node.operation, False)
+        below = all(linear[argument.digest] for argument in node.arguments)
+        linear[node.digest] = "t" not in node.variables or (keeps and below)
+    return linear[root.digest]
+
+
+def function(operation: str) -> Any:
+    """The NumPy or SciPy function behind an operation."""
+    if operation in ("erf", "erfc"):
+        import scipy.special
+
+        return getattr(scipy.special, operation)
+    return getattr(np, operation)
+
+
+def operate(operation: str, *arguments: Node) -> Node:
+    variables = frozenset().union(*(argument.variables for argument in arguments))
+    if not variables:
+        with np.errstate(all="ignore"):
+            return number(float(function(operation)(*(each.value for each in arguments))))
+    if operation == "power" and arguments[1].value in (2, 3, 4):
+        # Products are many times faster than pow().
+        base, square = arguments[0], operate("square", arguments[0])
+        last = {3.0: base, 4.0: square}.get(arguments[1].value)
+        return square if last is None else operate("multiply", square, last)
+    depth = 1 + max(argument.depth for argument in arguments)
+    if depth > MAXIMUM_DEPTH:
+        raise InputError(f"the formula is more than {MAXIMUM_DEPTH} operations deep")
+    text = " ".join([operation, *(argument.digest for argument in arguments)])
+    digest = hashlib.sha256(text.encode()).hexdigest()[:32]
+    return Node(operation, digest, arguments, variables, depth=depth)

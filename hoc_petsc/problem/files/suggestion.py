@@ -1,0 +1,257 @@
+"""A first problem for some files: a patch in their flow, their field spreading, or their log."""
+
+import glob
+import math
+import os
+import re
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.times import REAL_CALENDARS
+from hoc_petsc.data.description import Found
+from hoc_petsc.data.series import Series
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.problem.model import EARTH_RADIUS
+from hoc_petsc.problem.tables import Table
+
+# What sets the names of a vector's components apart.
+_MARKS = (
+    ("eastward", "northward", "upward"),
+    ("east", "north", "up"),
+    ("zonal", "meridional", "vertical"),
+    ("zocrt", "mecrt", "vecrt"),
+    ("u", "v", "w"),
+    ("x", "y", "z"),
+    ("0", "1", "2"),
+)
+_FURTHEST_LATITUDE = 85.0
+_METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
+
+
+def _series(found: Found) -> Series:
+    assert found.series is not None
+    return found.series
+
+
+def suggested_problem(variables: Sequence[Found]) -> Table:
+    usable = [each for each in variables if each.series]
+    gridded = [each for each in usable if _series(each).lines and _has_a_box(each)]
+    if flow := _velocity(gridded):
+        return _carried(flow)
+    # What is left of a file on a grid that we cannot read is that grid's own bookkeeping.
+    for found in variables:
+        if found.trouble and any(each.curved for each in found.dimensions):
+            raise InputError(found.trouble)
+    for found in sorted(gridded, key=lambda each: -len(_series(each).lines)):
+        if _in_degrees(found):
+            found.open("xy")
+        if found.values().valid.any():
+            return _spreading(found)
+    for found in usable:
+        if not _series(found).lines and _series(found).clock and len(_series(found)) > 1:
+            return _logged(found)
+    reasons = [each.trouble for each in variables if each.trouble]
+    raise InputError(reasons[0] if reasons else "no variable has values along x, or along time")
+
+
+def _has_a_box(found: Found) -> bool:
+    lines = _series(found).lines
+    return sorted(lines) == list(AXIS_NAMES[: len(lines)]) and all(
+        line.positions is not None or len(line.stored) > 4 for line in lines.values()
+    )
+
+
+def _in_degrees(found: Found) -> bool:
+    lines = _series(found).lines
+    return len(lines) > 1 and lines["x"].degrees and lines["y"].degrees
+
+
+def _velocity(variables: list[Found]) -> list[Found]:
+    def kind(found: Found) -> str:
+        return measure_of(_series(found).layout.units).kind
+
+    moving = [each for each in variables if kind(each) in ("speed", "none", "grid")]
+    moving.sort(key=lambda each: kind(each) != "speed")
+    for attribute, first, marks in product(("standard_name", "name"), moving, _MARKS):
+        names = {getattr(each, attribute).lower(): each for each in moving}
+        name = getattr(first, attribute).lower()
+        for place in re.finditer(marks[0], name):
+            spellings = (name[: place.start()] + mark + name[place.end() :] for mark in marks)
+            flow = [names.get(each) for each in spellings]
+            count = min(len(_series(first).lines), 3 if flow[2] and not _in_degrees(first) else 2)
+            if all(flow[:count]) and (count > 1 or kind(first) == "speed"):
+                chosen = [each for each in flow[:count] if each]
+                for each in chosen:
+                    each.open(AXIS_NAMES[:count])
+                if all(each.series and len(each.series.lines) == count for each in chosen):
+                    return chosen
+    return [each for each in moving if kind(each) == "speed" and len(_series(each).lines) == 1][:1]
+
+
+def _file(found: Found) -> Any:
+    """A pattern, if one matches just these files."""
+    paths = [str(path.resolve()) for path in _series(found).request.stores]
+    if len(paths) == 1:
+        return paths[0]
+    start = os.path.commonprefix(paths).rstrip("0123456789")
+    end = os.path.commonprefix([path[len(start) :][::-1] for path in paths])[::-1]
+    pattern = f"{glob.escape(start)}*{glob.escape(end)}"
+    return pattern if sorted(glob.glob(pattern)) == sorted(paths) else paths
+
+
+def _table(found: Found, **more: Any) -> Table:
+    request = _series(found).request
+    table = {"file": _file(found), "variable": request.variable}
+    return table | {"select": request.select or None, "index": request.index or None} | more
+
+
+def _box(variables: Sequence[Found]) -> tuple[Table, Table, dict[str, tuple[float, float, float]]]:
+    """The domain, the sides that are periodic, and each axis's ends and spacing."""
+    spans = {}
+    for axis in reversed(_series(variables[0]).lines):
+        lines = [_series(each).lines[axis] for each in variables]
+        places = [np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines]
+        lower, upper = max(float(p[0]) for p in places), min(float(p[-1]) for p in places)
+        spans[axis] = lower, upper, float(np.ptp(places[0])) / (len(places[0]) - 1)
+    first = _series(variables[0])
+    in_one_file = len({_series(each).request.stores[0] for each in variables}) == 1
+    domain: Table = {"like": _file(variables[0])}
+    if any(line.positions is None for line in first.lines.values()) or not in_one_file:
+        domain = {axis: [lower, upper] for axis, (lower, upper, _) in spans.items()}
+        domain["cells"] = [max(round((b - a) / step), 4) for a, b, step in spans.values()]
+    periodic = {}
+    if _in_degrees(variables[0]):
+        domain["coordinates"] = "lonlat"
+        lower, upper, step = spans["y"]
+        if max(-lower, upper) > _FURTHEST_LATITUDE:
+            domain["y"] = [max(lower, -_FURTHEST_LATITUDE), min(upper, _FURTHEST_LATITUDE)]
+            spans["y"] = domain["y"][0], domain["y"][1], step
+        if first.lines["x"].circles_the_globe:
+            periodic["x"] = "periodic"
+            domain |= {"x": [spans["x"][0], spans["x"][0] + 360]} if "x" in domain else {}
+    return domain, periodic, spans
+
+
+def _metres(found: Found, spans: dict[str, tuple[float, float, float]]) -> float:
+    """The box's shortest side."""
+    scale = _METRES_A_DEGREE if _in_degrees(found) else 1.0
+    return scale * min(upper - lower for lower, upper, _ in spans.values())
+
+
+def _times(variables: Sequence[Found], longest: float) -> tuple[Table, str | None]:
+    """The [time] table, and the `time` key that the data need."""
+    clocks = [_series(each).clock for each in variables if len(_series(each)) > 1]
+    if not clocks or not all(clocks):
+        return {"end": float(f"{longest:.2g}")}, "last" if clocks else None
+    origin = next(clock.origin for clock in clocks if clock)
+    times = [c.since(origin) if origin and c.origin else c.seconds for c in clocks if c]
+    start, last = max(float(each[0]) for each in times), min(float(each[-1]) for each in times)
+    if origin is None:
+        end = start + float(f"{longest:.2g}")
+        return {"start": start, "end": min(last, end)}, "interpolate"
+    start = math.ceil(start * 1000) / 1000
+    end = min(last, start + (3600 * math.ceil(longest / 3600) if longest < math.inf else longest))
+    table = {
+        "start": time_label(origin, start),
+        "end": time_label(origin, math.floor(end * 1000) / 1000),
+    }
+    return table | {
+        "calendar": None if origin.calendar in REAL_CALENDARS else origin.calendar
+    }, None
+
+
+def _carried(flow: list[Found]) -> Table:
+    names = ("east", "north") if _in_degrees(flow[0]) else ("flow_x", "flow_y", "flow_z")
+    named = dict(zip(names, flow, strict=False))
+    values = [each.values(every_frame=True) for each in flow]
+    domain, periodic, spans = _box(flow)
+    speed = max(max(-each.lowest, each.highest, 0) for each in values)
+    time, rule = _times(flow, _metres(flow[0], spans) / 4 / (speed or 1))
+    # Gaps that move about, as a cloud's do, may leave no place that always has data.
+    land = all(each.valid.mean() > 0.1 for each in values)
+    gappy = [name for name, each in zip(named, values, strict=True) if each.gaps]
+    if gappy and land:
+        alike = all(np.array_equal(each.valid, values[0].valid) for each in values) and all(
+            line.is_like(_series(each).lines[axis])
+            for each in flow
+            for axis, line in _series(flow[0]).lines.items()
+        )
+        domain["fluid"] = " and ".join(f"valid({name})" for name in gappy[: 1 if alike else None])
+    terms = []
+    for axis, centre in _centre(flow[0], spans, land).items():
+        lower, upper, step = spans[axis]
+        width = max((upper - lower) / 20, min(3 * step, (upper - lower) / 4))
+        terms.append(f"(({axis} {'-+'[centre < 0]} {abs(centre):.8g})/{width:.3g})**2")
+    missing = 0 if gappy and not land else None
+    return {
+        "title": f"A patch carried by {' and '.join(each.name for each in flow)}",
+        "parameters": {n: _table(each, time=rule, missing=missing) for n, each in named.items()},
+        "domain": domain,
+        "equation": {"velocity": list(named), "initial": f"exp(-{' - '.join(terms)})"},
+        "boundary": periodic | {"all": {"open": 0}},
+        "time": time,
+    }
+
+
+def _centre(
+    found: Found, spans: dict[str, tuple[float, float, float]], avoid_gaps: bool
+) -> dict[str, float]:
+    """The place nearest the middle of the box that always has data."""
+    lines, valid = _series(found).lines, found.values(every_frame=True).valid
+    valid = valid[np.ix_(*(np.argsort(np.argsort(line.stored)) for line in lines.values()))]
+    places = [
+        np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines.values()
+    ]
+    distance = sum(
+        ((line - sum(spans[axis][:2]) / 2) / (spans[axis][1] - spans[axis][0])) ** 2
+        for axis, line in zip(lines, np.ix_(*places), strict=True)
+    )
+    best = np.unravel_index(np.argmin(distance + ~valid * avoid_gaps * 1e9), valid.shape)
+    found_at = {a: float(line[at]) for a, line, at in zip(lines, places, best, strict=True)}
+    return dict(sorted(found_at.items()))
+
+
+def _spreading(found: Found) -> Table:
+    domain, periodic, spans = _box([found])
+    series = _series(found)
+    table = _table(found, time="last" if len(series) > 1 else None)
+    if found.values(every_frame=True).gaps:
+        domain["fluid"] = "valid(measured)"
+    step = min(step for _, _, step in spans.values()) * (
+        _METRES_A_DEGREE if _in_degrees(found) else 1
+    )
+    return {
+        "title": f"{found.name} spreads by diffusion",
+        "parameters": {"measured": table},
+        "domain": domain,
+        "equation": {"diffusivity": float(f"{step**2 / 3600:.1g}"), "initial": "measured"},
+        "boundary": periodic | {"all": "wall"},
+        "time": {"end": "2 h"},
+    }
+
+
+def _logged(found: Found) -> Table:
+    time, rule = _times([found], math.inf)
+    missing = 0 if found.values().gaps else None
+    return {
+        "title": f"{found.name} as a source",
+        "parameters": {"logged": _table(found, time=rule, missing=missing)},
+        "domain": {"x": [0, 1], "cells": 8},
+        "equation": {"source": "logged", "initial": 0},
+        "time": time,
+    }
+
+
+def expanded(words: Sequence[str]) -> list[Path]:
+    """The files that some names or patterns stand for, each once."""
+    paths = []
+    for word in map(os.path.expanduser, words):
+        paths += [word] if os.path.exists(word) else sorted(glob.glob(word)) or [word]
+    return [Path(path) for path in dict.fromkeys(paths)]
