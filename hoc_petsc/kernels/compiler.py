@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numba
@@ -74,8 +74,18 @@ def compile_kernels(*, announce: bool = False) -> None:
     with event.install_listener("numba:compile", _Announcer()) if announce else nullcontext():
         while _waiting:
             compiled, arguments = _waiting.pop()
-            try:
-                compiled.compile(arguments)
-            except OSError:  # A full disk or a quota: the kernel is compiled, only not cached.
-                compiled.compile(arguments)
+            _compile(compiled, arguments)
             compiled.disable_compile()
+
+
+def _compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """No fault of the cache stops a run. A fault of the kernel's own is raised by the last try."""
+    with suppress(Exception):  # Unpickling a damaged file can raise nearly anything.
+        compiled.compile(arguments)
+    with suppress(OSError):
+        if not compiled.signatures:
+            compiled.recompile()  # This empties the cache's index.
+            compiled.compile(arguments)
+    if not compiled.signatures:  # The disk is full or read-only, so the damage stays.
+        compiled._cache.disable()
+        compiled.compile(arguments)

@@ -1,0 +1,58 @@
+"""A damaged cache of compiled kernels costs only time."""
+
+import errno
+import runpy
+from pathlib import Path
+
+import numba
+import pytest
+from numba.core import caching
+
+from hoc_petsc.kernels import compiler
+
+SOURCE = """
+from hoc_petsc.kernels.compiler import REAL, kernel
+
+@kernel(REAL)
+def doubled(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def load(monkeypatch):
+    """Gives the kernel as a new process would have it."""
+    monkeypatch.setattr(compiler, "_waiting", [])
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(Path("cache").resolve()))
+    Path("sample.py").write_text(SOURCE)
+
+    def load():
+        doubled = runpy.run_path("sample.py", run_name=__name__)["doubled"]
+        compiler.compile_kernels()
+        assert doubled(3.0) == 6
+        return doubled
+
+    load()
+    return load
+
+
+def cut(ending, share):
+    (path,) = Path("cache").rglob(f"*.{ending}")
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+
+
+@pytest.mark.parametrize("share", [0, 0.5])
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_file_that_is_cut_short_is_compiled_again_and_mended(load, ending, share):
+    cut(ending, share)
+    assert load().stats.cache_misses
+    assert load().stats.cache_hits
+
+
+def test_and_is_done_without_if_the_disk_is_still_full(load, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "full")
+
+    cut("nbi", 0.5)
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    assert load().stats.cache_misses
