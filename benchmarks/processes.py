@@ -70,7 +70,7 @@ def execute(
 class _Ranks:
     """One launch, whose ranks sleep on a socket each until they are given a job."""
 
-    def __init__(self, count: int):
+    def __init__(self, count: int, environment: dict[str, str]):
         self._count = count
         self._connections: list[Connection] = []
         self._cleanup = cleanup = ExitStack()
@@ -82,7 +82,8 @@ class _Ranks:
         log = cleanup.enter_context(self._log.open("w"))
         launch = started(
             sys.executable, "-m", "mpi4py", "-m", __name__, folder / "door", ranks=count,
-            environment={"PYTHONPATH": os.pathsep.join(sys.path)}, stdout=log, stderr=log,
+            environment=environment | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            stdout=log, stderr=log,
         )  # fmt: skip
         self._process = cleanup.enter_context(launch)
 
@@ -150,10 +151,11 @@ def on_ranks(
     time_out: float | None = 300,
     *,
     fresh: bool = False,
+    environment: dict[str, str] | None = None,
 ) -> list[Any]:
     """The first rank's function(input) for each input. `fresh` asks for processes of their own."""
-    keep = _kept is not None and not fresh and ranks <= _MOST_RANKS_KEPT
-    launch = _kept.pop(ranks) if keep and ranks in _kept else _Ranks(ranks)
+    keep = _kept is not None and not (fresh or environment) and ranks <= _MOST_RANKS_KEPT
+    launch = _kept.pop(ranks) if keep and ranks in _kept else _Ranks(ranks, environment or {})
     with ExitStack() as cleanup:
         cleanup.callback(launch.close)
         answers = launch.run(function, list(inputs), time_out)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import hoc_petsc
-from benchmarks.processes import on_ranks
+from benchmarks.collectives import collectives_so_far, on_counted_ranks
 from benchmarks.timing import MODES, SCHEMES, in_turns, stepping, triad
 from hoc_petsc.cli.console import table
 from hoc_petsc.simulation.running import simulation_of
@@ -23,14 +23,15 @@ _WEAK_PIECE, _STRONG_GRID = 512, 8192
 def traffic_of_a_step(case: tuple[dict[str, Any], bool]) -> dict[str, int]:
     """The most that any rank sends. PETSc counts its share only while it keeps a log."""
     settings, matrix_free = dict(case[0]), case[1]
+    options = f"-log_view :/dev/null {settings.pop('petsc_options', '')}"
     model = hoc_petsc.load(settings.pop("example"), **settings)._model
-    options = "-log_view :/dev/null"
     with simulation_of(model, matrix_free=matrix_free, petsc_options=options) as simulation:
         engine = simulation.engine
         simulation.take_steps(model.end, 1)
-        before = engine.traffic()
+        before, collectives = engine.traffic(), collectives_so_far()
         simulation.take_steps(model.end, 1)
         used = engine.traffic() - before
+        used["reductions"] = collectives_so_far() - collectives
         return {name: int(engine.team.maximum(used[name])) for name in _COUNTS}
 
 
@@ -50,7 +51,7 @@ def scaling_model() -> Iterator[str]:
     for side in 3, 4:
         settings = {"example": "rotating-gaussian", "cells": side * _PIECE}
         jobs = [(settings | SCHEMES[scheme], MODES[mode]) for scheme, mode in runs]
-        answers = on_ranks(side**2, traffic_of_a_step, jobs)
+        answers = on_counted_ranks(side**2, traffic_of_a_step, jobs)
         counts |= {(*run, side**2): answer for run, answer in zip(runs, answers, strict=True)}
     rows = [[*key, *counts[key].values()] for key in sorted(counts)]
     yield table(["scheme", "mode", "ranks", *_COUNTS], rows)

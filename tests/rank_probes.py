@@ -9,6 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from support import make_problem, outcome, solve
 
+from benchmarks.collectives import collectives_so_far
 from hoc_petsc import InputError, RunError
 from hoc_petsc.engines import line_solver
 from hoc_petsc.engines.selection import start_team
@@ -106,9 +107,10 @@ def costs_of_a_run(settings):
     team = start_team("petsc")[1]
     solve(**settings)  # So that imports are not counted.
     gc.collect()
-    before = team.traffic.copy()
+    before, collectives = team.traffic.copy(), collectives_so_far()
     peak = peak_array_bytes(settings)
     used = team.traffic - before
+    used["reductions"] = collectives_so_far() - collectives
     names = "messages", "bytes", "reductions", "shared bytes"
     return {"peak": peak} | {name: float(team.maximum(used[name])) for name in names}
 

@@ -194,13 +194,15 @@ class PetscEngine(Engine):
         return self._options.unused()
 
     def traffic(self) -> Counter[str]:
-        """PETSc counts its own share only under -log_view, and halves each message and byte."""
+        """PETSc counts its own share only under -log_view, and halves each message and byte.
+
+        Its reductions are left out, since it misses them under MPICH.
+        """
         traffic = super().traffic()
         if self._logging:
             counts = PETSc.Log.Event("Step").getPerfInfo()
             traffic["messages"] += round(counts["numMessages"] / 2)
             traffic["bytes"] += round(counts["messageLength"] / 2)
-            traffic["reductions"] += round(counts["numReductions"])
         return traffic
 
     def close(self) -> None:

@@ -1,10 +1,13 @@
 """What a step, and a whole run, send and allocate."""
 
 import functools
+import shutil
+import sys
 
 import pytest
 from rank_probes import bytes_allocated_in_a_step, call, costs_of_a_run, peak_array_bytes
 
+from benchmarks.collectives import on_counted_ranks
 from benchmarks.processes import on_ranks
 from benchmarks.traffic import traffic_of_a_step
 
@@ -18,6 +21,12 @@ def cases(side):
     steady["velocity"] = ["2 - y", "2 + x"]
     adaptive = steady | {"velocity": ["1 + t", "x"], "step": "auto"}
     return [(steady, False), (steady, True), (adaptive, True)]
+
+
+def unsplit_cases(side):
+    base = {"example": "rotating-gaussian", "cells": PIECE * side, "step": 1e-4, "order": 6}
+    base |= {"integrator": None, "limiter": None}
+    return [(base, True), (base | {"diffusivity": [0, "1e3*(2 + x)"]}, True)]
 
 
 def runs(side):
@@ -37,16 +46,32 @@ def runs(side):
 
 @functools.cache
 def measured(side):
-    """The traffic of each case's step, and the costs of each run."""
-    steps = [(traffic_of_a_step, each) for each in cases(side)]
-    whole = [(costs_of_a_run, each) for each in runs(side) if side > 2]
-    answers = on_ranks(side**2, call, steps + whole)
-    return answers[: len(steps)], answers[len(steps) :]
+    """The traffic of each case's step, and the costs of each run, from one launch."""
+    if sys.platform != "linux" or not shutil.which("cc"):
+        pytest.skip("counting MPI's calls needs Linux and a C compiler")
+    jobs = {"split": [(traffic_of_a_step, each) for each in cases(side)]}
+    if side > 2:
+        jobs["unsplit"] = [(traffic_of_a_step, each) for each in unsplit_cases(side)]
+        jobs["runs"] = [(costs_of_a_run, each) for each in runs(side)]
+    else:
+        preonly = cases(side)[0][0] | {"petsc_options": "-ksp_type preonly"}
+        jobs["preonly"] = [(traffic_of_a_step, (preonly, False))]
+    answers = iter(on_counted_ranks(side**2, call, sum(jobs.values(), [])))
+    return {name: [next(answers) for _ in group] for name, group in jobs.items()}
+
+
+def test_the_reductions_that_petsc_makes_are_seen():
+    assert measured(2)["preonly"][0]["reductions"] > 0
+
+
+def test_messages_of_an_unsplit_step_do_not_grow_with_the_ranks():
+    nine, sixteen = measured(3)["unsplit"], measured(4)["unsplit"]
+    assert nine == sixteen and all(each["messages"] > 0 == each["reductions"] for each in nine)
 
 
 def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
     """Anything that a rank kept or heard for each rank would grow by 16/9."""
-    for nine, sixteen in zip(measured(3)[1], measured(4)[1], strict=True):
+    for nine, sixteen in zip(measured(3)["runs"], measured(4)["runs"], strict=True):
         for name in "messages", "bytes", "reductions":
             assert sixteen[name] == nine[name] > 0, name
         assert 0 < sixteen["shared bytes"] < 1.02 * nine["shared bytes"]
@@ -56,7 +81,7 @@ def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
 
 
 def test_traffic_per_rank_does_not_grow_with_the_ranks():
-    counts = [measured(side)[0] for side in (2, 3, 4)]
+    counts = [measured(side)["split"] for side in (2, 3, 4)]
     for four, nine, sixteen in zip(*counts, strict=True):
         assert sixteen == nine and nine["messages"] > 0
         assert four["reductions"] == nine["reductions"]
@@ -70,7 +95,7 @@ def test_halos_across_the_last_axis_travel_behind_work():
 
     These pieces are so narrow that every node of a solve with B waits for the neighbours.
     """
-    assert measured(3)[0][1]["overlapped messages"] >= 2 * (2 + 2 * 2)
+    assert measured(3)["split"][1]["overlapped messages"] >= 2 * (2 + 2 * 2)
 
 
 @pytest.mark.parametrize("example", ["rotating-gaussian", "burgers-2d", "cubic-flux", "swirl"])

@@ -11,7 +11,6 @@ from unsplit_probes import varying_solver_error
 
 from benchmarks.processes import on_ranks
 from benchmarks.sides import with_sides
-from benchmarks.traffic import traffic_of_a_step
 
 SQUARE = {"x": (0, 1), "y": (0, 1), "cells": (22, 19), "limiter": "bounds", "end": 0.05}
 DYE = {"initial": "x + y < 0.9"}
@@ -143,13 +142,3 @@ def test_varying_lines_are_solved_exactly_however_stiff(ranks):
         cases, on_ranks(ranks, varying_solver_error, cases), strict=True
     ):
         assert error < 1e-14 * max(1, stiffness)
-
-
-def test_messages_for_a_rank_do_not_grow_with_the_ranks():
-    def cases(side):
-        base = {"example": "rotating-gaussian", "cells": 48 * side, "step": 1e-4, "order": 6}
-        base |= {"integrator": None, "limiter": None}
-        return [(base, True), (base | {"diffusivity": [0, "1e3*(2 + x)"]}, True)]
-
-    nine, sixteen = (on_ranks(side**2, traffic_of_a_step, cases(side)) for side in (3, 4))
-    assert nine == sixteen and all(each["messages"] > 0 == each["reductions"] for each in nine)
