@@ -7,6 +7,8 @@ from pathlib import Path
 from hoc_petsc.cli import console
 from hoc_petsc.cli.options import Parser, add_engine, add_settings, engine_options, load_problem
 from hoc_petsc.engines.selection import start_team
+from hoc_petsc.output.paths import check_distinct
+from hoc_petsc.simulation.inputs import input_files
 from hoc_petsc.simulation.running import run
 from hoc_petsc.studies.convergence import NORMS, Row, convergence
 
@@ -31,6 +33,7 @@ def execute(options: argparse.Namespace) -> int:
     team = start_team(options.engine)[1]
     with team.together():
         if team.is_root:
+            check_distinct(picture, "the picture", input_files(problem))
             drawing.check_picture_path(picture)
     solve = functools.partial(run, **engine_options(options))
     rows = convergence(problem, options.cells.split(","), solve)

@@ -29,6 +29,7 @@ def configure(parser: Parser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
+    from hoc_petsc.output.drawing import check_picture_path
     from hoc_petsc.studies.reproduction import Reproduction
 
     team = start_team(options.engine)[1]
@@ -47,7 +48,8 @@ def execute(options: argparse.Namespace) -> int:
             off += [name] * any(not comparison.agrees for comparison in rows)
         with team.together():
             if team.is_root:
-                reproduction.draw(name, options.output / f"{name}.png")
+                check_picture_path(picture := options.output / f"{name}.png")
+                reproduction.draw(name, picture)
     console.say(f"\nThe figures are in {options.output}")
     if off:
         raise RunError(f"these tables are off: {', '.join(off)}")

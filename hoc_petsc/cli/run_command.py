@@ -10,7 +10,8 @@ from hoc_petsc.cli.describing import describe
 from hoc_petsc.cli.options import Parser, add_engine, add_settings, engine_options, load_problem
 from hoc_petsc.engines.selection import start_team
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.paths import unused_name
+from hoc_petsc.output.paths import check_distinct, unused_names
+from hoc_petsc.simulation.inputs import input_files
 from hoc_petsc.simulation.running import run
 
 DEMONSTRATION = "coastal-spill"
@@ -40,7 +41,7 @@ def execute(options: argparse.Namespace) -> int:
     team = start_team(options.engine)[1]
     if options.problem is None:
         options.problem, options.log = DEMONSTRATION, True
-        options.plot = options.plot or team.broadcast(unused_name(options.problem, ".png"))
+        options.plot = options.plot or team.broadcast(next(unused_names(options.problem, ".png")))
     if options.log and not options.plot:
         raise InputError("--log needs --plot")
     problem = load_problem(options, cells=options.cells)
@@ -51,6 +52,9 @@ def execute(options: argparse.Namespace) -> int:
                 if team.is_root:
                     from hoc_petsc.output import pictures
 
+                    others = [(output, "the result"), *input_files(problem)]
+                    others += [(p, "a checkpoint") for p in (options.checkpoint, options.restart)]
+                    check_distinct(options.plot, "the picture", others)
                     pictures.check_picture_path(options.plot, pictures.SUFFIXES)
                     if output is None:  # Beside the picture, which all ranks are likely to see.
                         folder = tempfile.TemporaryDirectory(prefix=".", dir=options.plot.parent)

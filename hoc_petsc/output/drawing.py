@@ -1,6 +1,7 @@
 """Matplotlib without a display, and the pictures that several commands share."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from hoc_petsc.output.paths import check_writable
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 DOTS_PER_INCH = 100
+_PICTURE_STARTS = (b"\x89PNG", b"%PDF", b"<?xml", b"<svg", b"\xff\xd8", b"GIF8")
+_NETCDF_STARTS = (b"CDF", b"\x89HDF")
 
 
 def check_picture_path(path: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -> None:
@@ -20,6 +23,14 @@ def check_picture_path(path: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: a picture's name must end in {', '.join(suffixes)}")
     check_writable(path, may_replace=True)
+    start = b""
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(8)
+    if start.startswith(_NETCDF_STARTS):
+        raise InputError(f"{path}: is a NetCDF file, which a picture must not replace")
+    is_link = start and (path.is_symlink() or path.stat().st_nlink > 1)
+    if is_link and not start.startswith(_PICTURE_STARTS):
+        raise InputError(f"{path}: is a link to a file that a picture must not replace")
 
 
 def new_figure(title: str, rows: int, columns: int, height: float = 3.4) -> Figure:

@@ -1,18 +1,22 @@
 """The files of one run: which they are, whether they can be written, and their observers."""
 
 import uuid
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hoc_petsc.engines.team import Team
-from hoc_petsc.errors import InputError
+from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.output.checkpoint import Checkpoint, CheckpointWriter
+from hoc_petsc.output.claims import Claim, InUse
 from hoc_petsc.output.last_sound import LastSound
 from hoc_petsc.output.observer import Observer, Report
-from hoc_petsc.output.paths import check_writable, unused_name
+from hoc_petsc.output.paths import check_distinct, check_writable, unused_names
 from hoc_petsc.output.result_file import ResultFile
 from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.statement import Problem
+from hoc_petsc.simulation.inputs import input_files
 
 if TYPE_CHECKING:
     from hoc_petsc.simulation.loop import Simulation
@@ -27,29 +31,62 @@ class RunFiles:
     restart: Path | None
     overwrite: bool
     run_id: str = ""
+    _team: Team = field(default_factory=Team)
+    _claims: list[Claim] = field(default_factory=list)
     _restart: Checkpoint | None = None
     _writer: CheckpointWriter | None = None
     _result: ResultFile | None = None
     _last_sound: LastSound | None = None
 
-    def check(self, team: Team) -> None:
+    def claim(self, team: Team, problem: Problem) -> None:
+        """Refuse paths that cannot or must not be written, and keep other runs off the rest."""
+        self._team = team
         with team.together():
             if team.is_root:
-                self._check()
+                self._claim(input_files(problem))
         self.run_id = team.broadcast(uuid.uuid4().hex)
 
-    def _check(self) -> None:
-        output, checkpoint, restart = (
-            path and path.resolve() for path in (self.output, self.checkpoint, self.restart)
-        )
-        if output and output in (checkpoint, restart):
-            raise InputError(f"{self.output}: cannot be both the result and a checkpoint")
-        if self.restart and not self.restart.is_file():
-            raise InputError(f"{self.restart}: no such checkpoint")
-        if self.output:  # After a restart, the result file knows whether it is the run's own.
-            check_writable(self.output, may_replace=self.overwrite or bool(restart))
-        if self.checkpoint:
-            check_writable(self.checkpoint, may_replace=self.overwrite or checkpoint == restart)
+    def _claim(self, inputs: list[tuple[Path, str]]) -> None:
+        output, checkpoint, restart = self.output, self.checkpoint, self.restart
+        if output:
+            checkpoints = [(path, "a checkpoint") for path in (checkpoint, restart)]
+            check_distinct(output, "the result", [*checkpoints, *inputs])
+        if checkpoint:
+            check_distinct(checkpoint, "a checkpoint", inputs)
+        if restart and not restart.is_file():
+            raise InputError(f"{restart}: no such checkpoint")
+        # After a restart, the result file knows whether it is the run's own.
+        goes_on = bool(checkpoint and restart and checkpoint.resolve() == restart.resolve())
+        for path, is_own in (output, bool(restart)), (checkpoint, goes_on):
+            if path:
+                check_writable(path, may_replace=True)
+                self._claims.append(Claim(path))
+                check_writable(path, may_replace=self.overwrite or is_own)
+
+    def _claim_unused(self, stem: str, folder: Path) -> Path:
+        """Runs that share a folder, as a job array's do, are often told to stop all at once."""
+        for path in unused_names(stem, ".nc", folder):
+            check_writable(path, may_replace=True)
+            with suppress(InUse):
+                self._claims.append(Claim(path, may_take_over=False))
+                if not path.exists():
+                    break
+        return path
+
+    def _confirm_claims(self) -> None:
+        with self._team.together():
+            for claim in self._claims:
+                claim.confirm()
+
+    def notice(self, report: Report) -> None:
+        """As the first observer, before the others write."""
+        if report.is_frame or report.is_checkpoint or report.is_last:
+            self._confirm_claims()
+
+    def close(self) -> None:
+        """Not collective."""
+        while self._claims:
+            self._claims.pop().close()
 
     def read_checkpoint(self, team: Team, model: Model) -> Model:
         """The model to build: a restart keeps its checkpoint's scheme."""
@@ -67,6 +104,7 @@ class RunFiles:
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
             simulation.restore(self._restart.record, self._restart.history)
         simulation.prepare()
+        self._confirm_claims()
         observers: list[Observer] = []
         if _reads_data_on_the_way(model):
             self._last_sound = LastSound()
@@ -97,9 +135,14 @@ class RunFiles:
     def save(self, model: Model, simulation: "Simulation", report: Report) -> Path:
         """Write a checkpoint that was not due. If none was named, it goes beside the result."""
         beside = self.output or Path(f"{model.name}.nc")
-        path = self.checkpoint or simulation.engine.team.broadcast(
-            unused_name(f"{beside.stem}-checkpoint", ".nc", beside.parent)
-        )
+        path = self.checkpoint
+        with self._team.together():
+            if not path and self._team.is_root:
+                try:
+                    path = self._claim_unused(f"{beside.stem}-checkpoint", beside.parent)
+                except InputError as error:
+                    raise RunError(str(error)) from None
+        path = Path(self._team.broadcast(path))
         self._checkpoint_writer(model, simulation).write(path, report)
         return path
 
@@ -108,6 +151,7 @@ class RunFiles:
         report = self._last_sound and self._last_sound.report
         if not report:
             return ""
+        self._confirm_claims()
         if self._result:
             self._result.notice(replace(report, is_last=True))
         path = self.save(model, simulation, report)

@@ -19,6 +19,7 @@ from hoc_petsc.problem.values import path_of
 from hoc_petsc.simulation.files import RunFiles
 from hoc_petsc.simulation.result import Result
 from hoc_petsc.simulation.signals import StopRequests
+from hoc_petsc.simulation.watchdog import Watchdog
 
 if TYPE_CHECKING:
     from hoc_petsc.simulation.loop import Simulation
@@ -44,7 +45,8 @@ def run(
     The options are those of `hoc-petsc run`. Raises InputError for bad input, and RunError for a
     run that fails or is told to stop, on every rank.
     """
-    model = (problem if isinstance(problem, Problem) else load(problem))._model
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    model = problem._model
     if checkpoint_every is not None and (checkpoint is None or checkpoint_every < 1):
         raise InputError("--checkpoint-every needs --checkpoint, and a positive number of steps")
     with at("output, checkpoint or restart"):
@@ -52,8 +54,10 @@ def run(
     files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite)
     team = start_team(engine)[1]
     with ExitStack() as cleanup, team.never_hanging(), np.errstate(all="ignore"):
+        cleanup.callback(files.close)
+        files.claim(team, problem)
+        watchdogs = [cleanup.enter_context(closing(Watchdog(model)))] if team.size > 1 else []
         stop = cleanup.enter_context(StopRequests())
-        files.check(team)
         model = files.read_checkpoint(team, model)
         simulation = cleanup.enter_context(
             simulation_of(model, engine, matrix_free=matrix_free, petsc_options=petsc_options)
@@ -67,7 +71,7 @@ def run(
         for observer in observers:
             cleanup.callback(observer.close)
         try:
-            last = simulation.run(observers, stop, checkpoint_every)
+            last = simulation.run([*watchdogs, files, *observers], stop, checkpoint_every)
         except DataError as error:
             if not (saved := files.rescue(model, simulation)):
                 raise

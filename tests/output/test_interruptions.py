@@ -1,7 +1,9 @@
 import os
 import shutil
 import signal
+import sys
 import time
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -19,10 +21,11 @@ from file_support import (
     spoiling_command,
     wait_until,
 )
-from support import outcome, solve
+from support import make_problem, outcome, solve
 
 from benchmarks.processes import started
 from hoc_petsc import RunError
+from hoc_petsc.simulation import watchdog
 from hoc_petsc.simulation.signals import StopRequests
 
 LONG = """\
@@ -194,3 +197,47 @@ def test_data_that_fail_on_the_way_leave_a_sound_checkpoint(ranks):
     with xarray.open_dataset("u.nc") as result:
         assert len(result.time) == 31
         np.testing.assert_allclose(result.u, result.time**2 / 2 * (1 + result.x), atol=1e-12)
+
+
+STUCK = """
+import os, sys, time
+from pathlib import Path
+from petsc4py import PETSc
+import hoc_petsc
+from hoc_petsc.simulation import watchdog
+
+watchdog._LEAST_SECONDS = 0.5
+vector = PETSc.Vec().createMPI(2)
+
+def source(t):
+    if Path("u.nc").exists():
+        Path(f"stuck-{PETSc.COMM_WORLD.rank}").write_text(str(os.getpid()))
+        # This wait in PETSc keeps the interpreter's lock.
+        time.sleep(1e3) if PETSc.COMM_WORLD.rank else vector.norm()
+    return 0
+
+problem = hoc_petsc.Problem(x=(0, 1), cells=32, initial=0, source=source, end=9, step=0.1)
+hoc_petsc.run(problem, output="u.nc")
+"""
+
+
+def test_a_rank_that_is_stuck_in_a_collective_ends_on_sigterm():
+    Path("stuck.py").write_text(STUCK)
+    with started(sys.executable, "stuck.py", ranks=2) as process:
+        wait_until(lambda: Path("stuck-0").exists() and Path("stuck-0").read_text(), process)
+        os.kill(int(Path("stuck-0").read_text()), signal.SIGTERM)
+        errors = process.communicate(timeout=30)[1]
+    assert process.returncode and "was sent SIGTERM but is stuck" in errors
+
+
+def test_a_run_whose_steps_are_slow_is_given_longer(monkeypatch):
+    """If it were not, this process would end."""
+    monkeypatch.setattr(watchdog, "_LEAST_SECONDS", 0.01)
+    model = make_problem(x=(0, 1), cells=8, initial=0, end=1)._model
+    with closing(watchdog.Watchdog(model)) as watching, StopRequests() as stop:
+        watching.notice(None)
+        time.sleep(0.5)
+        watching.notice(None)
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0.2)
+    assert stop.received == signal.SIGTERM

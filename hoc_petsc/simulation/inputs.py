@@ -1,0 +1,33 @@
+"""The files that a problem is read from, which nothing that a run writes may replace."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hoc_petsc.errors import InputError
+from hoc_petsc.problem.files.catalogue import stated_data
+from hoc_petsc.problem.files.requests import read_request
+from hoc_petsc.problem.statement import Problem
+
+
+def input_files(problem: Problem) -> list[tuple[Path, str]]:
+    """Each with its role, in words."""
+    model, folder = problem._model, problem._source["folder"]
+    stated = [value for _, value in stated_data(model.tables)]
+    stated.append(model.tables.get("domain", {}).get("like"))
+    stores: list[Any] = []
+    for value in stated:
+        with suppress(InputError):  # No request's numbers change which files it names.
+            stores += read_request(value, folder, lambda _: 1.0).stores
+    files = [(Path(name), "the run's data") for name in map(_file_behind, stores) if name]
+    if model.origin:
+        # A bundled example may be named without its folder and ending.
+        origin = Path(model.origin)
+        path = origin if origin.is_file() else folder / f"{model.name}.toml"
+        files.append((path, "the problem file"))
+    return files
+
+
+def _file_behind(store: Any) -> Any:
+    """xarray remembers where its values are from."""
+    return store if isinstance(store, Path) else getattr(store, "encoding", {}).get("source")
