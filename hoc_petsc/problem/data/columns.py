@@ -2,8 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +16,14 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_name
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data import delimited
-from hoc_petsc.problem.data.delimited import Line, Row, looks_numeric
+from hoc_petsc.problem.data.delimited import DITTO, Row, cells_of
 from hoc_petsc.problem.data.table_dates import is_date, seconds_on_clock
+from hoc_petsc.problem.data.table_numbers import as_number, decimal_marks, looks_numeric, number_in
 from hoc_petsc.problem.data.units import measure_of
 
+_GAPS = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
 _ROWS_AT_ONCE = 20_000
+_CELLS_SAMPLED = 100
 _BRACKETED = re.compile(r"(.*?\S)\s*[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(
     r"(.+?)(?:[_ /]|, | in )([ckm]?m(?:[_/ ]?s(?:-1)?|/h)?|ft|px|deg|s|sec|min|h|hr|hours|d|days)",
@@ -57,195 +63,162 @@ class Heading(NamedTuple):
 
 
 class Header(NamedTuple):
+    """`width` is the usual number of cells in the rows under it."""
+
     line: int
-    delimiter: str | None
+    delimiter: str
     headings: tuple[Heading, ...]
     width: int
 
 
+@dataclass(eq=False)
 class Column:
-    """Kept as numbers where it is numbers, and else as text."""
+    """`text` has a cell on each line, which takes far less memory than a list of them.
 
-    def __init__(self, heading: Heading):
-        self.heading = heading
-        self.marks = delimited.Marks()
-        self._parts: list[Array] = []
+    `table_marks` are the decimal marks that the whole table shows.
+    """
 
-    def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        self.marks.see(cells, lines)
-        try:
-            self._parts.append(np.array(cells, float))
-        except ValueError:
-            numbers = [
-                np.nan if c.lower() in delimited.GAPS else delimited.as_number(c) for c in cells
-            ]
-            self._parts.append(np.array(cells) if None in numbers else np.array(numbers))
+    heading: Heading
+    text: str
+    lines: Array
+    table_marks: set[str]
+
+    @property
+    def name(self) -> str:
+        return self.heading.name
+
+    @property
+    def cells(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The first cells that are no gaps."""
+        cells = (found[0] for found in re.finditer(".+", self.text))
+        return list(islice((cell for cell in cells if cell.lower() not in _GAPS), _CELLS_SAMPLED))
+
+    def is_mostly(self, test: Callable[[str], bool]) -> bool:
+        return 2 * sum(map(test, self.sample)) > len(self.sample)
 
     @property
     def is_numeric(self) -> bool:
         """Whether it is meant to be: a bad cell does not make it text."""
-        part = self._parts[0][:100]
-        if part.dtype.kind == "f":
-            return any(each.dtype.kind == "f" and np.isfinite(each).any() for each in self._parts)
-        filled = [cell for cell in part.tolist() if cell.lower() not in delimited.GAPS]
-        return 2 * sum(delimited.as_number(cell) is not None for cell in filled) >= len(filled)
+        return bool(self.sample) and not self.is_mostly(lambda cell: as_number(cell) is None)
 
-    def texts(self, count: int | None = None) -> list[str]:
-        cells = (cell for part in self._parts for cell in part[:count].tolist())
-        return [
-            cell if isinstance(cell, str) else f"{cell:.15g}".replace("nan", "")
-            for cell in islice(cells, count)
-        ]
-
-    def numbers(self, lines: Array, marks: set[str]) -> Array:
-        self.marks.check(marks)
-        if all(part.dtype.kind == "f" for part in self._parts):
-            return np.concatenate(self._parts)
-        cells = (cell for part in self._parts for cell in part.tolist())
+    def numbers(self) -> Array:
+        marks = decimal_marks(self.text) or self.table_marks
+        with suppress(ValueError):  # NumPy is faster, where it can read them all.
+            if "," not in marks:
+                return np.array(self.cells, float)
+        cells = zip(self.lines.tolist(), self.cells, strict=True)
         return np.array(
-            [
-                np.nan
-                if str(cell).lower() in delimited.GAPS
-                else delimited.number_in(line, str(cell))
-                for line, cell in zip(lines, cells, strict=True)
-            ]
+            [np.nan if cell.lower() in _GAPS else number_in(at, cell, marks) for at, cell in cells]
         )
-
-
-class Columns(NamedTuple):
-    columns: list[Column]
-    lines: Array
-
-    def numbers(self, column: Column) -> Array:
-        marks = {mark for each in self.columns for mark in each.marks.certain}
-        return column.numbers(self.lines, marks)
 
 
 def find_header(path: Path, wanted: Sequence[str]) -> Header | None:
     """Titles and notes may come before it, and it may be a comment. `wanted` are names in it."""
     head, tail = delimited.head_and_tail(path)
-    delimiter = delimited.delimiter_of(tail)
-    sample = [_joined(cells, delimiter) for cells in _cells_of(tail[len(tail) // 2 :], delimiter)]
-    if not sample:
+    if not tail:
         return None
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    best: tuple[tuple[int, ...], Header] | None = None
+    delimiter = delimited.delimiter_of(tail)
+    rows = [_with_whole_dates(cells_of(text, delimiter), delimiter) for text in tail]
+    width = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
+    candidates = {}
     for line, text in head:
-        comment = delimited.is_comment(text)
         names = _names(text, delimiter)
         headings = tuple(map(Heading.of, names))
         asked = sum(any(each.is_called(name) for each in headings) for name in wanted)
         known = any(axis_by_name(each.name) for each in headings)
         words = not any(map(looks_numeric, names))
-        if not (asked or known or words) or not names:
-            continue
-        fits = len(names) >= width - 1
-        score = (fits, asked, known and words, words, -abs(len(names) - width), not comment)
-        rank = (*score, line if comment else -line)
-        if best is None or rank > best[0]:
-            best = rank, Header(line, delimiter, headings, width)
-    return best and best[1]
+        if any(names) and (asked or known or words):
+            fits, misfit = len(names) >= width - 1, abs(len(names) - width)
+            # Of equals, the first that is no comment, or else the last comment.
+            place = (0, line) if delimited.is_comment(text) else (1, -line)
+            score = fits, asked, known and words, words, -misfit, place
+            candidates[score] = Header(line, delimiter, headings, width)
+    return candidates[max(candidates)] if candidates else None
 
 
-def _cells_of(texts: Sequence[str], delimiter: str | None) -> list[list[str]]:
-    """Of lines taken alone, which may be a part of a quoted cell."""
-    whole = [(0, text.replace('"', "") if text.count('"') % 2 else text) for text in texts]
-    return [cells for _, cells in delimited.rows_of(whole, delimiter)]
-
-
-def _names(text: str, delimiter: str | None) -> list[str]:
+def _names(text: str, delimiter: str) -> list[str]:
     text = re.sub(r'^("?)[#%/]+ *', r"\1", text.lstrip(" "))
     if found := re.search(r"(?i)\bvariables\s*=(.*?)(\bzone\b|$)", text):  # Tecplot's header
         return re.findall(r'"([^"]*)"', found[1]) or found[1].replace(",", " ").split()
-    if delimiter is None or delimiter not in text:
-        return [
-            name.strip('"')
-            for name in re.findall(r'"[^"]*"|[^\s,]+(?:\s+[\[(][^\])]*[\])])?', text)
-        ]
-    return next(iter(_cells_of([text], delimiter)), [])
+    if delimiter != " " and delimiter in text:
+        return cells_of(text, delimiter)
+    names = re.findall(r'"[^"]*"|[^\s,]+(?:\s+[\[(][^\])]*[\])])?', text)
+    return [name.strip('"') for name in names]
 
 
-def _joined(cells: list[str], delimiter: str | None) -> list[str]:
+def _with_whole_dates(cells: list[str], delimiter: str) -> list[str]:
     """Where spaces part the cells, a date and its time of day are one cell."""
-    if delimiter is None:
-        for at in range(len(cells) - 1, 0, -1):
-            follows = cells[at].lower() in ("am", "pm", "utc") and ":" in cells[at - 1]
-            if follows or (":" in cells[at] and is_date(cells[at - 1])):
-                cells[at - 1 : at + 1] = [f"{cells[at - 1]} {cells[at]}"]
+    for at in range(len(cells) - 1, 0, -1) if delimiter == " " else ():
+        follows = cells[at].lower() in ("am", "pm", "utc") and ":" in cells[at - 1]
+        if follows or (":" in cells[at] and is_date(cells[at - 1])):
+            cells[at - 1 : at + 1] = [f"{cells[at - 1]} {cells[at]}"]
     return cells
 
 
 @delimited.once_per_version
-def read_columns(path: Path, header: Header) -> Columns:
+def read_columns(path: Path, header: Header) -> list[Column]:
     headings = list(header.headings)
-    rows = _data_rows(path, header, headings)
-    columns: list[Column] = []
-    lines = []
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
-        columns = columns or [Column(heading) for heading in headings]
-        lines.append(np.array([line for line, _ in some]))
-        for column, cells in zip(
-            columns, zip(*(cells for _, cells in some), strict=True), strict=True
-        ):
-            column.extend(cells, lines[-1].tolist())
-    if not lines:
+    rows = _rows_under(path, header)
+    for first in rows:
+        line, cells = first
+        if _is_data(cells):
+            break
+        if 1 < len(cells) <= len(headings) and "=" not in "".join(cells):  # A row of units
+            for at, cell in enumerate(cells):
+                headings[at] = headings[at]._replace(units=headings[at].units or cell.strip("[]()"))
+    else:
         raise InputError(f"there are no rows under the header in line {header.line}")
-    return Columns(columns, np.concatenate(lines))
+    # R numbers its rows, and gives that column no heading.
+    is_numbered = len(cells) == header.width == len(headings) + 1 and cells[0] == "1"
+    if is_numbered:
+        headings.insert(0, Heading("", "", ""))
+    rows = _fitted(chain([first], rows), header, len(headings))
+    lines, blocks = [], []
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        lines.append(np.array([line for line, _ in some]))
+        blocks.append(["\n".join(column) for column in zip(*(row for _, row in some), strict=True)])
+    texts = ["\n".join(parts) for parts in zip(*blocks, strict=True)]
+    if is_numbered and any(cell != str(n) for n, cell in enumerate(texts[0].split("\n"), 1)):
+        raise InputError(f"line {line} has more cells than the header in line {header.line}")
+    numbers, marks = np.concatenate(lines), set().union(*map(decimal_marks, texts))
+    return [Column(*each, numbers, marks) for each in zip(headings, texts, strict=True)]
 
 
-def _data_rows(path: Path, header: Header, headings: list[Heading]) -> Iterator[Row]:
-    """Rows with a cell for each of the `headings`, which it completes from the first rows."""
-    names = [heading.text for heading in headings]
-    apart = {"date", "time"} <= {heading.name.lower() for heading in headings}
-    started = False
-    for line, cells in delimited.rows_of(_lines_after(path, header.line), header.delimiter):
-        if cells == names:
-            continue
-        if header.delimiter is None and not apart:
-            cells = _joined(cells, None)
-        if not started and not _is_data(cells):
-            if 1 < len(cells) <= len(headings) and "=" not in "".join(cells):
-                for at, cell in enumerate(cells):
-                    headings[at] = headings[at]._replace(
-                        units=headings[at].units or cell.strip("[]()")
-                    )
-            continue
-        if not started and len(cells) == header.width == len(headings) + 1 and cells[0] == "1":
-            _check_counted(path, header)
-            headings.insert(0, Heading("", "", ""))  # R names its rows, and not their column.
-        started = True
-        if header.delimiter is None and len(cells) > len(headings):
-            # A note at the end of the row may have spaces in it.
-            last = len(headings) - 1
-            cells = cells if looks_numeric(cells[last]) else [*cells[:last], " ".join(cells[last:])]
-        if len(cells) > len(headings) or (
-            header.delimiter is None and len(cells) < header.width - 1
-        ):
-            hint = ": is a comma both a separator and a decimal mark?" * (header.delimiter == ",")
-            raise InputError(
-                f"line {line} has {len(cells)} cells, but the header in line {header.line} has "
-                f"{len(headings)}{hint}"
-            )
-        yield line, cells + [""] * (len(headings) - len(cells))
-
-
-def _lines_after(path: Path, header: int) -> Iterator[Line]:
-    for line, text in delimited.lines_of(path):
-        if line > header and not delimited.is_comment(text):
-            yield line, text
+def _rows_under(path: Path, header: Header) -> Iterator[Row]:
+    names = [heading.text for heading in header.headings]
+    has_both = {"date", "time"} <= {heading.name.lower() for heading in header.headings}
+    for line, cells in delimited.rows_in(path, header.delimiter, after=header.line):
+        if cells != names:
+            yield line, cells if has_both else _with_whole_dates(cells, header.delimiter)
 
 
 def _is_data(cells: list[str]) -> bool:
-    numeric = sum(
-        delimited.as_number(cell) is not None or is_date(cell) or seconds_on_clock(cell) is not None
+    numeric = any(
+        as_number(cell) is not None or is_date(cell) or seconds_on_clock(cell) is not None
         for cell in cells
         if cell != "1"  # It is also the unit of a pure number.
     )
-    return numeric > 0 and "=" not in "".join(cells[:2]) or all(map(looks_numeric, cells))
+    return numeric and "=" not in "".join(cells[:2]) or all(map(looks_numeric, cells))
 
 
-def _check_counted(path: Path, header: Header) -> None:
-    rows = delimited.rows_of(_lines_after(path, header.line), header.delimiter)
-    for count, (line, cells) in enumerate(rows, 1):
-        if cells[0] != str(count):
-            raise InputError(f"line {line} has more cells than the header in line {header.line}")
+def _fitted(rows: Iterator[Row], header: Header, count: int) -> Iterator[Row]:
+    """Each row with `count` cells, and with the cell above in the place of a ditto mark."""
+    spaced, above = header.delimiter == " ", [""] * count
+    for line, cells in rows:
+        if spaced and len(cells) > count and not looks_numeric(cells[count - 1]):
+            cells[count - 1 :] = [" ".join(cells[count - 1 :])]  # A note may have spaces in it.
+        if len(cells) > count or (spaced and len(cells) < header.width - 1):
+            hint = ": is a comma both a separator and a decimal mark?" * (header.delimiter == ",")
+            raise InputError(
+                f"line {line} has {len(cells)} cells, but the header in line {header.line} has "
+                f"{count}{hint}"
+            )
+        cells += [""] * (count - len(cells))
+        if DITTO in cells:
+            cells = [old if new == DITTO else new for old, new in zip(above, cells, strict=True)]
+        above = cells
+        yield line, cells

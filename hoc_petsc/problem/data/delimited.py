@@ -1,4 +1,4 @@
-"""Lines, cells and numbers in a text, however a spreadsheet or an instrument saved it."""
+"""The lines and cells of a text, however a spreadsheet or an instrument saved it."""
 
 import csv
 import functools
@@ -15,23 +15,16 @@ Line = tuple[int, str]
 Row = tuple[int, list[str]]
 Parsed = TypeVar("Parsed")
 
-GAPS = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
+DITTO = "〃"
 _HEAD, _TAIL = 200, 50
-_QUOTED = re.compile(r'"[^"]*"')
-_WORD = re.compile(r'"[^"]*"|\S+')
+_END = (0, "")
+_QUOTED = r'"(?:[^"]|"")*"'
 _SPACED = re.compile(
     r"(^|\s)[-+−]?[\d,]*\d([eE][-+]?\d+)? +[-+−]?\d+(?![\d:])|:\d\d +[-+−]?\d+(,\d+)?(\s|$)"
 )
 _CELL_ERROR = re.compile(r'"?#(N/A|NV|DIV/0!|[A-Z]+[!?])("|[,;|\t ]|$)', re.IGNORECASE)
-_PADDING = " \t\"'\xa0\u200b\ufeff"
-_THOUSANDS = re.compile(r"[-+−]?\d{1,3}([,.' \xa0\u202f’])\d{3}(\1\d{3})*([.,]\d*)?")
-# In 1,250 either mark may set off thousands. In 0,250 or 1,25 it cannot.
-_EITHER = r"[-+−]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"
-_DECIMAL = r"^(?!" + _EITHER + r")[-+−]?\d*[{0}]\d+([eEdD][-+]?\d+)?$"
-_PATTERNS = {
-    mark: [re.compile(form.format(mark), re.MULTILINE) for form in ("^" + _EITHER, _DECIMAL)]
-    for mark in ",."
-}
+_NUMBER_OR_DATE = re.compile(r"[-+−]?\d[\d\WeETZ]*")
+_PADDING = " \t\0\"'\xa0\u200b\ufeff"
 
 
 def once_per_version(parse: Callable[..., Parsed]) -> Callable[..., Parsed]:
@@ -54,7 +47,7 @@ def lines_of(path: Path) -> Iterator[Line]:
     """The lines that hold anything, comments among them, with their numbers."""
     with path.open(encoding=encoding_of(path), errors="replace") as file:
         for number, text in enumerate(file, 1):
-            if text.strip(' \t\n,;|"\x1a\xa0\ufeff'):
+            if text.strip(" \t\n,;|\x1a\xa0\ufeff"):
                 yield number, text.strip(" \n\x1a\ufeff")
 
 
@@ -75,92 +68,75 @@ def head_and_tail(path: Path) -> tuple[list[Line], list[str]]:
     return head, list(tail)
 
 
-def delimiter_of(tail: Sequence[str]) -> str | None:
-    """None stands for spaces."""
+def delimiter_of(tail: Sequence[str]) -> str:
     # A short file's title may be among these lines, so the later half decides.
-    lines = [_QUOTED.sub("0", text) for text in tail[len(tail) // 2 :]]
+    lines = [re.sub(_QUOTED, "0", _with_dittos(text, ",;|\t ")) for text in tail[len(tail) // 2 :]]
     for delimiter in ";\t|":
         if 2 * sum(delimiter in text for text in lines) > len(lines):
             return delimiter
     # With decimal commas, spaces part numbers. The space within a date parts nothing.
     spaced = sum(bool(_SPACED.search(text)) for text in lines)
     commas = sum("," in text for text in lines)
-    return "," if 2 * commas > len(lines) >= 2 * spaced else None
+    return "," if 2 * commas > len(lines) >= 2 * spaced else " "
 
 
-def rows_of(lines: Iterable[Line], delimiter: str | None) -> Iterator[Row]:
-    """Each line's cells, without the empty ones at its end. A quoted cell may span lines."""
-    lines = iter(lines)
-    for number, text in lines:
-        if delimiter is None:
-            cells = _WORD.findall(text)
-        elif '"' not in text:
-            cells = text.split(delimiter)
-        else:
-            while re.search(rf'(^|[{delimiter}]) *"([^"]|"")*$', text) and text.count('"') % 2:
-                if (more := next(lines, None)) is None:
-                    raise InputError(f"line {number}: a quotation mark is never closed")
-                text += " " + more[1]
-            try:
-                cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error as error:
-                raise InputError(f"line {number}: {error}") from None
-        cells = [cell.strip(_PADDING) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield number, cells
+def rows_in(path: Path, delimiter: str, after: int = 0) -> Iterator[Row]:
+    """The rows after that line, without comments."""
+    lines = (line for line in lines_of(path) if line[0] > after and not is_comment(line[1]))
+    return _rows_of(lines, delimiter)
 
 
-def as_number(cell: str) -> float | None:
-    """With either decimal mark, and Fortran's D for the exponent."""
+def _rows_of(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
+    """Each row's cells, without the empty ones at its end. A quoted cell may span lines."""
+    taken: list[Line] = []
+
+    def texts() -> Iterator[str]:
+        for number, text in lines:
+            text = " ".join(text.split()) if delimiter == " " else text
+            taken.append((number, text if taken else _with_dittos(text, delimiter)))
+            yield taken[-1][1] + " "
+        taken.append(_END)
+
     try:
-        return float(cell)
-    except ValueError:
-        text = cell.replace(",", ".").replace("−", "-").lower().replace("d", "e")
+        for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True):
+            if taken[-1] is _END or (len(taken) > 1 and _are_rows(taken, delimiter)):
+                yield from ((at, row) for at, text in taken if (row := cells_of(text, delimiter)))
+            elif cells := _trimmed(cells):
+                yield taken[0][0], cells
+            taken.clear()
+    except csv.Error as error:
+        raise InputError(f"line {taken[0][0]}: {error}: is a quotation mark left open?") from None
+
+
+def cells_of(text: str, delimiter: str) -> list[str]:
+    """Of a line taken alone. A quotation mark that it leaves open is dropped."""
+    text = _with_dittos(" ".join(text.split()) if delimiter == " " else text, delimiter)
+    text = re.sub(rf'(?<![^{delimiter}]) *(?:({_QUOTED})(?!")|"+)', r"\1", text)
     try:
-        return float(text)
-    except ValueError:
-        return None
+        return _trimmed(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:  # A cell of some 100 kB, which no table has.
+        return [text]
 
 
-def number_in(line: int, cell: str) -> float:
-    number = as_number(cell)
-    if number is None:
-        hint = ": save the file without thousands separators" if _THOUSANDS.fullmatch(cell) else ""
-        raise InputError(f"line {line}: '{cell[:40]}' is not a number{hint}")
-    return number
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip(_PADDING) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
-def looks_numeric(cell: str) -> bool:
-    """A number, a date, or a slip of the finger in one: not a name."""
-    return bool(re.match(r"[-+−]?[.,]?\d", cell)) or as_number(cell) is not None
+def _with_dittos(text: str, delimiters: str) -> str:
+    """A quotation mark that is a whole cell opens no quotation."""
+    if '"' not in text:
+        return text
+    cell = rf'(?<![^{delimiters}]) *(?:("{{4}}|")(?= *[{delimiters}]|$)|{_QUOTED})'
+    return re.sub(cell, lambda found: DITTO if found[1] else found[0], text)
 
 
-class Marks:
-    """What some cells show of their decimal mark, and the first that could be read either way."""
-
-    def __init__(self) -> None:
-        self.certain: set[str] = set()
-        self._doubtful: dict[str, tuple[int, str]] = {}
-
-    def see(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        text = "\n".join(cells)
-        for mark, (either, decimal) in _PATTERNS.items():
-            if mark not in text:
-                continue
-            if mark not in self.certain and decimal.search(text):
-                self.certain.add(mark)
-            if mark not in self._doubtful and (found := either.search(text)):
-                self._doubtful[mark] = lines[text.count("\n", 0, found.start())], found[0]
-
-    def check(self, elsewhere: Iterable[str] = ()) -> None:
-        """`elsewhere` has the marks that the rest of the file is certain of."""
-        certain = self.certain or set(elsewhere)
-        for mark, (line, cell) in self._doubtful.items():
-            if certain != {mark} and (mark == "," or certain):
-                raise InputError(
-                    f"line {line}: in '{cell}' the {'comma' if mark == ',' else 'point'} may mark "
-                    "decimals or thousands; save the file with decimal points, and nothing "
-                    "between thousands"
-                )
+def _are_rows(lines: list[Line], delimiter: str) -> bool:
+    """Whether a stray quotation mark has joined them: they have numbers in the same column."""
+    first, *others = (
+        {at for at, cell in enumerate(cells_of(text, delimiter)) if _NUMBER_OR_DATE.fullmatch(cell)}
+        for _, text in lines
+    )
+    return any(first & other for other in others)

@@ -79,6 +79,11 @@ def as_saved(text):
         "timestamp,Load\n1452729600,.5\n1452751800,2.25\n1452776400,1\n",
         "time_min,Load\n0,.5\n370,2.25\n780,1\n",
         *as_saved(log()),
+        *as_saved(log("Date,Load,Note", '{t},{v},"')),
+        log("Note,Date,Site,Load", '",{t},",{v}'),
+        log("Date,Note,Load", '{t},"see above,{v}'),
+        log("Date,Note,Load", '{t},6" pipe,{v}'),
+        log("Date,Note,Load", '{t},"opened,\n3 turns\n",{v}'),
     ],
     ids=lambda text: "",
 )  # fmt: skip
@@ -89,6 +94,17 @@ def test_a_log_however_it_is_saved(text):
 def test_one_station_of_several_that_have_times_of_their_own():
     text = log("Date,Load,Site", "{t},{v},Weir") + "2016-01-14 03:00:00,9,Mill\n"
     assert load_at(text, select={"site": "weir"}) == LOADS
+
+
+def test_a_ditto_mark_repeats_the_cell_above():
+    text = 'Date,Site,Load\n2016-01-14,Weir,2\n2016-01-14 06:10,",3\n2016-01-14 13:00,","\n'
+    assert load_at(text, select={"site": "Weir"}) == [2, 3, 3]
+
+
+def test_a_stray_quotation_mark_in_a_long_log_is_refused_with_its_line():
+    text = 't,Note,Load\n0,"open,1\n' + "".join(f"{n},fine,1\n" for n in range(1, 20_000))
+    with pytest.raises(InputError, match="line 2: .* quotation mark"):
+        load_at(text)
 
 
 def points(head="x,y,u", row="{x},{y},{u}"):
@@ -170,6 +186,7 @@ def test_a_bad_first_row_is_not_taken_for_a_header(text, words):
         (log().replace("2.25", "2,25"), "line 3 has 3 cells"),
         (log("Date,Load", "42383.{n},{v}"), "line 2: Date has the number 42383 for a date"),
         (log("Load,Date", "{v},{t}").replace("2.25", "#DIV/0!"), "line 3: '#DIV/0!' is not a"),
+        ("x,load\n0,1\ninf,1\n", "line 3: has inf for its x"),
         (log("Date,Flow"), "no variable 'load': set 'variable' to one of Flow"),
         ("x,y,load\n" + "".join(f"{n},{n * n % 23},1\n" for n in range(12)), "scattered"),
     ],
