@@ -11,6 +11,7 @@ from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.readers import netcdf
 from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError
+from hoc_petsc.problem.data.ascii_rasters import ascii_raster
 from hoc_petsc.problem.data.column_tables import column_table
 from hoc_petsc.problem.data.grid_tables import grid_table
 
@@ -61,6 +62,8 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
             yield dataset
     elif form == "netcdf":
         yield netcdf.labelled_contents(store)
+    elif form == "text" and (raster := ascii_raster(store)):
+        yield raster
     elif form == "text" and (table := column_table(store, request, nodes)) is not None:
         yield table
     elif request.variable and form == "text":
