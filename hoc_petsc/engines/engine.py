@@ -1,5 +1,6 @@
 """What the scheme asks of an engine."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
@@ -84,7 +85,8 @@ class Engine(ABC):
         """`used` says which of the formula's operands matter."""
         if self.matrix_free or not any(used):
             return Linear(self.piece, formula)
-        return AssembledLinear(self, name, formula, used)
+        assemble = functools.partial(self.matrix, name)
+        return AssembledLinear(self.piece, formula, used, assemble, self.shared)
 
     @abstractmethod
     def matrix(self, name: str, weights: Weights) -> Operator: ...

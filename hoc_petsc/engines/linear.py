@@ -2,18 +2,16 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros, array_order
 from hoc_petsc.engines.loops import Loop, Plan, add_loop, arrays_of
+from hoc_petsc.engines.operators import Operator
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
-
-if TYPE_CHECKING:
-    from hoc_petsc.engines.engine import Engine
 
 Formula = Callable[..., Expression]
 # What a node's row of a matrix gives the node at each offset from it.
@@ -39,24 +37,32 @@ class Linear:
 
 
 class AssembledLinear(Linear):
-    """It has a matrix for each operand that `used` says the formula depends on, on any rank."""
+    """It has a matrix for each operand that `used` says the formula depends on, on any rank.
 
-    def __init__(self, engine: "Engine", name: str, formula: Formula, used: Sequence[bool]):
-        super().__init__(engine.piece, formula)
-        self._engine = engine
-        blanks = [np.broadcast_to(0.0, engine.piece.padded_shape) for _ in used]
+    `assemble` makes a matrix, and `shared` keeps the scratch arrays that all operators use.
+    """
+
+    def __init__(
+        self,
+        piece: Piece,
+        formula: Formula,
+        used: Sequence[bool],
+        assemble: Callable[[Weights], Operator],
+        shared: Callable[[str, Callable[[], Any]], Any],
+    ):
+        super().__init__(piece, formula)
+        self._shared = shared
+        blanks = [np.broadcast_to(0.0, piece.padded_shape) for _ in used]
         value = formula(*map(of, blanks))
         self._matrices = {}
         for number, blank in enumerate(blanks):
             if used[number]:
                 weights = weights_on(blank, value) or {(0, 0, 0): of(0)}
-                arrays = arrays_of(engine.piece, list(weights.values()))
-                self._matrices[number] = engine.matrix(
-                    name, dict(zip(weights, arrays, strict=True))
-                )
+                arrays = arrays_of(piece, list(weights.values()))
+                self._matrices[number] = assemble(dict(zip(weights, arrays, strict=True)))
 
     def value(self, plan: Plan, *operands: Expression) -> Expression:
-        out = self._engine.shared("product", lambda: aligned_zeros(self._piece.shape))
+        out = self._shared("product", lambda: aligned_zeros(self._piece.shape))
         self.write(plan, out, *operands)
         return of(out)
 
@@ -70,7 +76,7 @@ class AssembledLinear(Linear):
         piece = self._piece
         if in_order([operand]) == [operand] and np.shape(operand.array) == piece.padded_shape:
             return Field(piece, operand.array)
-        field = self._engine.shared("operand", lambda: Field(piece))
+        field = self._shared("operand", lambda: Field(piece))
         add_loop(plan, piece, [(of(field.data), operand)])
         return field
 
