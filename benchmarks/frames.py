@@ -14,7 +14,7 @@ from benchmarks.timing import seconds_of
 from hoc_petsc.cli.console import table
 from hoc_petsc.engines.shared_file import write_at
 from hoc_petsc.output.frame_file import FrameFile
-from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.simulation.running import simulation_of
 
 _CELLS = 4096
@@ -29,7 +29,7 @@ def _seconds(case: tuple[str, str, int]) -> tuple[float, float]:
     split = f"-da_processors_x {ranks_along_x}"
     with simulation_of(model, matrix_free=True, petsc_options=split) as simulation:
         team = simulation.engine.team
-        layout = Layout(model, simulation.accounts.columns, {"content": "result"}, 1)
+        layout = FileLayout(model, simulation.accounts.columns, {"content": "result"}, 1)
         file = FrameFile(simulation.engine, layout, Path(folder, "u.nc"), None)
         file.create()
         file.publish()

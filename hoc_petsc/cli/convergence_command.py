@@ -10,7 +10,7 @@ from hoc_petsc.engines.selection import start_team
 from hoc_petsc.output.paths import check_distinct
 from hoc_petsc.simulation.inputs import input_files
 from hoc_petsc.simulation.running import run
-from hoc_petsc.studies.convergence import NORMS, Row, convergence
+from hoc_petsc.studies.convergence import NORMS, ConvergenceRow, convergence
 
 
 def configure(parser: Parser) -> None:
@@ -63,7 +63,7 @@ def execute(options: argparse.Namespace) -> int:
 _HEADING = ("field", "cells", "max error", "order", "L2 error", "order")
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: ConvergenceRow) -> list[str]:
     cells = [row["field"], "x".join(map(str, row["cells"]))]
     for norm in NORMS:
         order = row[f"order_{norm}"]

@@ -11,7 +11,7 @@ import numpy as np
 from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
-from hoc_petsc.engines.linear import AssembledLinear, Formula, Linear, Weights
+from hoc_petsc.engines.linear import AssembledLinear, Linear, LinearFormula, MatrixWeights
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.strips import Task, nothing
@@ -21,8 +21,8 @@ from hoc_petsc.kernels.compiler import compile_kernels
 if TYPE_CHECKING:
     from hoc_petsc.engines.varying_solver import VaryingSolver
 
-Action = TypeVar("Action", bound=Callable[..., Any])
-Shared = TypeVar("Shared")
+Logged = TypeVar("Logged", bound=Callable[..., Any])
+Resource = TypeVar("Resource")
 
 
 class Solver(Protocol):
@@ -56,7 +56,7 @@ class Engine(ABC):
         self.work = aligned_zeros(piece.shape)
         self._shared: dict[Hashable, Any] = {}
 
-    def shared(self, key: Hashable, make: Callable[[], Shared]) -> Shared:
+    def shared(self, key: Hashable, make: Callable[[], Resource]) -> Resource:
         """What is made on first use, and then serves all who ask."""
         if key not in self._shared:
             self._shared[key] = make()
@@ -81,7 +81,7 @@ class Engine(ABC):
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows."""
 
-    def linear(self, name: str, formula: Formula, used: Sequence[bool]) -> Linear:
+    def linear(self, name: str, formula: LinearFormula, used: Sequence[bool]) -> Linear:
         """`used` says which of the formula's operands matter."""
         if self.matrix_free or not any(used):
             return Linear(self.piece, formula)
@@ -89,14 +89,14 @@ class Engine(ABC):
         return AssembledLinear(self.piece, formula, used, assemble, self.shared)
 
     @abstractmethod
-    def matrix(self, name: str, weights: Weights) -> Operator: ...
+    def matrix(self, name: str, weights: MatrixWeights) -> Operator: ...
 
     @abstractmethod
     def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
         """Like solver(), for any left, centre and right entries at each of this rank's nodes."""
 
     @abstractmethod
-    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
+    def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         """A solver for a symmetric, positive definite matrix that couples all axes."""
 
     def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
@@ -108,7 +108,7 @@ class Engine(ABC):
     def line_solver(self, axis: int, table: Array) -> LineSolver:
         return LineSolver(self.team, self.piece, axis, table, self.work)
 
-    def logged(self, phase: str, action: Action) -> Action:
+    def logged(self, phase: str, action: Logged) -> Logged:
         """The action, timed as a named phase if the user asked for a log."""
         return action
 

@@ -13,9 +13,9 @@ from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
 
-Formula = Callable[..., Expression]
+LinearFormula = Callable[..., Expression]
 # What a node's row of a matrix gives the node at each offset from it.
-Weights = Mapping[Offset, Array]
+MatrixWeights = Mapping[Offset, Array]
 
 
 class Linear:
@@ -24,7 +24,7 @@ class Linear:
     The operands' ghosts must be filled. What has to be done first is added to `plan`.
     """
 
-    def __init__(self, piece: Piece, formula: Formula):
+    def __init__(self, piece: Piece, formula: LinearFormula):
         self._piece = piece
         self._formula = formula
 
@@ -45,9 +45,9 @@ class AssembledLinear(Linear):
     def __init__(
         self,
         piece: Piece,
-        formula: Formula,
+        formula: LinearFormula,
         used: Sequence[bool],
-        assemble: Callable[[Weights], Operator],
+        assemble: Callable[[MatrixWeights], Operator],
         shared: Callable[[str, Callable[[], Any]], Any],
     ):
         super().__init__(piece, formula)
@@ -81,7 +81,9 @@ class AssembledLinear(Linear):
         return field
 
 
-def weighted_rows(piece: Piece, weights: Weights, numbering: Array) -> tuple[Array, Array, Array]:
+def weighted_rows(
+    piece: Piece, weights: MatrixWeights, numbering: Array
+) -> tuple[Array, Array, Array]:
     """The piece's rows in CSR form, as matrix_rows() gives them."""
     columns = np.empty((*piece.shape, len(weights)), numbering.dtype)
     entries = np.empty(columns.shape)
@@ -98,6 +100,6 @@ def offset_along(axis: int, nodes: int) -> Offset:
     return nodes * (axis == 0), nodes * (axis == 1), nodes * (axis == 2)
 
 
-def tridiagonal(axis: int, rows: Sequence[Array]) -> Weights:
+def tridiagonal(axis: int, rows: Sequence[Array]) -> MatrixWeights:
     """From the left, centre and right entries of each node's row."""
     return {offset_along(axis, nodes): row for nodes, row in zip((-1, 0, 1), rows, strict=True)}

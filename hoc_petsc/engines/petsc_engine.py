@@ -11,8 +11,8 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import AXIS_NAMES, Array, oriented
 from hoc_petsc.axis import Axis
-from hoc_petsc.engines.engine import Action, Engine, Poisson, Solver
-from hoc_petsc.engines.linear import Weights, tridiagonal, weighted_rows
+from hoc_petsc.engines.engine import Engine, Logged, Poisson, Solver
+from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
 from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
@@ -143,7 +143,7 @@ class PetscEngine(Engine):
         self._matrices.append(self._assemble(stencil.name, rows, ghosted_operand=True))
         return _MatrixOperator(self._matrices[-1], self)
 
-    def matrix(self, name: str, weights: Weights) -> Operator:
+    def matrix(self, name: str, weights: MatrixWeights) -> Operator:
         rows = functools.partial(weighted_rows, self.piece, weights)
         self._matrices.append(self._assemble(name, rows, ghosted_operand=True))
         return _MatrixOperator(self._matrices[-1], self)
@@ -175,11 +175,11 @@ class PetscEngine(Engine):
             matrix = assemble()
         return KspSolver(matrix, assemble, lines, self.work, self._wrap)
 
-    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
+    def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         rows = functools.partial(weighted_rows, self.piece, weights)
         return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
 
-    def logged(self, phase: str, action: Action) -> Action:
+    def logged(self, phase: str, action: Logged) -> Logged:
         if not self._logging:
             return action
         event = PETSc.Log.Event(phase)
@@ -188,7 +188,7 @@ class PetscEngine(Engine):
             with event:
                 return action(*arguments)
 
-        return cast(Action, timed)
+        return cast(Logged, timed)
 
     def unused_options(self) -> list[str]:
         return self._options.unused()

@@ -8,7 +8,7 @@ import scipy.sparse.linalg
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine, Poisson, Solver
-from hoc_petsc.engines.linear import Weights, tridiagonal, weighted_rows
+from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
@@ -81,13 +81,13 @@ class ScipyEngine(Engine):
         shape = self.work.size, numbering.size
         return _SparseOperator(scipy.sparse.csr_matrix((entries, columns, starts), shape))
 
-    def _sparse(self, weights: Weights, *, ghosted_operand: bool) -> scipy.sparse.csr_matrix:
+    def _sparse(self, weights: MatrixWeights, *, ghosted_operand: bool) -> scipy.sparse.csr_matrix:
         numbering = self._numbering(0, np.intp, count_ghosts=ghosted_operand)
         starts, columns, entries = weighted_rows(self.piece, weights, numbering)
         shape = self.work.size, numbering.size if ghosted_operand else self.work.size
         return scipy.sparse.csr_matrix((entries, columns, starts), shape)
 
-    def matrix(self, name: str, weights: Weights) -> Operator:
+    def matrix(self, name: str, weights: MatrixWeights) -> Operator:
         return _SparseOperator(self._sparse(weights, ghosted_operand=True))
 
     def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
@@ -96,7 +96,7 @@ class ScipyEngine(Engine):
         matrix = self._sparse(tridiagonal(axis, rows), ghosted_operand=False)
         return _VaryingSparseSolver(matrix, self.work)
 
-    def poisson(self, name: str, weights: Weights, *, multigrid: bool = True) -> Poisson:
+    def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         return _SparsePoisson(self._sparse(weights, ghosted_operand=False))
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:

@@ -3,7 +3,7 @@
 from hoc_petsc.arrays import Array
 from hoc_petsc.kernels.compiler import FLAG, GRID, GRIDS, INTEGER, LINE, PLANE, helper, kernel
 
-Weights = tuple[float, float, float]
+StencilRow = tuple[float, float, float]
 
 
 @helper
@@ -91,7 +91,7 @@ def apply_along(values: Array, out: Array, axis: int, weights: Array) -> None:
 
 @helper
 def _plane_node(
-    u: Array, f: Array, g: Array, i: int, x: tuple[Weights, Weights]
+    u: Array, f: Array, g: Array, i: int, x: tuple[StencilRow, StencilRow]
 ) -> tuple[float, float]:
     """Both terms' x stencils at one node of a row."""
     first = x[0][0] * (f[i + 1] * u[i + 1]) + x[0][2] * (f[i + 3] * u[i + 3])
@@ -100,7 +100,7 @@ def _plane_node(
 
 
 @helper
-def _both(weights: Array, node: int) -> tuple[Weights, Weights]:
+def _both(weights: Array, node: int) -> tuple[StencilRow, StencilRow]:
     first, second = weights[node, 0], weights[node, 1]
     return (first[0], first[1], first[2]), (second[0], second[1], second[2])
 

@@ -13,9 +13,9 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.columns import TIME, Column, history_columns
+from hoc_petsc.output.columns import TIME, HistoryColumn, history_columns
 from hoc_petsc.output.frame_file import FrameFile
-from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
 from hoc_petsc.output.signature import differences, signature
 from hoc_petsc.output.stored import Stored, open_stored
@@ -41,7 +41,7 @@ class CheckpointWriter:
         engine: "Engine",
         model: Model,
         path: Path | None,
-        columns: Sequence[Column],
+        columns: Sequence[HistoryColumn],
         fluid: Array | None,
         *,
         run_id: str,
@@ -70,7 +70,7 @@ class CheckpointWriter:
         if self._result_path:
             relative = os.path.relpath(self._result_path.resolve(), path.resolve().parent)
             attributes["result"] = team.broadcast(relative)
-        layout = Layout(self._model, self._columns, attributes, len(report.history))
+        layout = FileLayout(self._model, self._columns, attributes, len(report.history))
         file = FrameFile(self._engine, layout, path, self._fluid)
         file.create()
         file.write_history(report.history, is_last=True)

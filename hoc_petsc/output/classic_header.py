@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
-Item = TypeVar("Item")
+Entry = TypeVar("Entry")
 
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _TEXT, _TYPES = 2, {"i4": 4, "f4": 5, "f8": 6}
@@ -21,7 +21,7 @@ _MOST_BYTES = 2**32 - 4
 
 
 @dataclass
-class Variable:
+class ClassicVariable:
     dimensions: tuple[str, ...]
     attributes: dict[str, Any] = field(default_factory=dict)
     type: str = "f8"
@@ -29,12 +29,12 @@ class Variable:
 
 
 @dataclass
-class Header:
+class ClassicHeader:
     """The first dimension is the unlimited one, and its length is the number of records."""
 
     dimensions: dict[str, int]
     attributes: dict[str, Any]
-    variables: dict[str, Variable]
+    variables: dict[str, ClassicVariable]
 
     def is_record(self, name: str) -> bool:
         return self.variables[name].dimensions[0] == next(iter(self.dimensions))
@@ -58,7 +58,7 @@ class Header:
 
 
 class _Encoder:
-    def __init__(self, header: Header):
+    def __init__(self, header: ClassicHeader):
         self._header, self._version = header, header.version
 
     def _count(self, number: int) -> bytes:
@@ -122,7 +122,7 @@ def read_beginnings(file: BinaryIO) -> dict[str, int]:
         size *= number()
         return file.read(size + -size % 4)[:size]
 
-    def listed(item: Callable[[], Item]) -> dict[str, Item]:
+    def listed(item: Callable[[], Entry]) -> dict[str, Entry]:
         number(4)
         return {values(1).decode(errors="replace"): item() for _ in range(number())}
 

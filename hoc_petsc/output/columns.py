@@ -13,7 +13,7 @@ UNATTRIBUTED = "unattributed"
 _LONGEST_NAME = 200
 
 
-class Column(NamedTuple):
+class HistoryColumn(NamedTuple):
     """`kind` is "time", one of MEASURES, or with an `entry` "budget", "probe" or "probe_time"."""
 
     field: str
@@ -27,25 +27,30 @@ class Column(NamedTuple):
         return "_".join(filter(None, (self.field or "history", self.kind, self.entry)))
 
 
-TIME = Column("", "time")
+TIME = HistoryColumn("", "time")
 
 
-def history_columns(model: Model) -> list[Column]:
+def history_columns(model: Model) -> list[HistoryColumn]:
     columns = [TIME]
     for equation in model.equations:
         name = equation.name
-        columns += [Column(name, measure) for measure in MEASURES]
-        columns += [Column(name, "budget", entry) for entry in budget_entries(model, equation)]
+        columns += [HistoryColumn(name, measure) for measure in MEASURES]
+        columns += [
+            HistoryColumn(name, "budget", entry) for entry in budget_entries(model, equation)
+        ]
     for name in model.field_names:
         for probe in model.probes:
-            columns += [Column(name, "probe", probe), Column(name, "probe_time", probe)]
+            columns += [
+                HistoryColumn(name, "probe", probe),
+                HistoryColumn(name, "probe_time", probe),
+            ]
     return columns
 
 
 class Names:
     """Fields keep their names. One of ours that is taken gains underscores until it is not."""
 
-    def __init__(self, fields: Iterable[str], columns: Sequence[Column]):
+    def __init__(self, fields: Iterable[str], columns: Sequence[HistoryColumn]):
         self._taken = set(fields)
         self.time, self.history, self.checksum = map(self._claim, ("time", "history", "checksum"))
         # A name that needs no mending goes first, so that a mended one cannot take it.

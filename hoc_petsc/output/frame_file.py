@@ -18,7 +18,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.shared_file import SharedFile, write_at
 from hoc_petsc.errors import RunError
 from hoc_petsc.output.disk import reserve, sync_folder
-from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.layout import FileLayout
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
@@ -29,7 +29,7 @@ _SLAB_BYTES = 2**19
 class FrameFile:
     """Begin with create() or resume(). Methods are collective."""
 
-    def __init__(self, engine: "Engine", layout: Layout, path: Path, fluid: Array | None):
+    def __init__(self, engine: "Engine", layout: FileLayout, path: Path, fluid: Array | None):
         self._team, self._scratch = engine.team, engine.work.reshape(-1).view("u1")
         self._layout, self._lengths = layout, layout.header.dimensions
         self._path = path

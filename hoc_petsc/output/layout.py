@@ -11,8 +11,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import cf_attributes
-from hoc_petsc.output.classic_header import Header, Variable
-from hoc_petsc.output.columns import TIME, Column, Names
+from hoc_petsc.output.classic_header import ClassicHeader, ClassicVariable
+from hoc_petsc.output.columns import TIME, HistoryColumn, Names
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION
@@ -37,11 +37,15 @@ _ESSENTIAL = {"format_version", "package_version", "content", "run_id"}
 _ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis"}
 
 
-class Layout:
+class FileLayout:
     """A checkpoint has every node in float64, and a checksum that ends its frame."""
 
     def __init__(
-        self, model: Model, columns: Sequence[Column], attributes: Mapping[str, str], rows: int
+        self,
+        model: Model,
+        columns: Sequence[HistoryColumn],
+        attributes: Mapping[str, str],
+        rows: int,
     ):
         """`rows` is the most that the history will have."""
         self._model = model
@@ -57,11 +61,11 @@ class Layout:
         for name in lengths:
             # ParaView takes `axis` on x and y to mean degrees on a sphere.
             described = _ON_THE_SPHERE.get(name, {}) if model.lonlat else {}
-            variables[name] = Variable((name,), {"long_name": name} | described)
+            variables[name] = ClassicVariable((name,), {"long_name": name} | described)
         variables |= {equation.name: self._field(equation) for equation in model.equations}
-        variables[names.time] = Variable((names.time,), {"axis": "T"} | self._dated())
+        variables[names.time] = ClassicVariable((names.time,), {"axis": "T"} | self._dated())
         if exact:
-            variables[names.checksum] = Variable((names.time,))
+            variables[names.checksum] = ClassicVariable((names.time,))
         general = {
             "Conventions": "CF-1.8",
             "title": model.title,
@@ -71,7 +75,7 @@ class Layout:
             "problem": as_toml(model.tables),
         }
         dimensions = {names.time: 0, names.history: 1} | lengths
-        self.header = header = Header(dimensions, general | dict(attributes), variables)
+        self.header = header = ClassicHeader(dimensions, general | dict(attributes), variables)
         self.frame_bytes = sum(map(header.bytes_of, filter(header.is_record, variables)))
         # Where the history ends when it is full.
         self.least_room = len(header.encode())
@@ -88,7 +92,7 @@ class Layout:
             variable.begin = begin
             begin += self.header.bytes_of(name)
 
-    def grid_variables(self) -> dict[str, Variable]:
+    def grid_variables(self) -> dict[str, ClassicVariable]:
         history = (self.names.history,)
         return {k: v for k, v in self.header.variables.items() if v.dimensions != history}
 
@@ -102,7 +106,7 @@ class Layout:
         kept = range(self.header.dimensions[whole.name]) if kept is None else kept
         return whole.position(stride * np.arange(kept.start, kept.stop))
 
-    def bare_header(self) -> Header:
+    def bare_header(self) -> ClassicHeader:
         """One that describes only the frames, and so fits a page of memory."""
 
         def essential(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -112,14 +116,14 @@ class Layout:
             name: replace(variable, attributes=essential(variable.attributes))
             for name, variable in self.grid_variables().items()
         }
-        return Header(self.header.dimensions, essential(self.header.attributes), variables)
+        return ClassicHeader(self.header.dimensions, essential(self.header.attributes), variables)
 
     def _dated(self) -> dict[str, Any]:
         if not (epoch := self._model.epoch):
             return {"long_name": "time"}
         return {"standard_name": "time", **cf_attributes(epoch)}
 
-    def _field(self, equation: Equation) -> Variable:
+    def _field(self, equation: Equation) -> ClassicVariable:
         model = self._model
         attributes: dict[str, Any] = {"long_name": equation.name}
         if equation.units:
@@ -128,15 +132,17 @@ class Layout:
             attributes["_FillValue"] = np.array(np.nan, self.type)
         if equation.releases:
             attributes["releases"] = np.array([each.place for each in equation.releases], float)
-        return Variable((self.names.time, *reversed(model.axis_names)), attributes, self.type)
+        return ClassicVariable(
+            (self.names.time, *reversed(model.axis_names)), attributes, self.type
+        )
 
-    def _column(self, column: Column) -> Variable:
+    def _column(self, column: HistoryColumn) -> ClassicVariable:
         model = self._model
         attributes: dict[str, Any] = {key: part for key, part in column._asdict().items() if part}
         attributes["long_name"] = _LONG_NAMES[column.kind].format(**column._asdict())
         attributes["_FillValue"] = np.nan
         if column.kind in ("time", "probe_time"):
-            return Variable((self.names.history,), attributes | self._dated())
+            return ClassicVariable((self.names.history,), attributes | self._dated())
         time = column._replace(kind="probe_time") if column.kind == "probe" else TIME
         attributes["coordinates"] = self.names.columns[time]
         if column.kind == "probe":
@@ -144,4 +150,4 @@ class Layout:
         equation = model.equations[model.field_names.index(column.field)]
         if equation.units and column.kind in ("min", "max", "probe"):
             attributes["units"] = equation.units
-        return Variable((self.names.history,), attributes)
+        return ClassicVariable((self.names.history,), attributes)

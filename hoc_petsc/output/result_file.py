@@ -11,9 +11,9 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.output.checkpoint import Checkpoint
-from hoc_petsc.output.columns import Column
+from hoc_petsc.output.columns import HistoryColumn
 from hoc_petsc.output.frame_file import FrameFile
-from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
 from hoc_petsc.output.stored import Stored, open_stored
 from hoc_petsc.problem.model import Model
@@ -44,7 +44,7 @@ class ResultFile:
         engine: "Engine",
         model: Model,
         path: Path,
-        columns: Sequence[Column],
+        columns: Sequence[HistoryColumn],
         fluid: Array | None,
         *,
         run_id: str,
@@ -52,7 +52,7 @@ class ResultFile:
     ):
         self._team, self._model, self._path = engine.team, model, path
         attributes = {"content": "result", "run_id": run_id}
-        self._layout = Layout(model, columns, attributes, history_rows)
+        self._layout = FileLayout(model, columns, attributes, history_rows)
         self._file = FrameFile(engine, self._layout, path, fluid)
         self._last_time = -np.inf
         self._unsynced = 0

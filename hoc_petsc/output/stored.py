@@ -11,7 +11,7 @@ from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.data.cf.dates import Epoch
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.classic_header import read_beginnings
-from hoc_petsc.output.columns import MEASURES, TIME, Column
+from hoc_petsc.output.columns import MEASURES, TIME, HistoryColumn
 from hoc_petsc.output.layout import FORMAT_VERSION
 
 
@@ -33,11 +33,14 @@ class Stored:
         self.times: Array = times[: 1 + np.argmin(np.append(np.diff(times) > 0, False))]
         self.is_cut = len(self.times) < len(self.time)
         if dataset.format_version == 1:
-            known = [TIME, *(Column(name, kind) for name in self.fields for kind in MEASURES)]
+            known = [
+                TIME,
+                *(HistoryColumn(name, kind) for name in self.fields for kind in MEASURES),
+            ]
             self.columns = {each: dataset[each.usual_name] for each in known}
         else:
             self.columns = {
-                Column(*(getattr(each, key, "") for key in Column._fields)): each
+                HistoryColumn(*(getattr(each, key, "") for key in HistoryColumn._fields)): each
                 for each in variables.values()
                 if "kind" in each.ncattrs()
             }

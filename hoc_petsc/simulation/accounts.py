@@ -9,7 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.output.columns import MEASURES, TIME, UNATTRIBUTED, Column, history_columns
+from hoc_petsc.output.columns import MEASURES, TIME, UNATTRIBUTED, HistoryColumn, history_columns
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.ledger import GAINS, SIDES, Ledger, RunningSums
 from hoc_petsc.scheme.scheme import Scheme
@@ -50,7 +50,7 @@ class Accounts:
         self._probes = Probes(model, engine, stepper) if model.probes else None
         self.columns = history_columns(model)
         self.history = np.empty((0, len(self.columns)))
-        self.now: dict[Column, float] = {}
+        self.now: dict[HistoryColumn, float] = {}
         self.lost_at: Array = np.empty(0)
         self._unattributed: dict[str, float] = {}
         self.enter = engine.logged("Ledger", self._enter)
@@ -90,12 +90,12 @@ class Accounts:
         parts = [ledger.initial_mass, ledger.inflow, *ledger.given, -ledger.start]
         self._unattributed[name] = math.fsum(parts)
         past = dict(zip(self.columns, self.history.T, strict=True))
-        rest = past[Column(name, "mass")] - past[Column(name, "mass_error")]
+        rest = past[HistoryColumn(name, "mass")] - past[HistoryColumn(name, "mass_error")]
         for column, values in past.items():
             if column[:2] == (name, "budget"):
                 values[np.isnan(values)] = ledger.start if column.entry == "start" else 0.0
                 rest -= values
-        self.columns.append(Column(name, "budget", UNATTRIBUTED))
+        self.columns.append(HistoryColumn(name, "budget", UNATTRIBUTED))
         self.history = np.column_stack([self.history, rest])
 
     def _part_of(self, time: float) -> int:
@@ -175,18 +175,22 @@ class Accounts:
             ledger.clamped_mass, *ledger.gains = present[2:-SIDES]
         return masses
 
-    def _table(self, times: Array, extremes: Array, masses: Array) -> dict[Column, Array]:
+    def _table(self, times: Array, extremes: Array, masses: Array) -> dict[HistoryColumn, Array]:
         table = {TIME: times}
         for number, name in enumerate(self._model.field_names):
             ledger, own = self.totals[number], masses[:, number]
             measures = *extremes[:, number].T, own[:, 0], own[:, 1]
-            table |= {Column(name, kind): v for kind, v in zip(MEASURES, measures, strict=True)}
+            table |= {
+                HistoryColumn(name, kind): v for kind, v in zip(MEASURES, measures, strict=True)
+            }
             gains = own[:, 3:-SIDES].copy()
             gains[:, :SIDES] += own[:, -SIDES:] - ledger.given
             budget = dict(zip(GAINS, gains.T, strict=True))
             budget["start"] = np.full(len(times), ledger.start)
             budget[UNATTRIBUTED] = np.full(len(times), self._unattributed.get(name, 0.0))
-            table |= {Column(name, "budget", entry): values for entry, values in budget.items()}
+            table |= {
+                HistoryColumn(name, "budget", entry): values for entry, values in budget.items()
+            }
         return table
 
     def budget(self, name: str) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.columns import Column
+from hoc_petsc.output.columns import HistoryColumn
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.simulation.probe_series import ProbeSeries
@@ -58,7 +58,7 @@ class Probes:
         self._fields = stepper.state.fields
         self._log = bytearray()
         self.series = {
-            Column(name, "probe", probe): ProbeSeries()
+            HistoryColumn(name, "probe", probe): ProbeSeries()
             for name in model.field_names
             for probe in model.probes
         }
@@ -84,7 +84,7 @@ class Probes:
         for field in self._fields:
             self._log.extend(field.flat.take(self._nodes).data)
 
-    def settle(self, times: Array, rows: Array) -> dict[Column, Array]:
+    def settle(self, times: Array, rows: Array) -> dict[HistoryColumn, Array]:
         """The history's columns, in the rows that end at these steps since the last call."""
         log = np.frombuffer(self._log).reshape(len(times), len(self._fields), len(self._nodes))
         self._log = bytearray()
@@ -93,7 +93,7 @@ class Probes:
         ranges = [[(sign * part).max(2, initial=-np.inf) for part in parts] for sign in (-1, 1)]
         below, above = self._team.maximum(ranges)
         values = np.clip(self._team.total(sums), -below, above) + 0.0
-        table: dict[Column, Array] = {}
+        table: dict[HistoryColumn, Array] = {}
         for (column, series), line in zip(
             self.series.items(), values.transpose(2, 0, 1).reshape(-1, len(times)), strict=True
         ):
@@ -103,11 +103,11 @@ class Probes:
 
     def record(self, field: str) -> dict[str, Any]:
         return {
-            probe: {"place": list(place), **vars(self.series[Column(field, "probe", probe)])}
+            probe: {"place": list(place), **vars(self.series[HistoryColumn(field, "probe", probe)])}
             for probe, place in self._model.probes.items()
         }
 
-    def restore(self, records: Sequence[dict[str, Any]], time: float) -> list[Column]:
+    def restore(self, records: Sequence[dict[str, Any]], time: float) -> list[HistoryColumn]:
         """Returns the columns of the probes that are new or have moved, which begin here."""
         self.enter()
         self.settle(np.array([time]), np.empty(0, int))

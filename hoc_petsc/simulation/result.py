@@ -8,7 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.output.columns import MEASURES, Column, Names
+from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _field_summary(
 ) -> dict[str, Any]:
     equation, accounts = model.equations[number], simulation.accounts
     name, ledger = equation.name, accounts.totals[number]
-    low, high, mass, mass_error = (accounts.now[Column(name, kind)] for kind in MEASURES)
+    low, high, mass, mass_error = (accounts.now[HistoryColumn(name, kind)] for kind in MEASURES)
     budget = accounts.budget(name)
     # Only where the equation does not obey its bounds. It explains no more than was clamped.
     if min(abs(mass_error), ledger.clamped_mass) > _ROUND_OFF * sum(map(abs, budget.values())):

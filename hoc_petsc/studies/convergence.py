@@ -16,12 +16,12 @@ from hoc_petsc.simulation.result import Result
 
 NORMS = ("max", "l2")
 
-Row = dict[str, Any]
+ConvergenceRow = dict[str, Any]
 
 
 def convergence(
     problem: Problem, grids: Sequence[str], solve: Callable[[Problem], Result]
-) -> list[Row]:
+) -> list[ConvergenceRow]:
     """One row per field and grid, on the first rank.
 
     Without an exact solution, a grid's error is its difference from the next finer grid.
@@ -34,7 +34,7 @@ def convergence(
         raise InputError("--cells: give two or more grids, coarsest first, as in 50,100,200")
     for model in models:
         _check_samples(model, problem._model.axes)
-    rows: dict[str, list[Row]] = {name: [] for name in models[0].field_names}
+    rows: dict[str, list[ConvergenceRow]] = {name: [] for name in models[0].field_names}
     coarser: dict[str, Array | None] = {}
     for number, (each, model) in enumerate(zip(problems, models, strict=True)):
         result = solve(each)
@@ -76,8 +76,10 @@ def _check_samples(model: Model, stated: Sequence[Axis]) -> None:
                 )
 
 
-def _row(field: str, model: Model, errors: Sequence[float], earlier: list[Row]) -> Row:
-    row: Row = {"field": field, "cells": [axis.cells for axis in model.axes]}
+def _row(
+    field: str, model: Model, errors: Sequence[float], earlier: list[ConvergenceRow]
+) -> ConvergenceRow:
+    row: ConvergenceRow = {"field": field, "cells": [axis.cells for axis in model.axes]}
     for norm, error in zip(NORMS, errors, strict=True):
         row |= {f"error_{norm}": float(error), f"order_{norm}": None}
         if earlier and error > 0 and (last := earlier[-1])[f"error_{norm}"] > 0:

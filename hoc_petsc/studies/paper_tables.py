@@ -14,7 +14,7 @@ class TableRow(NamedTuple):
     published: bool = True
 
 
-class Table(NamedTuple):
+class PaperTable(NamedTuple):
     tolerance: float
     quick_up_to_cells: int
     rows: tuple[TableRow, ...]
@@ -31,7 +31,7 @@ def _both(
 
 
 TABLES = {
-    "gaussian-1d": Table(
+    "gaussian-1d": PaperTable(
         0.005,
         500,
         (
@@ -43,7 +43,7 @@ TABLES = {
             *_both(700, 1.9357e-4, 5.6870e-5),
         ),
     ),
-    "burgers-ramp": Table(
+    "burgers-ramp": PaperTable(
         0.01,
         400,
         (
@@ -55,7 +55,7 @@ TABLES = {
         ),
     ),
     # The paper has only a plot for this one.
-    "coupled-burgers": Table(
+    "coupled-burgers": PaperTable(
         0.01,
         200,
         (
@@ -64,7 +64,7 @@ TABLES = {
             TableRow(200, "none", 5.9606e-9, 1.0565e-8, published=False),
         ),
     ),
-    "rotating-gaussian": Table(
+    "rotating-gaussian": PaperTable(
         0.005,
         100,
         (

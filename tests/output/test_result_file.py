@@ -26,7 +26,7 @@ import hoc_petsc
 from benchmarks.processes import execute
 from hoc_petsc.output.classic_header import read_beginnings
 from hoc_petsc.output.columns import history_columns
-from hoc_petsc.output.layout import Layout
+from hoc_petsc.output.layout import FileLayout
 
 SMALL = {"example": "square-wave", "cells": 16, "end": 0.5}
 
@@ -187,7 +187,7 @@ def test_a_reader_that_shares_no_code_with_the_library_agrees():
 def test_frames_on_either_side_of_four_gibibytes(cells, form):
     """The file is sparse: only a corner of the last frame is written."""
     model = hoc_petsc.Problem(x=(0, 1), y=(0, 1), cells=cells, initial=0, end=1)._model
-    layout = Layout(model, history_columns(model), {"content": "result"}, 1)
+    layout = FileLayout(model, history_columns(model), {"content": "result"}, 1)
     layout.header.dimensions["time"] = 2
     Path("u.nc").write_bytes(layout.header.encode())
     os.truncate("u.nc", layout.frame_begins(2))

@@ -7,7 +7,7 @@ import numpy as np
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.drawing import PICTURE_SUFFIXES, check_picture_path, save
 from hoc_petsc.output.pictures.figures import animate, still
-from hoc_petsc.output.pictures.frames import Frames
+from hoc_petsc.output.pictures.frames import DrawnFrames
 from hoc_petsc.output.pictures.scales import Scale
 from hoc_petsc.output.pictures.series import SERIES
 from hoc_petsc.output.pictures.time_axis import time_from
@@ -42,7 +42,7 @@ def plot_result(
             return
         if not len(stored.times):
             raise InputError(f"{result}: has no frames yet")
-        frames = Frames(stored, fields, cut)
+        frames = DrawnFrames(stored, fields, cut)
         if picture.suffix.lower() == ".gif":
             animate(frames, scale, picture)
         elif time is None:

@@ -10,7 +10,7 @@ from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
 from hoc_petsc.errors import RunError
-from hoc_petsc.output.pictures.frames import Frames
+from hoc_petsc.output.pictures.frames import DrawnFrames
 from hoc_petsc.output.pictures.panels import add_colour_bar, draw_curve, draw_plane, dress_curves
 from hoc_petsc.output.pictures.scales import Scale
 from hoc_petsc.output.pictures.series import draw_probes
@@ -23,7 +23,7 @@ _FLAT = 0.4
 _SERIES_INCHES = 2.1
 
 
-def _page(frames: Frames, count: int) -> tuple[Figure, list[list[Any]], list[Any]]:
+def _page(frames: DrawnFrames, count: int) -> tuple[Figure, list[list[Any]], list[Any]]:
     """For each field, `count` panels, and one for its probes if it has any."""
     shape = 0.4 if len(frames.axes) == 1 else frames.shape() or 0.3
     rows, columns = (count, 1) if shape < _FLAT else (1, count)
@@ -44,7 +44,7 @@ def _page(frames: Frames, count: int) -> tuple[Figure, list[list[Any]], list[Any
     return figure, panels, series
 
 
-def _draw_series(axes: Any, frames: Frames, field: str, shown: Sequence[int]) -> list[Any]:
+def _draw_series(axes: Any, frames: DrawnFrames, field: str, shown: Sequence[int]) -> list[Any]:
     """Returns the lines that mark the frames' times. It is linear, to show the peaks' sizes."""
     if axes is None:
         return []
@@ -55,13 +55,13 @@ def _draw_series(axes: Any, frames: Frames, field: str, shown: Sequence[int]) ->
     return marks
 
 
-def _chosen(frames: Frames, most: int) -> list[int]:
+def _chosen(frames: DrawnFrames, most: int) -> list[int]:
     if len(frames.times) > 1 and frames.is_blank(0):
         return frames.spread(most + 1)[1:]
     return frames.spread(most)
 
 
-def still(frames: Frames, scale: Scale, only: int | None) -> Figure:
+def still(frames: DrawnFrames, scale: Scale, only: int | None) -> Figure:
     """On a linear scale each plane has colours of its own, as a plume soon fades."""
     curves = len(frames.axes) == 1
     chosen = _chosen(frames, _MOST_CURVES if curves else _MOST_PANELS) if only is None else [only]
@@ -93,7 +93,7 @@ def still(frames: Frames, scale: Scale, only: int | None) -> Figure:
     return figure
 
 
-def animate(frames: Frames, scale: Scale, picture: Path) -> None:
+def animate(frames: DrawnFrames, scale: Scale, picture: Path) -> None:
     chosen = frames.spread(_MOST_ANIMATED)
     if not scale.whole:
         frames.close_in(chosen)

@@ -17,7 +17,7 @@ _SMALL_SPILL, _VIEW = 0.35, 1.7
 _FEWEST_NODES = 24
 
 
-class Frames:
+class DrawnFrames:
     """`axes` are the coordinates of those that are drawn. Values are NaN on land."""
 
     def __init__(self, stored: Stored, fields: Sequence[str], cut: tuple[str, float] | None):

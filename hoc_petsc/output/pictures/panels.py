@@ -8,7 +8,7 @@ from matplotlib import patheffects
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.output.pictures.frames import Frames
+from hoc_petsc.output.pictures.frames import DrawnFrames
 from hoc_petsc.output.pictures.scales import LAND, SHORE, SPILL, Scale
 
 Update = Callable[[Array], None]
@@ -28,7 +28,7 @@ def _degrees(positive: str, negative: str) -> FuncFormatter:
     return FuncFormatter(spell)
 
 
-def _label_axes(axes: Any, frames: Frames) -> None:
+def _label_axes(axes: Any, frames: DrawnFrames) -> None:
     for name, axis in zip(frames.axes, (axes.xaxis, axes.yaxis), strict=False):
         if frames.in_degrees and name != "z":
             axis.set_major_formatter(_degrees(*("EW" if name == "x" else "NS")))
@@ -37,7 +37,7 @@ def _label_axes(axes: Any, frames: Frames) -> None:
             axis.set_label_text(name)
 
 
-def _mark_places(axes: Any, frames: Frames, field: str) -> None:
+def _mark_places(axes: Any, frames: DrawnFrames, field: str) -> None:
     """On a curve they stand along the top."""
     to_axes = axes.transScale + axes.transLimits
 
@@ -80,14 +80,16 @@ def _freest_corner(place: Array, taken: list[Array]) -> tuple[int, int]:
     return corner
 
 
-def draw_curve(axes: Any, frames: Frames, field: str, frame: int, colour: Any = "C0") -> Update:
+def draw_curve(
+    axes: Any, frames: DrawnFrames, field: str, frame: int, colour: Any = "C0"
+) -> Update:
     """Returns a function that replaces its values."""
     (line,) = frames.axes.values()
     values = frames.values(field, frame)
     return axes.plot(line, values, color=colour, label=frames.label(frame))[0].set_ydata
 
 
-def dress_curves(axes: Any, frames: Frames, field: str) -> None:
+def dress_curves(axes: Any, frames: DrawnFrames, field: str) -> None:
     (line,) = frames.axes.values()
     left, right = frames.extent()
     edges = np.linspace(left, right, len(line) + 1)
@@ -99,7 +101,7 @@ def dress_curves(axes: Any, frames: Frames, field: str) -> None:
     _mark_places(axes, frames, field)
 
 
-def _draw_land(axes: Any, frames: Frames) -> None:
+def _draw_land(axes: Any, frames: DrawnFrames) -> None:
     """The shore runs halfway between fluid and solid nodes, where the closed faces are."""
     ends = np.reshape(frames.extent(), (2, 2))
     x, y = (np.r_[a, line, b] for line, (a, b) in zip(frames.axes.values(), ends, strict=True))
@@ -110,7 +112,7 @@ def _draw_land(axes: Any, frames: Frames) -> None:
 
 
 def draw_plane(
-    axes: Any, frames: Frames, field: str, frame: int, scale: Scale, ends: tuple[float, float]
+    axes: Any, frames: DrawnFrames, field: str, frame: int, scale: Scale, ends: tuple[float, float]
 ) -> Update:
     """Returns a function that replaces its values."""
     nearest: Any = ...

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.columns import TIME, Column
+from hoc_petsc.output.columns import TIME, HistoryColumn
 from hoc_petsc.output.drawing import new_figure
 from hoc_petsc.output.pictures.scales import Scale
 from hoc_petsc.output.pictures.time_axis import label_time_axis
@@ -35,7 +35,7 @@ def draw_probes(axes: Any, stored: Stored, field: str, scale: Scale, *, beside: 
     """Each has the colour of its mark on the map, and a dot at its peak."""
     series = {name: variable[:] for name, variable in stored.entries(field, "probe").items()}
     for number, (name, values) in enumerate(series.items()):
-        times = stored.columns[Column(field, "probe_time", name)][:]
+        times = stored.columns[HistoryColumn(field, "probe_time", name)][:]
         axes.plot(times, values, color=f"C{number}", gid=name)
         if not np.isnan(values).all() and np.nanmax(values) > np.nanmin(values):
             peak = np.nanargmax(values)
@@ -64,7 +64,7 @@ def _budget(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
         for number, (name, values) in enumerate(gains.items()):
             if np.nanmax(np.abs(values), initial=0) > 1e-12 * size:
                 axes.plot(times, values, color=f"C{number}", linewidth=2, gid=name)
-        mass = stored.columns[Column(field, "mass")][:]
+        mass = stored.columns[HistoryColumn(field, "mass")][:]
         axes.plot(times, mass, "k--", linewidth=1.5, gid="their sum: the mass")
         _dress(axes, stored, f"mass of {field} gained")
     return figure
@@ -76,7 +76,7 @@ def _history(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
     grid = figure.subplots(len(fields), len(groups), squeeze=False)
     for field, panels in zip(fields, grid, strict=True):
         for axes, kinds in zip(panels, groups, strict=True):
-            for column in (Column(field, kind) for kind in kinds):
+            for column in (HistoryColumn(field, kind) for kind in kinds):
                 axes.plot(stored.columns[TIME][:], stored.columns[column][:], gid=column.usual_name)
             _dress(axes, stored, beside=False)
     return figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hoc_petsc.engines.linear import Weights, offset_along
+from hoc_petsc.engines.linear import MatrixWeights, offset_along
 from hoc_petsc.engines.loops import arrays_of
 from hoc_petsc.kernels.expressions import ZERO, Expression, where
 from hoc_petsc.scheme.unsplit.cells import Cells
@@ -10,7 +10,7 @@ from hoc_petsc.scheme.unsplit.cells import Cells
 
 def laplacian(
     cells: Cells, conductances: Sequence[Expression], own: Expression = ZERO, shift: float = 0.0
-) -> Weights:
+) -> MatrixWeights:
     """The mass that leaves each free node, plus `own` times its value. It is symmetric.
 
     Other nodes, and all beyond a side, count as 0. The diagonal grows by the part `shift`.
