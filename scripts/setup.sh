@@ -3,7 +3,8 @@
 # is missing.
 #
 # It prefers what the machine has: a petsc4py that $PYTHON imports, then a PETSc at $PETSC_DIR,
-# then an MPI whose mpicc is on PATH (or is $MPICC). The rest is downloaded or built.
+# then an MPI whose mpicc is on PATH (or is $MPICC). With none of them it takes conda-forge's
+# PETSc and MPICH if there is a conda, mamba or micromamba. The rest is downloaded or built.
 #
 #   --serial   stop before PETSc and MPI, when the embedded engine can run
 #   --check    change nothing, and succeed only if the set-up is complete
@@ -19,7 +20,7 @@ stamp=$venv/setup-finished
 # While this file exists, a package may be half installed.
 unsound=$venv/setup-installing
 log=$venv/setup.log
-recipe=$(cat pyproject.toml scripts/setup.sh <(pwd) | cksum)
+recipe=$(cat pyproject.toml environment.yml scripts/setup.sh <(pwd) | cksum)
 
 exec 3>&2 # For messages, even while a command's errors go to the log.
 say() { echo "setup: $*" >&3; }
@@ -168,7 +169,8 @@ use_site_mpi() {
 }
 
 use_site_petsc4py() {
-    local link
+    local link prefix
+    touch "$unsound"
     link=$("$venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/site-petsc.pth
     "$python" - >"$link" <<'PYTHON'
 from pathlib import Path
@@ -178,11 +180,19 @@ for module in mpi4py, petsc4py:
 PYTHON
     if ! imports "$venv/bin/python" mpi4py.MPI; then
         say "the mpi4py that $python imports finds its MPI only in its own environment"
-        rm "$link"
+        rm "$link" "$unsound"
         return 1
     fi
     say "using the petsc4py and mpi4py that $python imports"
+    # A conda environment's launcher is on PATH only while that environment is active.
+    prefix=$("$python" -c 'import sys; print(sys.prefix)')
+    if [[ -d $prefix/conda-meta && -x $prefix/bin/mpiexec ]]; then
+        rm -f "$venv/bin/mpiexec"
+        printf '#!/usr/bin/env bash\nexec %q "$@"\n' "$prefix/bin/mpiexec" >"$venv/bin/mpiexec"
+        chmod +x "$venv/bin/mpiexec"
+    fi
     "$python" -c 'import numpy, sys; sys.exit(numpy.__version__.startswith("1."))' || limit_numpy
+    rm "$unsound"
 }
 
 use_site_petsc() {
@@ -261,16 +271,50 @@ build_petsc() {
     rm "$unsound"
 }
 
+# Prints the program to install PETSc with, unless the machine or the user has chosen otherwise.
+chosen_conda() {
+    [[ -z ${PYTHON:-}${MPICC:-}${PETSC_DIR:-}${PETSC_CONFIGURE_OPTIONS:-} ]] || return 1
+    [[ -f $unsound ]] || ! imports "$venv/bin/python" "petsc4py.PETSc, mpi4py.MPI" || return 1
+    ! imports "$python" "petsc4py.PETSc, mpi4py.MPI" || return 1
+    ! { has mpicc && compiles_mpi mpicc; } || return 1
+    command -v micromamba || command -v mamba || command -v conda
+}
+
+# Its Python then makes the environment: another might load libraries that clash with conda-forge's.
+use_conda() {
+    local prefix=$venv/conda specifications=() line
+    if [[ ! -f $prefix/setup-finished ]]; then
+        say "installing conda-forge's PETSc and MPICH with $1 (about a minute)"
+        while read -r line; do specifications+=("$line"); done \
+            < <(sed -n '/^dependencies:/,$ s/^  - //p' environment.yml)
+        rm -rf "$prefix"
+        if ! "$1" create --yes --prefix "$prefix" --override-channels --channel conda-forge \
+            "${specifications[@]}" </dev/null >>"$log" 2>&1 ||
+            ! "$prefix/bin/python" -c "import petsc4py.PETSc, mpi4py.MPI" >>"$log" 2>&1; then
+            say "that failed (see $log), so PETSc is built instead"
+            rm -rf "$prefix"
+            return
+        fi
+        touch "$prefix/setup-finished"
+    fi
+    python=$prefix/bin/python
+    [[ $venv/bin/python -ef $python ]] || touch "$unsound"
+}
+
+[[ -f $venv/pyvenv.cfg || -f $log || -z ${HOC_PETSC_VENV:-} || -z $(ls -A "$venv" 2>/dev/null) ]] ||
+    fail "$venv holds something other than a Python environment"
+mkdir -p "$venv"
+touch "$log"
+if [[ $mode != --serial ]] && conda=$(chosen_conda); then use_conda "$conda"; fi
+
 has "$python" || install_system python3 python3-venv
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "Python 3.11 or later is needed; name one with PYTHON=..."
 imports "$python" ensurepip || install_system python3-venv
 # venv writes `activate` last.
 if [[ -f $unsound || ! -f $venv/bin/activate ]] || ! "$venv/bin/pip" --version &>/dev/null; then
-    [[ -f $venv/pyvenv.cfg || -z ${HOC_PETSC_VENV:-} || -z $(ls -A "$venv" 2>/dev/null) ]] ||
-        fail "$venv holds something other than a Python environment"
     say "making ${venv#"$PWD/"}"
-    rm -rf "${venv:?}"/{bin,etc,include,lib,lib64,share,setup-*} # Its built wheels stay.
+    rm -rf "${venv:?}"/{bin,etc,include,lib,lib64,share,setup-*} # Its wheels and conda stay.
     "$python" -m venv "$venv"
 fi
 

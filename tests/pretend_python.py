@@ -1,7 +1,7 @@
-"""Stands in for Python and pip in the tests of the set-up script, and notes what it is asked.
+"""Stands in for Python, pip and conda in the tests of the set-up, and notes what it is asked.
 
 A build is an empty wheel, and an installation a file in the environment. The step named by
-STALL_AT never ends, so that a test can interrupt it.
+STALL_AT never ends, so that a test can interrupt it, and that named by FAIL_AT fails.
 """
 
 import os
@@ -22,15 +22,29 @@ def step(name):
     if name == os.environ.get("STALL_AT"):
         print("   CC arch/obj/first.o\n   CC arch/obj/second.o", flush=True)
         time.sleep(60)
+    if name == os.environ.get("FAIL_AT"):
+        sys.exit(1)
 
 
 def make_environment(folder):
     (folder / "bin").mkdir(parents=True)
     (folder / "lib").mkdir()
     for name in "python", "pip":
-        shutil.copy(program, folder / "bin" / name)
+        (folder / "bin" / name).symlink_to(Path(program).resolve())
     step("venv")
     (folder / "bin" / "activate").write_text(f"PATH='{folder}/bin':$PATH\n")
+
+
+def make_conda_environment(folder):
+    for name in "bin", "lib/petsc4py", "conda-meta":
+        (folder / name).mkdir(parents=True)
+    shutil.copy(program, folder / "bin" / "python")
+    step("conda")
+    launcher = folder / "bin" / "mpiexec"
+    launcher.write_text(
+        '#!/bin/sh\n[ "$3" = python ] && shift 2 && exec "$@"\necho "from conda: $*"\n'
+    )
+    launcher.chmod(0o755)
 
 
 def install(requirement):
@@ -44,6 +58,12 @@ def install(requirement):
 match arguments:
     case ["-m", "venv", folder]:
         make_environment(Path(folder))
+    case ["create", "--yes", "--prefix", folder, *_]:
+        make_conda_environment(Path(folder))
+    case ["-c", code] if "getsitepackages" in code:
+        print(home / "lib")
+    case ["-c", code] if "sys.prefix" in code:
+        print(home)
     case ["-m", "pip", "install", *words]:
         for word in words:
             if not word.startswith("-"):
@@ -54,7 +74,7 @@ match arguments:
         folder.mkdir()
         (folder / f"{name}-1-py3-none-any.whl").touch()
     case ["-c", code] if "petsc4py.PETSc" in code:
-        sys.exit(not (home / "lib/petsc4py").exists())
+        sys.exit(not any((home / "lib" / name).exists() for name in ("petsc4py", "site-petsc.pth")))
     case ["-c", code] if "sysconfig" in code:
         print(sysconfig.get_path("include"))
     case ["-c", code] if "COMM_WORLD" in code:

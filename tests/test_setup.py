@@ -29,7 +29,8 @@ STAND_INS = {
 class Clone:
     def __init__(self, folder):
         shutil.copytree(ROOT / "scripts", "scripts")
-        shutil.copy(ROOT / "pyproject.toml", ".")
+        for name in "pyproject.toml", "environment.yml":
+            shutil.copy(ROOT / name, ".")
         Path("programs").mkdir()
         for name, text in STAND_INS.items():
             Path("programs", name).write_text(f"#!/bin/sh\n{text}\n")
@@ -42,6 +43,7 @@ class Clone:
             "HOC_PETSC_CACHE": str(folder / "cache"),
             "NO_HEADERS": "yes",
         } | dict.fromkeys(("PYTHON", "MPICC", "PETSC_DIR", "PETSC_ARCH", "HOC_PETSC_VENV"), "")
+        self.environment["PETSC_CONFIGURE_OPTIONS"] = ""
 
     def run(self, *command, status=0, **variables):
         self._steps.write_text("")
@@ -53,6 +55,9 @@ class Clone:
 
     def builds(self):
         return [name.split()[1] for name in self.steps() if name.startswith("build")]
+
+    def conda(self, name):
+        shutil.copy("programs/python3", f"programs/{name}")
 
     def site_petsc(self, minor):
         Path("site/include").mkdir(parents=True)
@@ -130,6 +135,37 @@ def test_an_older_petsc_gets_the_tools_of_its_time(minor, tools, numpy, clone):
     assert "--no-cache-dir" in steps["build mpi4py"] and "--no-binary" in steps["build mpi4py"]
     assert steps["install cython"].endswith(tools) and steps["install ."].endswith(numpy)
     assert steps["build petsc4py"].endswith(f"petsc4py==3.{minor}.*")
+
+
+@pytest.mark.parametrize("name", ["conda", "mamba", "micromamba"])
+def test_conda_spares_the_build_and_gives_a_launcher(name, clone):
+    clone.conda(name)
+    clone.run("scripts/demo.sh")
+    assert clone.builds() == [] and "run on PETSc" in clone.steps()
+    words = "--override-channels --channel conda-forge python=3.11 petsc=*=real_* petsc4py mpi4py"
+    assert words in clone.steps()["conda"]
+    assert Path(".venv/bin/python").samefile(".venv/conda/bin/python")
+    launched = clone.run("bash", "-c", "source .venv/bin/activate; mpiexec -n 2 'a b'").stdout
+    assert launched == "from conda: -n 2 a b\n"
+
+
+@pytest.mark.parametrize("step", ["conda", "install ."])
+def test_an_interrupted_set_up_goes_on_with_conda(step, clone):
+    clone.conda("conda")
+    with started("scripts/setup.sh", environment=clone.environment | {"STALL_AT": step}):
+        wait_until(lambda: step in clone.steps(), 60)
+    clone.run("scripts/setup.sh")
+    assert clone.builds() == [] and ("conda" in clone.steps()) == (step == "conda")
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [{"FAIL_AT": "conda"}, {"NO_HEADERS": ""}, {"PETSC_CONFIGURE_OPTIONS": "--with-debugging"}],
+)
+def test_petsc_is_built_if_conda_fails_or_the_site_has_other_wishes(variables, clone):
+    clone.conda("conda")
+    clone.run("scripts/setup.sh", **variables)
+    assert "petsc" in clone.builds() and not Path(".venv/conda").exists()
 
 
 def test_an_mpicc_without_headers_is_passed_over(clone):
