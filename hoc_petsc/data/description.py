@@ -9,11 +9,10 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.data.cf.axes import is_air_pressure
-from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.dimensions import Dimension, data_variables, dimensions_of, mesh_in
 from hoc_petsc.data.cf.selection import listed
 from hoc_petsc.data.cf.variables import Dataset, as_decimals
-from hoc_petsc.data.layouts import Layout, layout_of
+from hoc_petsc.data.layouts import VariableLayout, layout_of
 from hoc_petsc.data.request import Request
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
@@ -23,7 +22,7 @@ _FRAMES_SAMPLED = 12
 
 
 @dataclass
-class Values:
+class Statistics:
     """Of the frames that were read, after conversion. `valid` is where all of them have data."""
 
     frames: int
@@ -34,7 +33,7 @@ class Values:
 
 
 @dataclass
-class Found:
+class FileVariable:
     """One variable, in all the files that have it. Without a `series`, `trouble` says why."""
 
     name: str
@@ -45,7 +44,7 @@ class Found:
     is_bare: bool
     series: Series | None = None
     trouble: str = ""
-    _values: dict[bool, Values] = field(default_factory=dict)
+    _values: dict[bool, Statistics] = field(default_factory=dict)
 
     def open(self, axes: Sequence[str] = AXIS_NAMES) -> None:
         """Along those axes and time. On any other dimension it takes the surface, or near 0."""
@@ -65,7 +64,7 @@ class Found:
         variable = None if self.is_bare else self.name
         request = Request(tuple(self.paths), str(self.paths[0]), False, variable, select, index)
 
-        def lay_out(dataset: Dataset) -> Layout:
+        def lay_out(dataset: Dataset) -> VariableLayout:
             return layout_of(dataset, dataset[self.name], request, space, False)
 
         self.series, self.trouble, self._values = None, "", {}
@@ -77,15 +76,15 @@ class Found:
             except InputError as error:
                 self.trouble = self.trouble or str(error)
 
-    def values(self, *, every_frame: bool = False) -> Values:
+    def values(self, *, every_frame: bool = False) -> Statistics:
         series = self.series
         assert series is not None
-        every_frame = every_frame or len(series) <= _FRAMES_SAMPLED or not series.lines
+        every_frame = every_frame or len(series) <= _FRAMES_SAMPLED or not series.axes
         if every_frame not in self._values:
             count = len(series) if every_frame else _FRAMES_SAMPLED
             frames = np.linspace(0, len(series) - 1, count).round().astype(int).tolist()
-            indices = tuple(np.sort(line.stored) for line in series.lines.values())
-            found = Values(count, np.ones([len(each) for each in indices], bool))
+            indices = tuple(np.sort(line.stored) for line in series.axes.values())
+            found = Statistics(count, np.ones([len(each) for each in indices], bool))
             with series.held_open():
                 blocks = (series.read(frame, indices, keep=False) for frame in frames)
                 for block in blocks if indices else [series.log()]:
@@ -98,8 +97,8 @@ class Found:
         return self._values[every_frame]
 
 
-def variables_in(paths: Sequence[Path]) -> list[Found]:
-    found: dict[str, Found] = {}
+def variables_in(paths: Sequence[Path]) -> list[FileVariable]:
+    found: dict[str, FileVariable] = {}
     for path in paths:
         with reading(path), opened(path, Request((path,), str(path), True)) as dataset:
             if mesh := mesh_in(dataset):
@@ -116,14 +115,14 @@ def variables_in(paths: Sequence[Path]) -> list[Found]:
                 if key not in found:
                     dimensions = dimensions_of(dataset, variable, {}, False)
                     words = variable.text("standard_name"), variable.text("long_name")
-                    found[key] = Found(name, [], dimensions, *words, bare)
+                    found[key] = FileVariable(name, [], dimensions, *words, bare)
                 found[key].paths.append(path)
     for each in found.values():
         each.open()
     return list(found.values())
 
 
-def described(found: Found) -> Iterator[str]:
+def described(found: FileVariable) -> Iterator[str]:
     words = found.long_name or found.standard_name
     files = found.paths[0].name if len(found.paths) == 1 else f"{len(found.paths)} files"
     yield f"{found.name}{f' ({words})' * bool(words)}, in {files}"
@@ -132,21 +131,20 @@ def described(found: Found) -> Iterator[str]:
         yield f"  cannot be read{' as one series' * bool(series)}: {found.trouble}"
     if series is None:
         return
-    for axis, line in reversed(series.lines.items()):
+    for axis, line in reversed(series.axes.items()):
         span = "without coordinates"
         if line.positions is not None:
             lower, upper = line.positions[[0, -1]] / line.factor
             span = f"from {lower:.8g} to {upper:.8g} {line.units}".strip()
         yield f"  {axis}       {line.name}: {len(line.stored)} points {span}"
-    if clock := series.clock:
-        first, last = (time_label(clock.origin, each) for each in clock.seconds[[0, -1]].tolist())
-        calendar = clock.origin.calendar if clock.origin else "standard"
+    if time_axis := series.time_axis:
+        first, last, calendar = time_axis.label(0), time_axis.label(-1), time_axis.model_calendar
         span = f"{len(series)} frames from {first} to {last}" if len(series) > 1 else first
-        yield f"  t       {span}{f', {calendar} calendar' * (calendar != 'standard')}"
+        yield f"  t       {span}{f', {calendar} calendar' * bool(calendar)}"
     elif len(series) > 1:
         yield f"  t       {len(series)} frames without times"
     for each in found.dimensions:
-        if each.size > 1 and each.axis not in (*series.lines, "t") and series.layout.choices:
+        if each.size > 1 and each.axis not in (*series.axes, "t") and series.layout.choices:
             levels = "" if each.values is None else f" ({listed(each.values.tolist())})"
             yield f"  other   {each.name}: {each.size} values{levels}"
     try:

@@ -7,31 +7,32 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf.axes import axis_by_name, axis_of
-from hoc_petsc.data.cf.coordinates import Line, line_of
+from hoc_petsc.data.cf.coordinates import DataAxis, data_axis_of
 from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate
 from hoc_petsc.data.cf.selection import indexed, listed, selected
-from hoc_petsc.data.cf.times import Clock, clock_of
+from hoc_petsc.data.cf.times import TimeAxis, time_axis_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals, find
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.units import check_coordinate_units, measure_of, value_factor
 
 
-class Layout(NamedTuple):
+class VariableLayout(NamedTuple):
     """`places` has, for each dimension, its axis or the position that is taken on it.
 
-    `lines` are in the order z, y, x. `time` names the coordinate that gave the `clock`.
+    `axes` are in the order z, y, x. `time` names the coordinate that gave the `time_axis`.
     """
 
     variable: str
     places: tuple[int | str, ...]
     shape: tuple[int, ...]
-    lines: dict[str, Line]
-    clock: Clock | None = None
+    axes: dict[str, DataAxis]
+    time_axis: TimeAxis | None = None
     time: str = ""
     units: str = ""
     factor: float = 1.0
     choices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def frames(self) -> int:
@@ -56,7 +57,7 @@ def layout_of(
     space: Sequence[str],
     lonlat: bool,
     nodes: tuple[int, ...] = (),
-) -> Layout:
+) -> VariableLayout:
     """`nodes` is the run's shape, if that is known yet."""
     if not variable.is_numeric:
         raise InputError(f"the data must be real numbers, not {variable.dtype}")
@@ -84,16 +85,21 @@ def layout_of(
     if not any(each.axis == "t" for each in dimensions):
         time = _single_time(dataset, variable, request)
     units = variable.units if request.units is None else request.units
-    clock = clock_of(time, request.dates) if time else None
-    if time and clock and request.time != "last" and len(clock.seconds) * len(request.stores) > 1:
-        is_dated = bool(clock.origin or clock.times_of_day)
+    time_axis = time_axis_of(time, request.dates) if time else None
+    if (
+        time
+        and time_axis
+        and request.time != "last"
+        and len(time_axis.seconds) * len(request.stores) > 1
+    ):
+        is_dated = bool(time_axis.origin or time_axis.times_of_day)
         check_coordinate_units(time.name, "" if is_dated else time.units, "t")
-    return Layout(
+    return VariableLayout(
         variable.name,
         tuple(index[name] for name in variable.dimensions),
         variable.shape,
         lines,
-        clock,
+        time_axis,
         time.name if time else "",
         units,
         value_factor(units, in_seconds=False),
@@ -172,7 +178,7 @@ def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) 
     )
 
 
-def _line(dimension: Dimension, lonlat: bool) -> Line:
+def _line(dimension: Dimension, lonlat: bool) -> DataAxis:
     if dimension.curved:
         raise InputError(
             f"its grid is curvilinear or unstructured: {dimension.curved}. Regrid it "
@@ -180,13 +186,13 @@ def _line(dimension: Dimension, lonlat: bool) -> Line:
         )
     coordinate, axis = dimension.coordinate, dimension.axis
     if coordinate is None or dimension.values is None or axis is None:
-        return Line(dimension.name, np.arange(dimension.size))
+        return DataAxis(dimension.name, np.arange(dimension.size))
     check_coordinate_units(coordinate.name, coordinate.units, axis)
     if lonlat and axis != "z" and measure_of(coordinate.units).kind == "length":
         raise InputError(
             f"{coordinate.name} is in {coordinate.units}, but domain.coordinates is 'lonlat'"
         )
-    return line_of(coordinate, dimension.values, axis, lonlat)
+    return data_axis_of(coordinate, dimension.values, axis, lonlat)
 
 
 def _single_time(dataset: Dataset, variable: Variable, request: Request) -> Variable | None:

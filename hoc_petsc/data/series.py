@@ -13,9 +13,9 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.packing import Limit
-from hoc_petsc.data.cf.times import Clock
+from hoc_petsc.data.cf.times import TimeAxis
 from hoc_petsc.data.cf.variables import Dataset, Variable
-from hoc_petsc.data.layouts import Layout
+from hoc_petsc.data.layouts import VariableLayout
 from hoc_petsc.data.request import Request, name_of
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.formats import format_of, opened, reading
@@ -68,7 +68,7 @@ def _runs(indices: Array) -> list[tuple[slice, slice]]:
 
 class _File(NamedTuple):
     store: Any
-    layout: Layout
+    layout: VariableLayout
     # The time coordinate's first value as it is stored, by which a replaced file is known.
     stamp: str
 
@@ -77,30 +77,33 @@ class Series:
     """No file stays open between reads. Frames are numbered in the order of their times."""
 
     def __init__(
-        self, request: Request, lay_out: Callable[[Dataset], Layout], nodes: tuple[int, ...] = ()
+        self,
+        request: Request,
+        lay_out: Callable[[Dataset], VariableLayout],
+        nodes: tuple[int, ...] = (),
     ):
         self.request = request
         self._nodes = nodes
         self._files: list[_File] = []
-        clocks = []
+        time_axes = []
         for store in request.stores:
             with reading(store), opened(store, request, nodes) as dataset:
                 layout = lay_out(dataset)
                 if not self._files:
                     self.layout = layout
                 self._check_alike(layout)
-                clocks.append(layout.clock)
-                slim = layout._replace(lines=self.layout.lines, clock=None)
+                time_axes.append(layout.time_axis)
+                slim = layout._replace(axes=self.layout.axes, time_axis=None)
                 self._files.append(_File(store, slim, _stamp(dataset, layout)))
-        self.lines = self.layout.lines
-        self.clock: Clock | None = None
+        self.axes = self.layout.axes
+        self.time_axis: TimeAxis | None = None
         counts = [file.layout.frames for file in self._files]
         # The file of each frame, and its position there.
         self._places = np.array([(n, at) for n, count in enumerate(counts) for at in range(count)])
         # Other places that claim the time of a frame.
         self._repeats: dict[int, list[Array]] = {}
-        if clocks[0]:
-            self._join([clock for clock in clocks if clock])
+        if time_axes[0]:
+            self._join([time_axis for time_axis in time_axes if time_axis])
         self._stack = ExitStack()
         self._open: tuple[int, Variable] | None = None
         self._holding = False
@@ -128,29 +131,29 @@ class Series:
     def file_of(self, frame: int) -> str:
         return name_of(self._files[self._places[frame][0]].store)
 
-    def _check_alike(self, layout: Layout) -> None:
+    def _check_alike(self, layout: VariableLayout) -> None:
         if not layout.frames:
             raise InputError("it has no frames")
         if len(self.request.stores) == 1:
             return
         first, name = self.layout, name_of(self.request.stores[0])
-        if layout.clock is None or first.clock is None:
+        if layout.time_axis is None or first.time_axis is None:
             raise InputError("it has no times by which to join it to the other files: see 'axes'")
-        if (layout.clock.origin is None) != (first.clock.origin is None):
+        if (layout.time_axis.origin is None) != (first.time_axis.origin is None):
             raise InputError(f"only one of it and {name} has dates")
-        same_axes = layout.lines.keys() == first.lines.keys()
-        if not same_axes or not all(first.lines[a].is_like(b) for a, b in layout.lines.items()):
+        same_axes = layout.axes.keys() == first.axes.keys()
+        if not same_axes or not all(first.axes[a].is_like(b) for a, b in layout.axes.items()):
             raise InputError(f"its grid is not that of {name}")
         kinds = {measure_of(each.units).kind for each in (layout, first)}
         if layout.units != first.units and kinds not in ({"length"}, {"speed"}):
             raise InputError(f"its units are '{layout.units}', but in {name} '{first.units}'")
 
-    def _join(self, clocks: Sequence[Clock]) -> None:
-        origin = clocks[0].origin
+    def _join(self, time_axes: Sequence[TimeAxis]) -> None:
+        origin = time_axes[0].origin
         parts = []
-        for file, clock in zip(self._files, clocks, strict=True):
+        for file, time_axis in zip(self._files, time_axes, strict=True):
             with reading(file.store):
-                parts.append(clock.since(origin) if origin else clock.seconds)
+                parts.append(time_axis.since(origin) if origin else time_axis.seconds)
                 steps = np.diff(parts[-1])
                 if (steps < 0).any() and (steps > 0).any():
                     pair = parts[-1][(steps < 0).argmax() :][:2].tolist()
@@ -163,7 +166,7 @@ class Series:
         for at in np.flatnonzero(~new):
             self._repeats.setdefault(int(new[:at].sum()) - 1, []).append(places[at])
         self._places = places[new]
-        self.clock = clocks[0]._replace(seconds=seconds[new])
+        self.time_axis = time_axes[0]._replace(seconds=seconds[new])
 
     @contextmanager
     def held_open(self) -> Iterator[None]:
@@ -203,15 +206,15 @@ class Series:
 
     def _read(self, number: int, position: int | slice, indices: Indices) -> Array:
         store, layout, _ = self._files[number]
-        kept = [axis for axis in layout.places if axis in self.lines]
-        order = [kept.index(axis) for axis in self.lines]
+        kept = [axis for axis in layout.places if axis in self.axes]
+        order = [kept.index(axis) for axis in self.axes]
         parts = []
         try:
             with reading(store):
                 variable = self._variable(number)
                 for runs in product(*map(_runs, indices)):
                     where: dict[Any, Any] = {
-                        a: run[1] for a, run in zip(self.lines, runs, strict=True)
+                        a: run[1] for a, run in zip(self.axes, runs, strict=True)
                     }
                     where["t"] = position
                     part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
@@ -272,11 +275,11 @@ class Series:
 
     def _check_repeat(self, frame: int, other: int, values: Array, repeated: Array) -> None:
         if not np.allclose(values, repeated, rtol=1e-6, atol=0, equal_nan=True):
-            assert self.clock is not None
+            assert self.time_axis is not None
             files = dict.fromkeys([self.file_of(frame), name_of(self._files[other].store)])
             raise InputError(
                 f"{' and '.join(files)}: the time "
-                f"{time_label(self.clock.origin, self.clock.seconds[frame])} is repeated with "
+                f"{self.time_axis.label(frame)} is repeated with "
                 f"different values of {self.layout.variable}"
             )
 
@@ -300,7 +303,7 @@ class Series:
         # With a margin, one pass over the frames serves the ghosts and the corners too.
         wider = tuple(
             np.unique(np.add.outer(each, range(-_MARGIN, _MARGIN + 1)).clip(0, line.stored.max()))
-            for each, line in zip(indices, self.lines.values(), strict=True)
+            for each, line in zip(indices, self.axes.values(), strict=True)
         )
         valid = np.ones([len(each) for each in wider], bool)
         with self.held_open():
@@ -311,10 +314,10 @@ class Series:
 
     def ends_alike(self) -> bool:
         """Whether the last frame is the first again, on a few rows that every rank reads."""
-        if not self.lines:
+        if not self.axes:
             ends = self.log()[[0, -1]]
             return bool(abs(ends[1] - ends[0]) <= 1e-6 * np.nanmax(np.abs(self.log())))
-        across, *along = (np.sort(line.stored) for line in self.lines.values())
+        across, *along = (np.sort(line.stored) for line in self.axes.values())
         rows = (
             np.unique(across[np.linspace(0, len(across) - 1, 7).astype(int)]) if along else across
         )
@@ -326,6 +329,6 @@ class Series:
         return bool(np.allclose(first, last, rtol=0, atol=1e-6 * scale, equal_nan=True))
 
 
-def _stamp(dataset: Dataset, layout: Layout) -> str:
+def _stamp(dataset: Dataset, layout: VariableLayout) -> str:
     time = dataset.get(layout.time)
     return f"{time.read((0,) * len(time.shape))} {time.units}" if time else ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.formulas.tree import Node, function, in_order
+from hoc_petsc.formulas.tree import Tree, function, in_order
 
 
 def _where(mask: Array, condition: Array, chosen: Array, otherwise: Array, out: Array) -> None:
@@ -23,7 +23,7 @@ class Program:
     inputs that it uses, so sin(x) costs one line of the grid and cos(t) one number.
     """
 
-    def __init__(self, root: Node, fixed: Mapping[str, Array], changing: Mapping[str, Array]):
+    def __init__(self, root: Tree, fixed: Mapping[str, Array], changing: Mapping[str, Array]):
         nodes = in_order(root)
         readers = Counter(argument.digest for node in nodes for argument in node.arguments)
         values = {f"${name}": array for name, array in {**fixed, **changing}.items()}
@@ -31,10 +31,10 @@ class Program:
         self._instructions: list[tuple[Any, tuple[Array, ...]]] = []
         self._reads: list[tuple[Callable[[], Array], Array]] = []
 
-        def changes(node: Node) -> bool:
+        def changes(node: Tree) -> bool:
             return bool(node.arguments) and not node.variables.isdisjoint(changing)
 
-        def release(node: Node) -> None:
+        def release(node: Tree) -> None:
             for argument in node.arguments:
                 readers[argument.digest] -= 1
                 if not readers[argument.digest]:

@@ -11,7 +11,7 @@ from functools import reduce
 from typing import NoReturn
 
 from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.formulas.tree import Node, function, number, operate, variable
+from hoc_petsc.formulas.tree import Tree, function, number, operate, variable
 
 MAXIMUM_LENGTH = 10_000
 MAXIMUM_NESTING = 50
@@ -54,7 +54,7 @@ _TOKEN = re.compile(
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
 
 
-def parse(text: str, names: Collection[str], resolve: Callable[[str], Node] = variable) -> Node:
+def parse(text: str, names: Collection[str], resolve: Callable[[str], Tree] = variable) -> Tree:
     """Parse a formula that may use `names`, each of which stands for `resolve(name)`."""
     if len(text) > MAXIMUM_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAXIMUM_LENGTH}")
@@ -69,14 +69,14 @@ def names_in(text: str) -> set[str]:
 class _Parser:
     """Precedence climbing, with Python's precedences."""
 
-    def __init__(self, text: str, names: Collection[str], resolve: Callable[[str], Node]):
+    def __init__(self, text: str, names: Collection[str], resolve: Callable[[str], Tree]):
         self.tokens = list(_TOKEN.finditer(text))
         self.names = names
         self.resolve = resolve
         self.position = 0
         self.nesting = 0
 
-    def formula(self) -> Node:
+    def formula(self) -> Tree:
         if not self.tokens:
             raise InputError("the formula is empty")
         node = self.expression(0)
@@ -115,7 +115,7 @@ class _Parser:
         place = f"unexpected {token[0]!r} at character {token.start() + 1} of the formula"
         raise InputError(f"{place}: {hint}" if hint else place)
 
-    def expression(self, weakest: int) -> Node:
+    def expression(self, weakest: int) -> Tree:
         self.nesting += 1
         if self.nesting > MAXIMUM_NESTING:
             raise InputError(f"the formula is nested more than {MAXIMUM_NESTING} levels deep")
@@ -133,7 +133,7 @@ class _Parser:
         self.nesting -= 1
         return left
 
-    def operand(self) -> Node:
+    def operand(self) -> Tree:
         if self.accept("not"):
             return operate("logical_not", self.expression(_COMPARISON))
         if self.accept("-"):
@@ -152,7 +152,7 @@ class _Parser:
             return number(float(token[0]))
         return self.call(token[0]) if self.accept("(") else self.name(token[0])
 
-    def name(self, name: str) -> Node:
+    def name(self, name: str) -> Tree:
         if name in self.names:
             return self.resolve(name)
         if name in CONSTANTS:
@@ -163,13 +163,13 @@ class _Parser:
             raise InputError(f"formulas have no modules or attributes: leave out '{name}.'")
         raise InputError(f"unknown name '{name}'; {suggest(name, [*self.names, *CONSTANTS])}")
 
-    def call(self, name: str) -> Node:
+    def call(self, name: str) -> Tree:
         if name == "valid":
             argument = self.expression(0)
             self.close_bracket()
             if not hasattr(argument.data, "validity"):
                 raise InputError("valid() takes the name of a parameter that is read from a file")
-            node: Node = argument.data.validity()
+            node: Tree = argument.data.validity()
             return node
         if name not in FUNCTIONS:
             hint = (

@@ -14,7 +14,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunError, suggest
 from hoc_petsc.formulas.evaluation import Program
-from hoc_petsc.formulas.tree import Node, data_in, is_linear_between_frames, number
+from hoc_petsc.formulas.tree import Tree, data_in, is_linear_between_frames, number
 
 Inputs = Mapping[str, Array]
 
@@ -56,9 +56,13 @@ class Quantity(ABC):
         return self.constant == 0
 
     @property
+    def data(self) -> list[Any]:
+        """The files and arrays that it holds, as data/sampling offers them."""
+        return []
+
+    @property
     def has_data(self) -> bool:
-        """Whether it holds a file or an array."""
-        return False
+        return bool(self.data)
 
     @property
     def linear_between_frames(self) -> bool:
@@ -76,7 +80,7 @@ class Quantity(ABC):
 
 
 class Formula(Quantity):
-    def __init__(self, label: str, node: Node):
+    def __init__(self, label: str, node: Tree):
         self.label = label
         self.node = node
         self.variables = node.variables
@@ -90,24 +94,20 @@ class Formula(Quantity):
         return self.node.value
 
     @functools.cached_property
-    def _data(self) -> list[Quantity]:
+    def data(self) -> list[Any]:
         return [node.data for node in data_in(self.node)]
-
-    @property
-    def has_data(self) -> bool:
-        return bool(self._data)
 
     @property
     def linear_between_frames(self) -> bool:
         return is_linear_between_frames(self.node)
 
     def frame_times(self, start: float, end: float) -> Array:
-        each = [data.frame_times(start, end) for data in self._data]
+        each = [data.frame_times(start, end) for data in self.data]
         times = np.unique(np.concatenate([np.empty(0), *each]))
         return times[around(times, start, end)]
 
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
-        if not self._data:
+        if not self.data:
             return Program(self.node, fixed, changing).run
         # No file is read before the first call, which sets t and is ready for errors.
         program = functools.cache(lambda: Program(self.node, fixed, changing))

@@ -16,38 +16,38 @@ MAXIMUM_DEPTH = 250
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class Tree:
     """A number, a variable, data, or an operation on other nodes. Equal trees have equal digests.
 
-    `data` is a quantity of its own, which is linear in t between its frames.
+    `data` is bound to inputs as a quantity is, and is linear in t between its frames.
     """
 
     operation: str
     digest: str
-    arguments: tuple[Node, ...] = ()
+    arguments: tuple[Tree, ...] = ()
     variables: frozenset[str] = frozenset()
     value: float = math.nan
     depth: int = 0
     data: Any = None
 
 
-def number(value: float) -> Node:
-    return Node("number", repr(value + 0.0), value=value)
+def number(value: float) -> Tree:
+    return Tree("number", repr(value + 0.0), value=value)
 
 
-def variable(name: str) -> Node:
-    return Node("variable", f"${name}", variables=frozenset([name]))
+def variable(name: str) -> Tree:
+    return Tree("variable", f"${name}", variables=frozenset([name]))
 
 
-def data(name: str, quantity: Any) -> Node:
-    return Node("data", f"@{name}", variables=quantity.variables, data=quantity)
+def data(name: str, quantity: Any) -> Tree:
+    return Tree("data", f"@{name}", variables=quantity.variables, data=quantity)
 
 
-def in_order(root: Node) -> list[Node]:
+def in_order(root: Tree) -> list[Tree]:
     """Each distinct node once, after its arguments."""
-    order: dict[str, Node] = {}
+    order: dict[str, Tree] = {}
 
-    def visit(node: Node) -> None:
+    def visit(node: Tree) -> None:
         if node.digest not in order:
             for argument in node.arguments:
                 visit(argument)
@@ -57,13 +57,13 @@ def in_order(root: Node) -> list[Node]:
     return list(order.values())
 
 
-def data_in(root: Node) -> list[Node]:
+def data_in(root: Tree) -> list[Tree]:
     return [node for node in in_order(root) if node.data is not None]
 
 
-def with_data(root: Node, change: Callable[[Any], Node]) -> Node:
+def with_data(root: Tree, change: Callable[[Any], Tree]) -> Tree:
     """The tree with another node in the place of each of its data."""
-    changed: dict[str, Node] = {}
+    changed: dict[str, Tree] = {}
     for node in in_order(root):
         arguments = [changed[argument.digest] for argument in node.arguments]
         if node.data is not None:
@@ -73,7 +73,7 @@ def with_data(root: Node, change: Callable[[Any], Node]) -> Node:
     return changed[root.digest]
 
 
-def is_linear_between_frames(root: Node) -> bool:
+def is_linear_between_frames(root: Tree) -> bool:
     """Whether t enters only through data, which are added up or scaled by what is steady."""
     linear: dict[str, bool] = {}
     for node in in_order(root):
@@ -101,7 +101,7 @@ def function(operation: str) -> Any:
     return getattr(np, operation)
 
 
-def operate(operation: str, *arguments: Node) -> Node:
+def operate(operation: str, *arguments: Tree) -> Tree:
     variables = frozenset().union(*(argument.variables for argument in arguments))
     if not variables:
         with np.errstate(all="ignore"):
@@ -116,4 +116,4 @@ def operate(operation: str, *arguments: Node) -> Node:
         raise InputError(f"the formula is more than {MAXIMUM_DEPTH} operations deep")
     text = " ".join([operation, *(argument.digest for argument in arguments)])
     digest = hashlib.sha256(text.encode()).hexdigest()[:32]
-    return Node(operation, digest, arguments, variables, depth=depth)
+    return Tree(operation, digest, arguments, variables, depth=depth)

@@ -41,7 +41,7 @@ def _parts(model: Model) -> Signature:
         "coordinates": model.lonlat and "lonlat",
         "fluid": model.fluid and digests(model.fluid),
     }
-    for name, rows in model.data.fingerprints.items() if model.data else ():
+    for name, rows in model.fingerprints.items():
         parts[_DATA + name] = _kept_rows(rows)
     for equation in model.equations:
         sides = [part for _, _, part in equation.side_parts()]

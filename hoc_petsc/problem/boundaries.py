@@ -9,6 +9,7 @@ from hoc_petsc.arrays import oriented
 from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.formulas.quantities import Quantity
+from hoc_petsc.problem.files.requests import names_a_file
 from hoc_petsc.problem.model import Kind, Side
 from hoc_petsc.problem.tables import SIDE_KEYS, Table, choice, is_word, table_of
 from hoc_petsc.problem.values import Scope
@@ -140,7 +141,7 @@ def _side(scope: Scope, stated: StatedSide, field: str, exact: Quantity | None) 
 def _value(scope: Scope, stated: StatedSide, field: str, exact: Quantity | None) -> Quantity:
     key, value = f"{stated.key}.{stated.kind}", stated.value
     with at(key):
-        if isinstance(value, dict) and not _names_a_file(value, scope.fields):
+        if isinstance(value, dict) and not names_a_file(value, scope.fields):
             value = _value_for(field, value, scope.fields)
         if is_word(value, "exact") and stated.kind in (Kind.DIRICHLET, Kind.OPEN):
             if exact is None:
@@ -150,10 +151,6 @@ def _value(scope: Scope, stated: StatedSide, field: str, exact: Quantity | None)
             raise InputError(f"'exact' gives the field's values, not its {stated.kind}")
     fields = scope.fields if stated.kind == Kind.FLUX else ()
     return scope.quantity(key, value, (*scope.space, "t", *fields))
-
-
-def _names_a_file(table: Table, fields: tuple[str, ...]) -> bool:
-    return any(str(key).strip().lower() == "file" and key not in fields for key in table)
 
 
 def _value_for(field: str, values: Table, fields: tuple[str, ...]) -> Any:

@@ -1,11 +1,11 @@
 """A problem after it has been read and checked."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,21 +118,6 @@ class Equation:
         return [*self.flux, *self.velocity, *self.potential, self.source, *values]
 
 
-class Files(Protocol):
-    """A problem's data, as data/catalogue.py keeps them."""
-
-    fingerprints: dict[str, Array]
-
-    @property
-    def is_used(self) -> bool: ...
-
-    def notes(self) -> list[str]: ...
-
-    def warnings(self) -> list[str]: ...
-
-    def survey(self, nodes: Mapping[str, Array]) -> tuple[dict[str, Array], list[str]]: ...
-
-
 @dataclass(frozen=True)
 class Model:
     """`step` is None for the automatic step. `tables` is the problem as the user stated it."""
@@ -164,13 +149,10 @@ class Model:
     stride: tuple[int, ...] = (1, 1, 1)
     # The scheme of the checkpoint that the run goes on from.
     kept_scheme: str | None = None
-    data: Files | None = None
+    # The sums over each frame by which a checkpoint knows its data. A run fills them in.
+    fingerprints: dict[str, Array] = field(default_factory=dict)
     # Likely slips in the problem, which a run tells once.
     warnings: tuple[str, ...] = ()
-
-    def data_notes(self) -> list[str]:
-        """A line for each variable from a file: what was taken, and what was converted."""
-        return self.data.notes() if self.data else []
 
     @property
     def axis_names(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
-from hoc_petsc.data.sampling.gridded import Setting
+from hoc_petsc.data.sampling.gridded import Target
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.problem.boundaries import stated_sides
 from hoc_petsc.problem.domain import (
@@ -22,11 +22,12 @@ from hoc_petsc.problem.domain import (
 from hoc_petsc.problem.equations import field_tables, read_equation
 from hoc_petsc.problem.files.catalogue import Catalogue
 from hoc_petsc.problem.files.extents import extents_like
+from hoc_petsc.problem.files.uses import check_headers
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Model
 from hoc_petsc.problem.releases import read_releases
-from hoc_petsc.problem.tables import Table, any_table, choice, is_word
+from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
 from hoc_petsc.problem.times import Times
-from hoc_petsc.problem.values import Scope, path_of
+from hoc_petsc.problem.values import Scope
 
 
 def read_model(
@@ -56,16 +57,16 @@ def read_model(
     axes = read_axes(scope, domain, extents, list(sides.values()))
     if lonlat:
         check_on_the_sphere(axes)
-    setting = Setting(axes, lonlat, says_coordinates="coordinates" in domain)
-    catalogue = Catalogue(tables, folder, scope.number, setting, home)
+    target = Target(home or axes, lonlat)
+    catalogue = Catalogue(tables, folder, scope.number, target)
     with at("time.start"):
         dated = dates.date_of(time.get("start")) is not None
     times = Times(scope, time, catalogue.calendar() if dated else "standard")
-    setting.start, setting.end, setting.epoch = times.start, times.end, times.epoch
+    target.start, target.end, target.epoch = times.start, times.end, times.epoch
     scope.take_data(catalogue)
     if "fluid" in domain:
-        setting.fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, "fluid")
-        if setting.fluid.is_zero:
+        target.fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, "fluid")
+        if target.fluid.is_zero:
             raise InputError("domain.fluid: is 0 everywhere, so the whole box is solid")
     releases = read_releases(scope, tables.get("releases", []), axes, lonlat, times)
     model = Model(
@@ -81,14 +82,13 @@ def read_model(
         end=times.end,
         epoch=times.epoch,
         tables=tables,
-        fluid=setting.fluid,
-        data=catalogue,
+        fluid=target.fluid,
         lonlat=lonlat,
         **_steps(scope, time, axes, times),
         **_method(scope, tables.get("method", {})),
         **_output(scope, tables.get("output", {}), axes, lonlat, times),
     )
-    catalogue.check(model)
+    check_headers(model)
     return replace(model, warnings=tuple(map(scope.label, times.warnings)))
 
 

@@ -15,11 +15,10 @@ from hoc_petsc.data.request import is_data, is_labelled
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas import parser, tree
 from hoc_petsc.formulas.quantities import Formula, Function, Quantity
-from hoc_petsc.formulas.tree import Node
+from hoc_petsc.formulas.tree import Tree
 from hoc_petsc.problem.data.units import measure_of
-from hoc_petsc.problem.files.catalogue import Catalogue, role_of
+from hoc_petsc.problem.files.catalogue import ROLES, Catalogue
 from hoc_petsc.problem.tables import Table, shown
-from hoc_petsc.problem.tables import path_of as path_of
 
 # A number, its units, and their first word.
 _WITH_UNITS = re.compile(
@@ -28,11 +27,7 @@ _WITH_UNITS = re.compile(
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or _dimensions(value) == 1
-
-
-def _dimensions(value: Any) -> int:
-    return getattr(value, "ndim", 0)
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
 def per_axis(value: Any, count: int, *, repeat: bool) -> list[Any]:
@@ -59,7 +54,7 @@ class Scope:
         self.space = AXIS_NAMES[:axes]
         self.fields = tuple(fields)
         self._variables = (*self.space, "t", *self.fields)
-        self._parameters: dict[str, Node] = {}
+        self._parameters: dict[str, Tree] = {}
         self._stated = parameters
         uses = {}
         for name, value in parameters.items():
@@ -92,7 +87,7 @@ class Scope:
         key = f"parameters.{name}"
         with at(key):
             if self._catalogue and is_data(value):
-                node = self._catalogue.parameter(key, value).as_node()
+                node = self._catalogue.parameter(key, value).as_tree()
                 _check_node(node, "its data", self._variables, False)
             else:
                 seconds = dates.duration_of(value)
@@ -143,8 +138,8 @@ class Scope:
                 return Function(label, value, variables)
             if not is_data(value):
                 node = self._node(value, variables, False)
-                if role := role_of(kind):
-                    node = tree.with_data(node, lambda data: data.in_role(role).as_node())
+                if role := ROLES.get(kind):
+                    node = tree.with_data(node, lambda data: data.as_tree(role))
                 return Formula(label, node)
             assert self._catalogue is not None
             quantity = self._catalogue.quantity(key, label, value, kind, usual_name)
@@ -182,11 +177,11 @@ class Scope:
         value: Any,
         variables: Sequence[str],
         infinite: bool,
-        extra: dict[str, Node] | None = None,
-    ) -> Node:
+        extra: dict[str, Tree] | None = None,
+    ) -> Tree:
         extra = extra or {}
 
-        def resolve(name: str) -> Node:
+        def resolve(name: str) -> Tree:
             if name in self._waiting:
                 raise InputError(f"cannot depend on data, as the parameter '{name}' does")
             return self._parameters.get(name) or extra.get(name) or tree.variable(name)
@@ -228,7 +223,7 @@ def _check_is_a_formula(text: str, names: Sequence[str]) -> None:
         )
 
 
-def _check_node(node: Node, text: str, variables: Sequence[str], infinite: bool) -> None:
+def _check_node(node: Tree, text: str, variables: Sequence[str], infinite: bool) -> None:
     if strangers := sorted(node.variables - set(variables)):
         allowed = f"only on {', '.join(variables)}" if variables else "only on parameters"
         hint = ""

@@ -5,20 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.files.catalogue import stated_data
-from hoc_petsc.problem.files.requests import read_request
+from hoc_petsc.problem.files.requests import read_request, stated_data
 from hoc_petsc.problem.statement import Problem
 
 
 def input_files(problem: Problem) -> list[tuple[Path, str]]:
     """Each with its role, in words."""
     model, folder = problem._model, problem._source["folder"]
-    stated = [value for _, value in stated_data(model.tables)]
-    stated.append(model.tables.get("domain", {}).get("like"))
-    stores: list[Any] = []
-    for value in stated:
-        with suppress(InputError):  # No request's numbers change which files it names.
-            stores += read_request(value, folder, lambda _: 1.0).stores
+    stated = stated_data(model.tables, folder, _any_number)
+    stores = [store for each in stated for store in each.request.stores]
+    if "like" in model.tables["domain"]:
+        with suppress(InputError):  # A pattern's files may be gone by now.
+            stores += read_request(model.tables["domain"]["like"], folder, _any_number).stores
     files = [(Path(name), "the run's data") for name in map(_file_behind, stores) if name]
     if model.origin:
         # A bundled example may be named without its folder and ending.
@@ -26,6 +24,11 @@ def input_files(problem: Problem) -> list[tuple[Path, str]]:
         path = origin if origin.is_file() else folder / f"{model.name}.toml"
         files.append((path, "the problem file"))
     return files
+
+
+def _any_number(formula: Any) -> float:
+    """No request's numbers change which files it names."""
+    return 1.0
 
 
 def _file_behind(store: Any) -> Any:

@@ -10,7 +10,7 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Formula, Function, Quantity
-from hoc_petsc.formulas.tree import Node, in_order
+from hoc_petsc.formulas.tree import Tree, in_order
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.scheme import Warnings
 
@@ -101,7 +101,7 @@ def _strips(engine: Engine, shift: float) -> Iterator[Points]:
         yield points | {last: strip.of(points[last])}
 
 
-def _peaked_parts(root: Node, engine: Engine) -> list[Node]:
+def _peaked_parts(root: Tree, engine: Engine) -> list[Tree]:
     """The parts that can be nothing except near one point."""
     names = {axis.name for axis in engine.piece.axes}
     kinds = "exp", "cosh", "less", "less_equal", "greater", "greater_equal", "logical_and"
@@ -109,7 +109,7 @@ def _peaked_parts(root: Node, engine: Engine) -> list[Node]:
     return [*parts[-_MOST_CENTRES:], root] if parts else []
 
 
-def _closeness(node: Node, inputs: Mapping[str, Array | float]) -> Array:
+def _closeness(node: Tree, inputs: Mapping[str, Array | float]) -> Array:
     """Something that peaks where the part does, and that slopes towards there from afar."""
     arguments = node.arguments
     if node.operation in ("logical_and", "multiply"):
@@ -127,7 +127,7 @@ def _closeness(node: Node, inputs: Mapping[str, Array | float]) -> Array:
     return -np.abs(values[0]) if node.operation == "cosh" else values[0]
 
 
-def _centres(engine: Engine, node: Node, inputs: Mapping[str, float]) -> Iterator[Points]:
+def _centres(engine: Engine, node: Tree, inputs: Mapping[str, float]) -> Iterator[Points]:
     """Where a part peaks on this rank, found by zooming in."""
     axes = engine.piece.axes
     lines = [

@@ -13,9 +13,10 @@ from hoc_petsc.engines.selection import make_engine, start_team
 from hoc_petsc.errors import InputError, RunError, at
 from hoc_petsc.formulas.quantities import DataError
 from hoc_petsc.output.progress import Progress
+from hoc_petsc.problem.files.reports import data_notes
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem, load
-from hoc_petsc.problem.values import path_of
+from hoc_petsc.problem.tables import path_of
 from hoc_petsc.simulation.files import RunFiles
 from hoc_petsc.simulation.result import Result
 from hoc_petsc.simulation.signals import StopRequests
@@ -88,7 +89,7 @@ def run(
 def _announce(model: Model, simulation: "Simulation") -> None:
     stepper = simulation.stepper
     lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
-    lines += [f"data: {note}" for note in model.data_notes()]
+    lines += [f"data: {note}" for note in data_notes(model)]
     print("\n".join(lines), file=sys.stderr, flush=True)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.files.node_for_node import Samples
+from hoc_petsc.problem.files.node_for_node import NodeForNode
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem
 from hoc_petsc.simulation.result import Result
@@ -68,7 +68,7 @@ def _check_samples(model: Model, stated: Sequence[Axis]) -> None:
     for equation in model.equations:
         given = (equation.initial, *equation.drivers(), *equation.diffusivity, equation.capacity)
         for quantity in (*given, model.fluid):
-            if isinstance(quantity, Samples) and not quantity.has_coordinates:
+            if isinstance(quantity, NodeForNode) and not quantity.has_coordinates:
                 cells = "x".join(str(axis.cells) for axis in stated)
                 raise InputError(
                     f"--cells: {quantity.label} has values for {cells} cells, and no coordinates: "

@@ -11,6 +11,7 @@ from support import orders, solve
 import hoc_petsc
 from hoc_petsc import InputError, Problem, RunWarning
 from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.problem.files.reports import data_notes
 
 X, Y = np.linspace(0, 8000, 9), np.array([0.0, 700, 2000, 3500, 6000])
 LINE = np.arange(5.0)
@@ -299,7 +300,7 @@ def test_initial_data_are_the_last_frame_or_with_dates_those_at_the_start():
 def test_the_run_lists_what_it_took_and_converted():
     in_kilometres(with_levels(flow())).to_netcdf("flow.nc")
     source = {"file": "flow.nc", "select": {"depth": 0}}
-    (note,) = Problem(**BOX | DATES, initial=0, source=source)._model.data_notes()
+    (note,) = data_notes(Problem(**BOX | DATES, initial=0, source=source)._model)
     for words in (
         "c in flow.nc",
         "depth = 0.494",

@@ -16,7 +16,7 @@ SEAM = 1.05
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class DataAxis:
     """`positions` rise, in metres or degrees, and `stored` has the index of each in the file.
 
     Without positions, the data lie on the run's nodes. `slack` is the positions' round-off.
@@ -31,7 +31,7 @@ class Line:
     factor: float = 1.0
     downward: bool = False
 
-    def is_like(self, other: "Line") -> bool:
+    def is_like(self, other: "DataAxis") -> bool:
         if self.positions is None or other.positions is None:
             return self.positions is other.positions and len(self.stored) == len(other.stored)
         return np.array_equal(self.stored, other.stored) and bool(
@@ -45,7 +45,7 @@ class Line:
         return bool(gap <= SEAM * np.diff(self.positions).max())
 
 
-def line_of(coordinate: Variable, values: Array, axis: str, lonlat: bool) -> Line:
+def data_axis_of(coordinate: Variable, values: Array, axis: str, lonlat: bool) -> DataAxis:
     if not coordinate.is_numeric:
         raise InputError(f"the coordinate {coordinate.name} must hold numbers")
     measure = measure_of(coordinate.units)
@@ -70,7 +70,7 @@ def line_of(coordinate: Variable, values: Array, axis: str, lonlat: bool) -> Lin
         positions, stored = _within_one_turn(positions, stored, slack)
     sense = coordinate.text("positive").lower()
     downward = sense == "down" or (not sense and "depth" in coordinate.name.lower())
-    return Line(
+    return DataAxis(
         coordinate.name,
         stored,
         positions,

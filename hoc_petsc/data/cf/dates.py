@@ -21,7 +21,7 @@ CALENDARS = {
     "366_day": "all_leap",
     "360_day": "360_day",
 }
-_DAYS_IN_A_YEAR = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
+DAYS_IN_A_YEAR = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _SECONDS = {
     spelling: seconds
     for spellings, seconds in {
@@ -61,6 +61,11 @@ class Epoch(NamedTuple):
 
     date: str
     calendar: str = "standard"
+
+    def as_date(self) -> "Date":
+        date = date_of(self.date)
+        assert date is not None
+        return date
 
 
 class Date(NamedTuple):
@@ -135,7 +140,7 @@ def duration_of(value: Any, calendar: str = "standard") -> float | None:
     amounts = _AMOUNT.findall(value.lower())
     if any(unit in ("month", "months") for _, unit in amounts):
         raise InputError("months differ in length: give days, or a date")
-    sizes = _SECONDS | dict.fromkeys(_YEARS, _DAYS_IN_A_YEAR.get(calendar, 365.25) * DAY)
+    sizes = _SECONDS | dict.fromkeys(_YEARS, DAYS_IN_A_YEAR.get(calendar, 365.25) * DAY)
     if not amounts or any(unit not in sizes for _, unit in amounts):
         return None
     seconds = sum(float(amount) * sizes[unit] for amount, unit in amounts)
@@ -145,10 +150,10 @@ def duration_of(value: Any, calendar: str = "standard") -> float | None:
 def written(date: Date) -> str:
     """For a date that was given in UTC."""
     minutes, seconds = divmod(date.seconds, 60)
-    clock = f"{int(minutes) // 60:02}:{int(minutes) % 60:02}:{seconds:09.6f}".removesuffix(
+    time_axis = f"{int(minutes) // 60:02}:{int(minutes) % 60:02}:{seconds:09.6f}".removesuffix(
         ".000000"
     )
-    return f"{date.year:04}-{date.month:02}-{date.day:02} {clock}"
+    return f"{date.year:04}-{date.month:02}-{date.day:02} {time_axis}"
 
 
 def epoch_at(date: Date, calendar: str) -> Epoch:
@@ -157,9 +162,7 @@ def epoch_at(date: Date, calendar: str) -> Epoch:
 
 def origin_of(epoch: Epoch) -> Any:
     """The date of t = 0, as cftime's."""
-    date = date_of(epoch.date)
-    assert date is not None
-    return date.in_calendar(epoch.calendar)
+    return epoch.as_date().in_calendar(epoch.calendar)
 
 
 def seconds_since(epoch: Epoch, date: Date) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.data.cf import dates
-from hoc_petsc.data.cf.times import clock_of
+from hoc_petsc.data.cf.times import time_axis_of
 from hoc_petsc.data.cf.variables import Variable, as_decimals, find
 from hoc_petsc.errors import InputError
 
@@ -29,11 +29,11 @@ def selected(dimension: str, coordinate: Variable | None, value: Any) -> tuple[i
         )
     stored = np.ma.ravel(coordinate.whole())
     if date := dates.date_of(value):
-        clock = clock_of(coordinate)
-        if clock.origin is None:
+        time_axis = time_axis_of(coordinate)
+        if time_axis.origin is None:
             raise InputError(f"select: {dimension} has no dates")
-        names = [dates.time_label(clock.origin, each) for each in clock.seconds.tolist()]
-        matches = np.abs(clock.seconds - dates.seconds_since(clock.origin, date)) < 0.5
+        names = [time_axis.label(frame) for frame in range(len(stored))]
+        matches = np.abs(time_axis.seconds - dates.seconds_since(time_axis.origin, date)) < 0.5
     elif coordinate.is_numeric:
         numbers = as_decimals(stored)
         names, matches = [f"{each:.10g}" for each in numbers], _near(numbers, value)

@@ -14,11 +14,11 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.table_dates import read_dates
 from hoc_petsc.problem.data.units import measure_of
 
-REAL_CALENDARS = ("standard", "proleptic_gregorian")
+_REAL_CALENDARS = ("standard", "proleptic_gregorian")
 _SINCE = re.compile(r"(\w+) +(?:since|after|from) +(-?\d+)[-/](\d+)(?:[-/](\d+))?(.*)", re.I)
 
 
-class Clock(NamedTuple):
+class TimeAxis(NamedTuple):
     """`seconds` count from `origin`, or are values of t if there is none."""
 
     seconds: Array
@@ -26,14 +26,21 @@ class Clock(NamedTuple):
     converted_from: str = ""
     times_of_day: bool = False
 
+    def label(self, frame: int) -> str:
+        return dates.time_label(self.origin, float(self.seconds[frame]))
+
+    @property
+    def model_calendar(self) -> str | None:
+        """Such as noleap."""
+        calendar = self.origin.calendar if self.origin else "standard"
+        return None if calendar in _REAL_CALENDARS else calendar
+
     def since(self, epoch: Epoch) -> Array:
         """The seconds from an epoch to each frame. Between calendars, a date keeps its name."""
         assert self.origin is not None
         calendars = self.origin.calendar, epoch.calendar
-        if calendars[0] == calendars[1] or set(calendars) <= set(REAL_CALENDARS):
-            date = dates.date_of(epoch.date)
-            assert date is not None
-            return self.seconds - dates.seconds_since(self.origin, date)
+        if calendars[0] == calendars[1] or set(calendars) <= set(_REAL_CALENDARS):
+            return self.seconds - dates.seconds_since(self.origin, epoch.as_date())
         origin = dates.origin_of(self.origin)
         named = (
             dates.date_of(origin + datetime.timedelta(seconds=s)) for s in self.seconds.tolist()
@@ -46,7 +53,7 @@ class Clock(NamedTuple):
             ) from None
 
 
-def clock_of(coordinate: Variable, order: str | None = None) -> Clock:
+def time_axis_of(coordinate: Variable, order: str | None = None) -> TimeAxis:
     values: Array = np.ma.ravel(coordinate.whole())
     kind = values.dtype.kind
     if not len(values):
@@ -55,10 +62,10 @@ def clock_of(coordinate: Variable, order: str | None = None) -> Clock:
         raise InputError(f"the coordinate {coordinate.name} has gaps")
     values = np.ma.getdata(values)
     if kind == "m":
-        return Clock(values / np.timedelta64(1, "s"))
+        return TimeAxis(values / np.timedelta64(1, "s"))
     if kind == "M":
         day = values[0].astype("M8[D]")
-        return Clock((values - day) / np.timedelta64(1, "s"), Epoch(f"{day} 00:00:00"))
+        return TimeAxis((values - day) / np.timedelta64(1, "s"), Epoch(f"{day} 00:00:00"))
     if kind not in "iuf":
         return _of_dates(values.tolist(), order)
     if found := _SINCE.fullmatch(coordinate.units):
@@ -73,10 +80,12 @@ def clock_of(coordinate: Variable, order: str | None = None) -> Clock:
         raise InputError(f"{coordinate.name} is in months, which differ in length")
     factor = measure.factor if measure.kind == "time" else 1.0
     converted = coordinate.units if factor != 1 else ""
-    return Clock(as_decimals(values) * factor, None, converted, "_clock" in coordinate.attributes)
+    return TimeAxis(
+        as_decimals(values) * factor, None, converted, "_clock" in coordinate.attributes
+    )
 
 
-def _of_dates(values: list[object], order: str | None) -> Clock:
+def _of_dates(values: list[object], order: str | None) -> TimeAxis:
     """Of cftime's or Python's dates, or of texts."""
     calendar = getattr(values[0], "calendar", "standard")
     if isinstance(values[0], str | bytes):
@@ -87,10 +96,10 @@ def _of_dates(values: list[object], order: str | None) -> Clock:
     if len(found) < len(values):
         raise InputError("its times are neither numbers nor dates")
     origin = dates.epoch_at(Date(*found[0][:3]), dates.CALENDARS[calendar])
-    return Clock(np.array([dates.seconds_since(origin, date) for date in found]), origin)
+    return TimeAxis(np.array([dates.seconds_since(origin, date) for date in found]), origin)
 
 
-def _of_offsets(values: Array, units: re.Match[str], calendar: str) -> Clock:
+def _of_offsets(values: Array, units: re.Match[str], calendar: str) -> TimeAxis:
     if calendar not in dates.CALENDARS:
         raise InputError(f"its calendar, '{calendar}', is none of {', '.join(dates.CALENDARS)}")
     calendar = dates.CALENDARS[calendar]
@@ -115,4 +124,4 @@ def _of_offsets(values: Array, units: re.Match[str], calendar: str) -> Clock:
         seconds = np.where(
             np.abs(rounded - seconds) <= precision * np.abs(seconds), rounded, seconds
         )
-    return Clock(seconds, dates.epoch_at(date, calendar))
+    return TimeAxis(seconds, dates.epoch_at(date, calendar))

@@ -1,4 +1,4 @@
-"""Data as quantities: interpolated in space once a frame, and linearly between frames."""
+"""Data within formulas: interpolated in space once a frame, and linearly between frames."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import functools
 import hashlib
 import weakref
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.dates import Epoch
-from hoc_petsc.data.sampling.points import Points
+from hoc_petsc.data.sampling.points import Interpolator
 from hoc_petsc.data.sampling.seams import rise_along
 from hoc_petsc.data.sampling.timelines import Blend, Timeline
-from hoc_petsc.data.sampling.weights import Ruler
+from hoc_petsc.data.sampling.weights import PlacedAxis
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas import tree
@@ -27,8 +27,11 @@ _FRAMES_KEPT = 3
 
 
 @dataclass
-class Setting:
-    """The run that data are placed in. The reader fills it in as it goes."""
+class Target:
+    """The run that data are sampled for. The reader fills it in as it goes.
+
+    Data without coordinates lie on the nodes of `axes`.
+    """
 
     axes: Sequence[Axis]
     lonlat: bool = False
@@ -36,87 +39,69 @@ class Setting:
     end: float = 0.0
     epoch: Epoch | None = None
     fluid: Quantity | None = None
-    says_coordinates: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.nodes for axis in reversed(self.axes))
 
 
-class Gridded(Quantity):
-    """It follows a `timeline`, or is `held` at one blend of frames.
+@dataclass(eq=False)
+class GriddedData:
+    """It follows a `timeline`, or is `held` at one blend of frames: by default, at the last.
 
     In the `role` "fluid" it defines the fluid, and so knows nothing of it. As a "potential" it
-    holds in the solid too, and goes on rising past a periodic seam. Data without coordinates
-    lie on the nodes of `axes`.
+    holds in the solid too, and goes on rising past a periodic seam.
     """
 
-    def __init__(
-        self,
-        key: str,
-        series: Series,
-        setting: Setting,
-        timeline: Timeline | None = None,
-        held: Blend | None = None,
-        *,
-        role: str = "",
-        method: str = "linear",
-        axes: Sequence[Axis] = (),
-    ):
-        self.label = self.key = key
-        self.series, self.setting, self.timeline = series, setting, timeline
-        self.held = None if timeline and not held else held or (len(series) - 1,) * 2 + (0.0,)
-        self.role = role
-        self.method = series.request.interpolation or method
-        self._axes = axes or setting.axes
-        named = {axis.name: axis for axis in self._axes}
-        self.rulers = {name: Ruler(line, named[name]) for name, line in series.lines.items()}
-        self.variables = frozenset([*self.rulers, *["t"] * (self.held is None)])
-        self._roles = {role: self}
-        self._shared: weakref.WeakValueDictionary[bytes, Frames] = weakref.WeakValueDictionary()
-        self._latest: Frames | None = None
+    key: str
+    series: Series
+    target: Target
+    role: str = ""
+    timeline: Timeline | None = None
+    held: Blend | None = None
+    method: str = "linear"
 
-    def as_node(self) -> tree.Node:
-        if self.variables:
-            return tree.data(f"{self.key} {self.role}", self)
-        return tree.number(float(self.frames_at({}).blend(self.held or (0, 0, 0.0))))
+    def __post_init__(self) -> None:
+        if not self.timeline:
+            self.held = len(self.series) - 1, len(self.series) - 1, 0.0
+        box = {axis.name: axis for axis in self.target.axes}
+        self.axes = {name: PlacedAxis(own, box[name]) for name, own in self.series.axes.items()}
+        self.variables = frozenset([*self.axes, *["t"] * (self.held is None)])
+        self._roles = {self.role: self}
+        self._shared: weakref.WeakValueDictionary[bytes, FrameCache] = weakref.WeakValueDictionary()
+        self._latest: FrameCache | None = None
 
-    def in_role(self, role: str) -> Gridded:
+    def as_tree(self, role: str = "") -> tree.Tree:
+        role = role or self.role
         if role not in self._roles:
-            self._roles[role] = Gridded(
-                self.key, self.series, self.setting, self.timeline, self.held,
-                role=role, method=self.method, axes=self._axes,
-            )  # fmt: skip
-        return self._roles[role]
+            self._roles[role] = replace(self, role=role)
+        if self.variables:
+            return tree.data(f"{self.key} {role}", self._roles[role])
+        value = np.empty(())
+        self.frames_at({}).write(self.held or (0, 0, 0.0), value)
+        return tree.number(float(value))
 
-    def validity(self) -> tree.Node:
-        if not self.rulers:
+    def validity(self) -> tree.Tree:
+        if not self.axes:
             return tree.number(float(np.isfinite(self.series.log()).all()))
-        return tree.data(f"valid({self.key})", Validity(self))
-
-    @property
-    def has_data(self) -> bool:
-        return True
-
-    @property
-    def linear_between_frames(self) -> bool:
-        return True
+        return Validity(self).as_tree()
 
     def frame_times(self, start: float, end: float) -> Array:
         if self.held or not self.timeline:
             return np.empty(0)
         return self.timeline.times[around(self.timeline.times, start, end)]
 
-    def signature(self, probes: Inputs) -> str:
-        return self.key
-
     def forget(self) -> None:
         self.series.forget()
         self._shared.clear()
         self._latest = None
 
-    def frames_at(self, coordinates: Inputs) -> Frames:
+    def frames_at(self, coordinates: Inputs) -> FrameCache:
         """Those who sample at the same points share their frames."""
         digest = hashlib.blake2b(digest_size=16)
-        for name in self.rulers:
+        for name in self.axes:
             digest.update(repr(coordinates[name].shape).encode() + coordinates[name].tobytes())
-        frames = self._shared.get(digest.digest()) or Frames(self, coordinates)
+        frames = self._shared.get(digest.digest()) or FrameCache(self, coordinates)
         self._shared[digest.digest()] = frames
         self._latest = None if self.held else frames
         return frames
@@ -124,8 +109,8 @@ class Gridded(Quantity):
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
         inputs = {**fixed, **changing}
         out = np.empty(np.broadcast_shapes(*(inputs[name].shape for name in self.variables)))
-        moving = not self.rulers.keys().isdisjoint(changing)
-        frames: Frames | None = None
+        moving = not self.axes.keys().isdisjoint(changing)
+        frames: FrameCache | None = None
         written: Blend | None = None
 
         def evaluate() -> Array:
@@ -157,12 +142,12 @@ def _in_mid_run(evaluate: Callable[[], Array]) -> Callable[[], Array]:
     return guarded
 
 
-class Frames:
+class FrameCache:
     """The few frames around the present time, at some points."""
 
-    def __init__(self, data: Gridded, coordinates: Inputs):
+    def __init__(self, data: GriddedData, coordinates: Inputs):
         self._data = data
-        self._points = Points(data.rulers, coordinates, data.method) if data.rulers else None
+        self._points = Interpolator(data.axes, coordinates, data.method) if data.axes else None
         self._kept: dict[int, Array] = {}
         self._change: tuple[tuple[int, int], Array] | None = None
         # Whether some point in the fluid has had only the solid's data to go by.
@@ -174,10 +159,6 @@ class Frames:
             values = self.interpolate(frame)
         self._kept = dict([*self._kept.items()][1 - _FRAMES_KEPT :]) | {frame: values}
         return values
-
-    def blend(self, blend: Blend) -> Array:
-        first, second, weight = blend
-        return self[first] + weight * (self[second] - self[first])
 
     def write(self, blend: Blend, out: Array) -> Blend:
         first, second, weight = blend
@@ -220,18 +201,18 @@ class Frames:
             return self._filled(data.series.read(frame, indices, keep=not data.held))
 
         block = read(points.indices)
-        if data.setting.fluid is None or data.role == "fluid":
+        if data.target.fluid is None or data.role == "fluid":
             values = points.interpolate(block)
         else:
-            values = self._from_the_fluid(points, block, data.setting.fluid)
+            values = self._from_the_fluid(points, block, data.target.fluid)
         for name, turns in points.turns.items() if data.role == "potential" else ():
             if turns.any():
-                values = values + turns * rise_along(name, data.rulers, read)
+                values = values + turns * rise_along(name, data.axes, read)
         return values
 
-    def _from_the_fluid(self, points: Points, block: Array, fluid: Quantity) -> Array:
+    def _from_the_fluid(self, points: Interpolator, block: Array, fluid: Quantity) -> Array:
         present = ~np.isnan(block)
-        if self._data.role == "potential" or not fluid.variables <= self._data.rulers.keys():
+        if self._data.role == "potential" or not fluid.variables <= self._data.axes.keys():
             return points.from_usable(block, present)
         wet_data, wet_points = self._wet
         values = points.from_usable(block, present & wet_data)
@@ -243,33 +224,29 @@ class Frames:
 
     @functools.cached_property
     def _wet(self) -> list[Array]:
-        fluid, points = self._data.setting.fluid, self._points
+        fluid, points = self._data.target.fluid, self._points
         assert fluid and points
         return [fluid.evaluate(**each) != 0 for each in (points.data_places, points.coordinates)]
 
 
-class Validity(Quantity):
+class Validity:
     """1 where data that exist in every frame have half or more of the linear weight."""
 
-    def __init__(self, data: Gridded):
+    def __init__(self, data: GriddedData):
         self.data = data
-        self.label = f"valid({data.key})"
-        self.variables = frozenset(data.rulers)
+        self.variables = frozenset(data.axes)
 
-    def in_role(self, role: str) -> Validity:
-        return self
+    def as_tree(self, role: str = "") -> tree.Tree:
+        return tree.data(f"valid({self.data.key})", self)
 
-    def as_node(self) -> tree.Node:
-        return tree.data(self.label, self)
-
-    def signature(self, probes: Inputs) -> str:
-        return self.label
+    def frame_times(self, start: float, end: float) -> Array:
+        return np.empty(0)
 
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
         inputs = {**fixed, **changing}
 
         def evaluate() -> Array:
-            points = Points(self.data.rulers, inputs, "linear")
+            points = Interpolator(self.data.axes, inputs, "linear")
             valid = self.data.series.validity(points.indices)
             return np.asarray(points.linear(valid.astype(float)) >= 0.5 - 1e-6, float)
 

@@ -7,39 +7,39 @@ from itertools import product
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.data.sampling.weights import Ruler, Weights
+from hoc_petsc.data.sampling.weights import Neighbours, PlacedAxis
 from hoc_petsc.data.series import covering
 
 
-class Points:
+class Interpolator:
     """Each point's value depends on its own neighbours alone, so it is the same on any rank.
 
-    `rulers` are in the order of a block's axes. `indices` say which block covers the points.
+    `axes` are in the order of a block's axes. `indices` say which block covers the points.
     """
 
     def __init__(
         self,
-        rulers: Mapping[str, Ruler],
+        axes: Mapping[str, PlacedAxis],
         coordinates: Mapping[str, Array],
         method: str,
         *,
         wrap: bool = True,
     ):
-        self._rulers = rulers
-        self.shape = np.broadcast_shapes(*(coordinates[name].shape for name in rulers))
+        self._axes = axes
+        self.shape = np.broadcast_shapes(*(coordinates[name].shape for name in axes))
         self.coordinates = {
             name: coordinates[name].reshape(
                 (1,) * (len(self.shape) - coordinates[name].ndim) + coordinates[name].shape
             )
-            for name in rulers
+            for name in axes
         }
         found = {
-            each: [rulers[n].weights(line, each, wrap=wrap) for n, line in self.coordinates.items()]
+            each: [axes[n].weights(line, each, wrap=wrap) for n, line in self.coordinates.items()]
             for each in {method, "linear"}
         }
         self.indices = tuple(
             covering(np.concatenate([each[axis].stored.ravel() for each in found.values()]))
-            for axis in range(len(rulers))
+            for axis in range(len(axes))
         )
         self._chosen, self._linear = (
             [
@@ -48,7 +48,7 @@ class Points:
             ]
             for each in (method, "linear")
         )
-        self.turns = {name: each.turns for name, each in zip(rulers, self._chosen, strict=True)}
+        self.turns = {name: each.turns for name, each in zip(axes, self._chosen, strict=True)}
         spans = [np.flatnonzero(np.array(line.shape) > 1) for line in self.coordinates.values()]
         dimensions = [int(span[0]) if len(span) else -1 - n for n, span in enumerate(spans)]
         on_lines = max(map(len, spans)) <= 1 and len(set(dimensions)) == len(dimensions)
@@ -73,10 +73,10 @@ class Points:
     @functools.cached_property
     def data_places(self) -> dict[str, Array]:
         """Where the block's data lie in the box, as lines that broadcast against it."""
-        lines = [r.in_box(i) for r, i in zip(self._rulers.values(), self.indices, strict=True)]
-        return dict(zip(self._rulers, np.ix_(*lines), strict=True))
+        lines = [r.in_box(i) for r, i in zip(self._axes.values(), self.indices, strict=True)]
+        return dict(zip(self._axes, np.ix_(*lines), strict=True))
 
-    def _apply(self, block: Array, axes: list[Weights]) -> Array:
+    def _apply(self, block: Array, axes: list[Neighbours]) -> Array:
         if self._order is None:
             total = np.zeros(self.shape)
             for corner in product(*(range(len(each.weights)) for each in axes)):

@@ -6,30 +6,32 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.data.sampling.points import Points
-from hoc_petsc.data.sampling.weights import Ruler
+from hoc_petsc.data.sampling.points import Interpolator
+from hoc_petsc.data.sampling.weights import PlacedAxis
 from hoc_petsc.data.series import Indices
 
 _REACH = 8
 _ROUND_OFF = 1e-14
 
 
-def rise_along(name: str, rulers: Mapping[str, Ruler], read: Callable[[Indices], Array]) -> float:
+def rise_along(
+    name: str, axes: Mapping[str, PlacedAxis], read: Callable[[Indices], Array]
+) -> float:
     """Every rank reads the same strips beside the seam, and so finds the same number."""
-    ruler, dimension = rulers[name], list(rulers).index(name)
-    axis = ruler.axis
-    lines = {n: each.axis.position(np.arange(each.axis.nodes)) for n, each in rulers.items()}
+    placed, dimension = axes[name], list(axes).index(name)
+    axis = placed.axis
+    lines = {n: each.axis.position(np.arange(each.axis.nodes)) for n, each in axes.items()}
 
     def values_at(positions: Array) -> Array:
-        mesh = dict(zip(rulers, np.ix_(*(lines | {name: positions}).values()), strict=True))
-        points = Points(rulers, mesh, "linear", wrap=False)
+        mesh = dict(zip(axes, np.ix_(*(lines | {name: positions}).values()), strict=True))
+        points = Interpolator(axes, mesh, "linear", wrap=False)
         values = np.moveaxis(points.linear(read(points.indices)), dimension, -1)
         return values.reshape(-1, len(positions))
 
-    if abs(ruler.cycle - (axis.upper - axis.lower)) > ruler.slack:
+    if abs(placed.cycle - (axis.upper - axis.lower)) > placed.slack:
         rises = np.diff(values_at(np.array([axis.lower, axis.upper])))
         return float(rises[np.isfinite(rises)].mean()) if np.isfinite(rises).any() else 0.0
-    own = np.linspace(ruler.first, ruler.last, len(ruler.line.stored))
+    own = np.linspace(placed.first, placed.last, len(placed.data_axis.stored))
     reach = max(min(_REACH, len(own) // 2 - 1), 1)
     start, end = values_at(own[: reach + 1]), values_at(own[-reach - 1 :])
     whole = np.isfinite(start + end).all(axis=1)

@@ -12,7 +12,6 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import around
 
 _MOST_FRAMES = 10_000_000
-_DAYS_IN_A_YEAR = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 
 # Two frames, and the weight of the second.
 Blend = tuple[int, int, float]
@@ -38,29 +37,25 @@ class Timeline:
             )
         # Files keep times to a few decimals of a day, say. A frame that near an end is on it.
         steps = np.diff(times).min(initial=math.inf) if len(times) > 1 else 0.0
-        slack = min(1e-4 * steps, 0.5) if series.clock and series.clock.origin else 1e-7 * steps
+        is_dated = series.time_axis and series.time_axis.origin
+        slack = min(1e-4 * steps, 0.5) if is_dated else 1e-7 * steps
         for limit in start, end:
             times = np.where(np.abs(times - limit) <= slack, limit, times)
         window = around(times, start, end)
         self.times, self.frames = times[window], frames[window]
         self._round_off = 8 * np.finfo(float).eps * max(abs(start), abs(end))
-        self._interval = 0
 
     def covers(self, start: float, end: float) -> bool:
         return bool(self.times[0] <= start and end <= self.times[-1])
 
     def at(self, time: float) -> Blend:
         """On a frame, that frame alone. Beyond the run, its nearest frame."""
-        times, at = self.times, self._interval
-        if not (at + 1 < len(times) and times[at] <= time <= times[at + 1]):
-            at = self._interval = around(times, time, time).start
-        after = min(at + 1, len(times) - 1)
-        if time <= times[at] + self._round_off or after == at:
-            after = at
-        elif time >= times[after] - self._round_off:
-            at = after
-        weight = 0.0 if after == at else (time - times[at]) / (times[after] - times[at])
-        return int(self.frames[at]), int(self.frames[after]), float(weight)
+        times, frames = self.times, self.frames
+        at = max(int(times.searchsorted(time + self._round_off, "right")) - 1, 0)
+        if time <= times[at] + self._round_off or at + 1 == len(times):
+            return int(frames[at]), int(frames[at]), 0.0
+        weight = (time - times[at]) / (times[at + 1] - times[at])
+        return int(frames[at]), int(frames[at + 1]), float(weight)
 
     def at_each(self, time: Array) -> tuple[Array, Array, Array]:
         times = self.times
@@ -72,20 +67,20 @@ class Timeline:
 
 
 def _times_of(series: Series, epoch: Epoch | None) -> Array:
-    clock = series.clock
-    if clock is None:
+    time_axis = series.time_axis
+    if time_axis is None:
         raise InputError(
             f"{series.name} has {len(series)} frames, but no times for them: "
             'add time = "last", or choose one with index'
         )
-    if clock.times_of_day and epoch and not epoch.date.endswith(" 00:00:00"):
+    if time_axis.times_of_day and epoch and not epoch.date.endswith(" 00:00:00"):
         raise InputError(
             f"{series.name} has times such as 06:10 without dates, which may count from midnight "
             "or from the start: add the dates, or start at midnight"
         )
-    if clock.origin is None:
-        return clock.seconds
-    return clock.since(epoch) if epoch else clock.seconds - clock.seconds[0]
+    if time_axis.origin is None:
+        return time_axis.seconds
+    return time_axis.since(epoch) if epoch else time_axis.seconds - time_axis.seconds[0]
 
 
 def _period(series: Series, times: Array) -> float:
@@ -100,9 +95,9 @@ def _period(series: Series, times: Array) -> float:
     period = (
         span if len(times) > 2 and series.ends_alike() else span * len(times) / (len(times) - 1)
     )
-    if series.clock and series.clock.origin:
+    if series.time_axis and series.time_axis.origin:
         # Months differ in length, so twelve of their mean step miss a year.
-        year = _DAYS_IN_A_YEAR.get(series.clock.origin.calendar, 365.2425) * dates.DAY
+        year = dates.DAYS_IN_A_YEAR.get(series.time_axis.origin.calendar, 365.2425) * dates.DAY
         if span < year and abs(period - year) < 0.01 * year:
             return year
     return period

@@ -6,12 +6,12 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
-from hoc_petsc.data.cf.coordinates import SEAM, TURN, Line
+from hoc_petsc.data.cf.coordinates import SEAM, TURN, DataAxis
 
 _REACH = 3
 
 
-class Weights(NamedTuple):
+class Neighbours(NamedTuple):
     """Indexed [neighbour, ...the points]. `turns` counts the periods between each and its datum."""
 
     stored: Array
@@ -19,11 +19,11 @@ class Weights(NamedTuple):
     turns: Array
 
 
-class Ruler:
+class PlacedAxis:
     """A line as it lies along an axis of the box: shifted by whole turns, and joined at a seam."""
 
-    def __init__(self, line: Line, axis: Axis):
-        self.line, self.axis = line, axis
+    def __init__(self, line: DataAxis, axis: Axis):
+        self.data_axis, self.axis = line, axis
         self.slack = line.slack or 1e-9 * axis.spacing
         positions = axis.position(np.arange(len(line.stored)))
         positions = positions if line.positions is None else line.positions
@@ -63,7 +63,7 @@ class Ruler:
             )
         return positions.clip(axis.lower, axis.upper)
 
-    def weights(self, points: Array, method: str, *, wrap: bool = True) -> Weights:
+    def weights(self, points: Array, method: str, *, wrap: bool = True) -> Neighbours:
         axis, positions = self.axis, self._positions
         turns = np.zeros(points.shape)
         length = axis.upper - axis.lower
@@ -92,4 +92,4 @@ class Ruler:
         weights = np.where(on_datum, offsets == 0, weights)
         if abs(self.cycle - length) <= self.slack:
             turns = turns + own_turns + (weights * self._turns[places]).sum(axis=0)
-        return Weights(self._stored[places], weights, turns)
+        return Neighbours(self._stored[places], weights, turns)

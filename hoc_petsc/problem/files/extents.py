@@ -10,15 +10,14 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf.axes import axis_by_name
-from hoc_petsc.data.cf.coordinates import Line
+from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dimensions import chosen_variable, data_variables, dimensions_of
 from hoc_petsc.data.cf.variables import Dataset
-from hoc_petsc.data.layouts import Layout, layout_of
+from hoc_petsc.data.layouts import VariableLayout, layout_of
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.formats import opened, reading
-from hoc_petsc.problem.files.catalogue import stated_data
-from hoc_petsc.problem.files.requests import read_request
+from hoc_petsc.problem.files.requests import read_request, stated_data
 from hoc_petsc.problem.tables import Table
 
 
@@ -37,26 +36,23 @@ def extents_like(
 ) -> dict[str, Extent]:
     """What all the variables that the problem reads from that file cover, by axis."""
     like = read_request(tables["domain"]["like"], folder, number)
-    others = []
-    for _, value in stated_data(tables):
-        with suppress(InputError):  # Reported under its own key.
-            others.append(read_request(value, folder, number))
+    others = [each.request for each in stated_data(tables, folder, number)]
     store = like.stores[0]
     own = [] if like.variable else [each for each in others if _reads(each, store)]
-    layouts: list[tuple[Layout, dict[str, bool]]] = []
+    layouts: list[tuple[VariableLayout, dict[str, bool]]] = []
     with reading(store):
         for request in own:
             with suppress(InputError):
                 if request.variable or not (like.select or like.index or like.axes):
                     layouts += _layouts(store, _merged(request, like), others, lonlat)
-        if not any(layout.lines for layout, _ in layouts):
+        if not any(layout.axes for layout, _ in layouts):
             # A table's columns may need the same hints as the problem gives elsewhere.
             hints = replace(own[0], variable=None) if own else like
             layouts = _layouts(store, _merged(hints, like), others, lonlat, every=not like.variable)
         extents = {
             axis: _common(lines, axis, any(closed.get(axis) for _, closed in layouts))
             for axis in AXIS_NAMES
-            if (lines := [each.lines[axis] for each, _ in layouts if axis in each.lines])
+            if (lines := [each.axes[axis] for each, _ in layouts if axis in each.axes])
         }
         stated = [axis for axis in AXIS_NAMES if axis in extents or axis in tables["domain"]]
         if not extents or stated != list(AXIS_NAMES[: len(stated)]):
@@ -84,7 +80,7 @@ def _merged(request: Request, like: Request) -> Request:
 
 def _layouts(
     store: Any, request: Request, others: Sequence[Request], lonlat: bool, *, every: bool = False
-) -> list[tuple[Layout, dict[str, bool]]]:
+) -> list[tuple[VariableLayout, dict[str, bool]]]:
     with opened(store, request) as dataset:
         if not every:
             names = [chosen_variable(dataset, request.variable, "u", 0).name]
@@ -96,15 +92,15 @@ def _layouts(
                 found.append(_layout(dataset, name, request, others, lonlat))
             except InputError as error:
                 failure = failure or error
-        if failure and not any(layout.lines for layout in found):
+        if failure and not any(layout.axes for layout in found):
             raise failure
-        most = max(len(layout.lines) for layout in found)
-        return [(each, _closed(dataset, each)) for each in found if len(each.lines) == most]
+        most = max(len(layout.axes) for layout in found)
+        return [(each, _closed(dataset, each)) for each in found if len(each.axes) == most]
 
 
 def _layout(
     dataset: Dataset, name: str, request: Request, others: Sequence[Request], lonlat: bool
-) -> Layout:
+) -> VariableLayout:
     """A dimension that is no axis, or that the problem chooses a place on, adds nothing."""
     chosen = [key for each in (request, *others) for key in (*each.select, *each.index)]
     own = [*request.select, *request.index]
@@ -123,11 +119,11 @@ def _layout(
     return layout_of(dataset, dataset[name], bare, AXIS_NAMES, lonlat)
 
 
-def _closed(dataset: Dataset, layout: Layout) -> dict[str, bool]:
+def _closed(dataset: Dataset, layout: VariableLayout) -> dict[str, bool]:
     """Along which axes the last point repeats the first, judged on the line through the middle."""
     variable, closed = dataset[layout.variable], {}
     sizes = dict(zip(layout.places, layout.shape, strict=True))
-    for axis in layout.lines:
+    for axis in layout.axes:
         index = [slice(None) if a == axis else a if isinstance(a, int) else sizes[a] * 3 // 7
                  for a in layout.places]  # fmt: skip
         with suppress(InputError):
@@ -137,7 +133,7 @@ def _closed(dataset: Dataset, layout: Layout) -> dict[str, bool]:
     return closed
 
 
-def _common(lines: Sequence[Line], axis: str, closed: bool) -> Extent:
+def _common(lines: Sequence[DataAxis], axis: str, closed: bool) -> Extent:
     spans = [(line, line.positions) for line in lines if line.positions is not None]
     lower = max(float(positions[0]) for _, positions in spans)
     upper = min(float(positions[-1]) for _, positions in spans)

@@ -1,49 +1,86 @@
-"""Quantities given by their values at the nodes, whatever coordinates or units come with them."""
+"""The rule that takes an array with one value for each node as it is, whatever comes with it.
+
+It holds for bare arrays, and for files with coordinates in problems that ask nothing more of
+their files. It ends here: the rest of the package sees data whose axes have no positions.
+"""
 
 import functools
 import hashlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, Index, oriented
+from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.axes import axis_by_name, axis_of, is_geographic
-from hoc_petsc.data.cf.coordinates import Line
+from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dimensions import chosen_variable, own_coordinate
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals
-from hoc_petsc.data.layouts import Layout, shape_error
+from hoc_petsc.data.layouts import VariableLayout, shape_error
 from hoc_petsc.data.request import Request
-from hoc_petsc.data.sampling.gridded import Gridded, Setting
+from hoc_petsc.data.sampling.gridded import GriddedData, Target
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Inputs, Quantity
+from hoc_petsc.problem.data.formats import format_of, opened, reading
 from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.problem.files.requests import StatedData
+
+# Given directly for these keys, in a run without dates, a file means its last frame.
+LAST_FRAME_KEYS = ("initial", "velocity", "stream_function")
+LAST_FRAME_WARNING = (
+    "only the last of its frames is used, as a steady flow. To follow them all, give "
+    'time.start as a date, or add time = "interpolate"; time = "last" keeps this'
+)
 
 
-class Samples(Quantity):
-    """Exact on the nodes of the grid that it was given for, `home`, and linear between them.
+def asks_nothing_more(stated: Sequence[StatedData]) -> bool:
+    for kind, _, request in stated:
+        with suppress(InputError, OSError):  # Reported under its key, when that is read.
+            if not request.plain:
+                return False
+            if kind not in LAST_FRAME_KEYS and format_of(request.stores[0]) != "array":
+                return False
+    return True
 
-    Its file is first opened when it is needed. `surprises` then has what a user should know.
+
+def is_node_for_node(
+    request: Request, kind: str, usual_name: str, target: Target, is_simple: bool
+) -> bool:
+    """`is_simple` is whether the problem has no `like`, and asks nothing more of its files."""
+    if not request.plain or kind not in (*LAST_FRAME_KEYS, "diffusivity", "capacity", "fluid"):
+        return False
+    (store,) = request.stores
+    labelled_too = is_simple and kind in LAST_FRAME_KEYS and not (target.epoch or target.lonlat)
+    try:
+        form = format_of(store)
+    except (OSError, InputError):
+        return labelled_too  # It may be written before the run.
+    if form == "array":
+        return True
+    with reading(store), opened(store, request, target.shape) as dataset:
+        variable = chosen_variable(dataset, request.variable, usual_name, len(target.axes))
+        if form == "text" or not labelled_too:
+            return "_bare" in variable.attributes
+        with suppress(InputError):
+            return bool(_node_order(dataset, variable, target.axes))
+    return False
+
+
+class NodeForNode(Quantity):
+    """Exact on the nodes that it was given for, and linear between them.
+
+    Its file is first opened when it is needed.
     """
 
-    def __init__(
-        self,
-        label: str,
-        request: Request,
-        setting: Setting,
-        home: Sequence[Axis],
-        *,
-        usual_name: str = "",
-        role: str = "",
-    ):
+    def __init__(self, label: str, request: Request, target: Target, usual_name: str, role: str):
         self.label = label
-        self.variables = frozenset(axis.name for axis in home)
-        self.surprises: list[str] = []
-        self._placed = False
-        self._request, self._setting, self._home = request, setting, home
+        self.variables = frozenset(axis.name for axis in target.axes)
+        self._request, self._target = request, target
         self._usual_name, self._role = usual_name, role
+        self._has_coordinates = False
 
     @property
     def has_data(self) -> bool:
@@ -51,27 +88,16 @@ class Samples(Quantity):
 
     @property
     def has_coordinates(self) -> bool:
-        return bool(self.data and self._placed)
+        return bool(self.data and self._has_coordinates)
 
     @functools.cached_property
-    def data(self) -> Gridded:
-        nodes = tuple(axis.nodes for axis in reversed(self._home))
+    def data(self) -> list[GriddedData]:
         with at(self.label):
-            series = Series(self._request, self._lay_out, nodes)
-        return Gridded(self.label, series, self._setting, role=self._role, axes=self._home)
+            series = Series(self._request, self._lay_out, self._target.shape)
+        return [GriddedData(self.label, series, self._target, self._role)]
 
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
-        return self.data.bind(fixed, changing)
-
-    def read(self, index: Index) -> Array:
-        """The part of the run's grid at a [z, y, x] index."""
-        nodes = {
-            axis.name: oriented(axis.position(np.arange(axis.nodes)[index[2 - number]]), number)
-            for number, axis in enumerate(self._setting.axes)
-        }
-        frames = self.data.frames_at(nodes)
-        with at(self.label):
-            return np.ascontiguousarray(frames.interpolate(0))
+        return self.data[0].bind(fixed, changing)
 
     def signature(self, probes: Inputs) -> str:
         (store,) = self._request.stores
@@ -80,57 +106,64 @@ class Samples(Quantity):
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
             return digest + (self._request.variable or "")
         if hasattr(store, "data_vars"):
-            store = store[self.data.series.layout.variable]
+            store = store[self.data[0].series.layout.variable]
         return hashlib.sha256(np.ascontiguousarray(store, float).data).hexdigest()
 
-    def _lay_out(self, dataset: Dataset) -> Layout:
-        variable = chosen_variable(
-            dataset, self._request.variable, self._usual_name, len(self._home)
-        )
-        index = node_order(dataset, variable, self._home)
+    def _lay_out(self, dataset: Dataset) -> VariableLayout:
+        box = self._target.axes
+        variable = chosen_variable(dataset, self._request.variable, self._usual_name, len(box))
+        places = _node_order(dataset, variable, box)
         if not variable.is_numeric:
             raise InputError(f"the data must be real numbers, not {variable.dtype}")
-        lines, self.surprises = {}, []
-        for axis in reversed(self._home):
-            dimension = variable.dimensions[index.index(axis.name)]
+        axes, ignored = {}, []
+        for axis in reversed(box):
+            dimension = variable.dimensions[places.index(axis.name)]
             coordinate = own_coordinate(dataset, variable, dimension)
             stored = np.arange(axis.nodes)
-            degrees = bool(coordinate and is_geographic(coordinate))
             if coordinate and coordinate.is_numeric:
+                self._has_coordinates = True
                 positions = as_decimals(coordinate.whole())
                 stored = stored[::-1] if np.median(np.diff(positions)) < 0 else stored
-                self._compare(coordinate, positions[stored], axis)
-            lines[axis.name] = Line(dimension, stored, degrees=degrees)
+                ignored += _disagreement(coordinate, positions[stored], axis)
+            degrees = bool(coordinate and is_geographic(coordinate))
+            axes[axis.name] = DataAxis(dimension, stored, degrees=degrees)
         measure = measure_of(variable.units)
         if measure.kind in ("length", "speed") and measure.factor != 1:
-            self.surprises.append(f"its units, {variable.units}, are not converted")
-        choices = [
-            f"the last of its {size} frames"
-            for size, place in zip(variable.shape, index, strict=True)
-            if isinstance(place, int) and size > 1
-        ]
-        return Layout(
+            ignored.append(f"its units, {variable.units}, are not converted")
+        frames = variable.shape[0] if len(places) > len(box) else 1
+        # Only an initial field has a usual name, and a last frame is what is expected of it.
+        warnings = [LAST_FRAME_WARNING] * (frames > 1 and not self._usual_name)
+        if ignored:
+            warnings.append(
+                "it has one value for each node, and is taken node for node, but "
+                f"{', and '.join(ignored)}. To go by its coordinates and units, "
+                'add interpolation = "linear"'
+            )
+        return VariableLayout(
             variable.name,
-            index,
+            places,
             variable.shape,
-            lines,
+            axes,
             units=variable.units,
-            choices=tuple(choices),
+            choices=(f"the last of its {frames} frames",) * (frames > 1),
+            warnings=tuple(warnings),
         )
 
-    def _compare(self, coordinate: Variable, positions: Array, axis: Axis) -> None:
-        self._placed = True
-        nodes = axis.position(np.arange(axis.nodes))
-        slack = 0.01 * axis.spacing + 2e-7 * np.abs(nodes).max()
-        if not np.abs(positions - nodes).max() <= slack:
-            span = f"{positions[0]:.8g} to {positions[-1]:.8g} {coordinate.units}".strip()
-            self.surprises.append(
-                f"its coordinate {coordinate.name}, from {span}, disagrees with the box, whose "
-                f"nodes run evenly from {nodes[0]:.8g} to {nodes[-1]:.8g} along {axis.name}"
-            )
+
+def _disagreement(coordinate: Variable, positions: Array, axis: Axis) -> list[str]:
+    nodes = axis.position(np.arange(axis.nodes))
+    if np.abs(positions - nodes).max() <= 0.01 * axis.spacing + 2e-7 * np.abs(nodes).max():
+        return []
+    span = f"{positions[0]:.8g} to {positions[-1]:.8g} {coordinate.units}".strip()
+    return [
+        f"its coordinate {coordinate.name}, from {span}, disagrees with the box, whose "
+        f"nodes run evenly from {nodes[0]:.8g} to {nodes[-1]:.8g} along {axis.name}"
+    ]
 
 
-def node_order(dataset: Dataset, variable: Variable, axes: Sequence[Axis]) -> tuple[int | str, ...]:
+def _node_order(
+    dataset: Dataset, variable: Variable, axes: Sequence[Axis]
+) -> tuple[int | str, ...]:
     """The axis of each dimension, or the last position in time. Refuses another shape."""
     found = []
     for name in variable.dimensions:

@@ -1,18 +1,18 @@
-"""Reads a table with `file`."""
+"""Finds and reads a problem's tables with `file`."""
 
 import glob
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError, at
-from hoc_petsc.problem.tables import any_table, choice, path_of, shown, table_of
+from hoc_petsc.problem.tables import Table, any_table, choice, path_of, shown, table_of
 
 KEYS = (
     *("file", "variable", "select", "index", "axes", "interpolation"),
@@ -32,6 +32,42 @@ class _Worded(str):
 
     def __float__(self) -> float:
         return self.number
+
+
+class StatedData(NamedTuple):
+    """`kind` is the key that the data are given for, such as "velocity" or "parameters"."""
+
+    kind: str
+    value: Any
+    request: Request
+
+
+def names_a_file(value: Any, fields: Collection[str]) -> bool:
+    """A side's table of values for each field is a table too, and a field may be called file."""
+    keys = value if isinstance(value, Mapping) else ()
+    return any(str(key).strip().lower() == "file" and key not in fields for key in keys)
+
+
+def stated_data(tables: Table, folder: Path, number: Callable[[Any], float]) -> list[StatedData]:
+    """Each file or labelled array in a problem. A bad one is left for its own key to report."""
+    fields, found = tables.get("fields", {}), []
+
+    def walk(kind: str, value: Any) -> None:
+        if is_labelled(value) or isinstance(value, Path) or names_a_file(value, fields):
+            with suppress(InputError, OSError):
+                found.append(StatedData(kind, value, read_request(value, folder, number)))
+        elif isinstance(value, Mapping | list | tuple):
+            for item in value.values() if isinstance(value, Mapping) else value:
+                walk(kind, item)
+
+    walk("parameters", [*tables.get("parameters", {}).values()])
+    walk("boundary", tables.get("boundary"))
+    walk("releases", tables.get("releases"))
+    walk("fluid", tables.get("domain", {}).get("fluid"))
+    for table in tables.get("equation", {}), *fields.values():
+        for kind, value in table.items():
+            walk(kind, value)
+    return found
 
 
 def read_request(value: Any, folder: Path, number: Callable[[Any], float]) -> Request:

@@ -13,8 +13,7 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf.dates import time_label
-from hoc_petsc.data.cf.times import REAL_CALENDARS
-from hoc_petsc.data.description import Found
+from hoc_petsc.data.description import FileVariable
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.units import measure_of
@@ -35,46 +34,46 @@ _FURTHEST_LATITUDE = 85.0
 _METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
 
 
-def _series(found: Found) -> Series:
+def _series(found: FileVariable) -> Series:
     assert found.series is not None
     return found.series
 
 
-def suggested_problem(variables: Sequence[Found]) -> Table:
+def suggested_problem(variables: Sequence[FileVariable]) -> Table:
     usable = [each for each in variables if each.series]
-    gridded = [each for each in usable if _series(each).lines and _has_a_box(each)]
+    gridded = [each for each in usable if _series(each).axes and _has_a_box(each)]
     if flow := _velocity(gridded):
         return _carried(flow)
     # What is left of a file on a grid that we cannot read is that grid's own bookkeeping.
     for found in variables:
         if found.trouble and any(each.curved for each in found.dimensions):
             raise InputError(found.trouble)
-    for found in sorted(gridded, key=lambda each: -len(_series(each).lines)):
+    for found in sorted(gridded, key=lambda each: -len(_series(each).axes)):
         if _in_degrees(found):
             found.open("xy")
         if found.values().valid.any():
             return _spreading(found)
     for found in usable:
-        if not _series(found).lines and _series(found).clock and len(_series(found)) > 1:
+        if not _series(found).axes and _series(found).time_axis and len(_series(found)) > 1:
             return _logged(found)
     reasons = [each.trouble for each in variables if each.trouble]
     raise InputError(reasons[0] if reasons else "no variable has values along x, or along time")
 
 
-def _has_a_box(found: Found) -> bool:
-    lines = _series(found).lines
+def _has_a_box(found: FileVariable) -> bool:
+    lines = _series(found).axes
     return sorted(lines) == list(AXIS_NAMES[: len(lines)]) and all(
         line.positions is not None or len(line.stored) > 4 for line in lines.values()
     )
 
 
-def _in_degrees(found: Found) -> bool:
-    lines = _series(found).lines
+def _in_degrees(found: FileVariable) -> bool:
+    lines = _series(found).axes
     return len(lines) > 1 and lines["x"].degrees and lines["y"].degrees
 
 
-def _velocity(variables: list[Found]) -> list[Found]:
-    def kind(found: Found) -> str:
+def _velocity(variables: list[FileVariable]) -> list[FileVariable]:
+    def kind(found: FileVariable) -> str:
         return measure_of(_series(found).layout.units).kind
 
     moving = [each for each in variables if kind(each) in ("speed", "none", "grid")]
@@ -85,17 +84,17 @@ def _velocity(variables: list[Found]) -> list[Found]:
         for place in re.finditer(marks[0], name):
             spellings = (name[: place.start()] + mark + name[place.end() :] for mark in marks)
             flow = [names.get(each) for each in spellings]
-            count = min(len(_series(first).lines), 3 if flow[2] and not _in_degrees(first) else 2)
+            count = min(len(_series(first).axes), 3 if flow[2] and not _in_degrees(first) else 2)
             if all(flow[:count]) and (count > 1 or kind(first) == "speed"):
                 chosen = [each for each in flow[:count] if each]
                 for each in chosen:
                     each.open(AXIS_NAMES[:count])
-                if all(each.series and len(each.series.lines) == count for each in chosen):
+                if all(each.series and len(each.series.axes) == count for each in chosen):
                     return chosen
-    return [each for each in moving if kind(each) == "speed" and len(_series(each).lines) == 1][:1]
+    return [each for each in moving if kind(each) == "speed" and len(_series(each).axes) == 1][:1]
 
 
-def _file(found: Found) -> Any:
+def _file(found: FileVariable) -> Any:
     """A pattern, if one matches just these files."""
     paths = [str(path.resolve()) for path in _series(found).request.stores]
     if len(paths) == 1:
@@ -106,24 +105,26 @@ def _file(found: Found) -> Any:
     return pattern if sorted(glob.glob(pattern)) == sorted(paths) else paths
 
 
-def _table(found: Found, **more: Any) -> Table:
+def _table(found: FileVariable, **more: Any) -> Table:
     request = _series(found).request
     table = {"file": _file(found), "variable": request.variable}
     return table | {"select": request.select or None, "index": request.index or None} | more
 
 
-def _box(variables: Sequence[Found]) -> tuple[Table, Table, dict[str, tuple[float, float, float]]]:
+def _box(
+    variables: Sequence[FileVariable],
+) -> tuple[Table, Table, dict[str, tuple[float, float, float]]]:
     """The domain, the sides that are periodic, and each axis's ends and spacing."""
     spans = {}
-    for axis in reversed(_series(variables[0]).lines):
-        lines = [_series(each).lines[axis] for each in variables]
+    for axis in reversed(_series(variables[0]).axes):
+        lines = [_series(each).axes[axis] for each in variables]
         places = [np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines]
         lower, upper = max(float(p[0]) for p in places), min(float(p[-1]) for p in places)
         spans[axis] = lower, upper, float(np.ptp(places[0])) / (len(places[0]) - 1)
     first = _series(variables[0])
     in_one_file = len({_series(each).request.stores[0] for each in variables}) == 1
     domain: Table = {"like": _file(variables[0])}
-    if any(line.positions is None for line in first.lines.values()) or not in_one_file:
+    if any(line.positions is None for line in first.axes.values()) or not in_one_file:
         domain = {axis: [lower, upper] for axis, (lower, upper, _) in spans.items()}
         domain["cells"] = [max(round((b - a) / step), 4) for a, b, step in spans.values()]
     periodic = {}
@@ -133,41 +134,37 @@ def _box(variables: Sequence[Found]) -> tuple[Table, Table, dict[str, tuple[floa
         if max(-lower, upper) > _FURTHEST_LATITUDE:
             domain["y"] = [max(lower, -_FURTHEST_LATITUDE), min(upper, _FURTHEST_LATITUDE)]
             spans["y"] = domain["y"][0], domain["y"][1], step
-        if first.lines["x"].circles_the_globe:
+        if first.axes["x"].circles_the_globe:
             periodic["x"] = "periodic"
             domain |= {"x": [spans["x"][0], spans["x"][0] + 360]} if "x" in domain else {}
     return domain, periodic, spans
 
 
-def _metres(found: Found, spans: dict[str, tuple[float, float, float]]) -> float:
+def _metres(found: FileVariable, spans: dict[str, tuple[float, float, float]]) -> float:
     """The box's shortest side."""
     scale = _METRES_A_DEGREE if _in_degrees(found) else 1.0
     return scale * min(upper - lower for lower, upper, _ in spans.values())
 
 
-def _times(variables: Sequence[Found], longest: float) -> tuple[Table, str | None]:
+def _times(variables: Sequence[FileVariable], longest: float) -> tuple[Table, str | None]:
     """The [time] table, and the `time` key that the data need."""
-    clocks = [_series(each).clock for each in variables if len(_series(each)) > 1]
-    if not clocks or not all(clocks):
-        return {"end": float(f"{longest:.2g}")}, "last" if clocks else None
-    origin = next(clock.origin for clock in clocks if clock)
-    times = [c.since(origin) if origin and c.origin else c.seconds for c in clocks if c]
+    in_time = [_series(each) for each in variables if len(_series(each)) > 1]
+    time_axes = [each.time_axis for each in in_time if each.time_axis]
+    if not in_time or len(time_axes) < len(in_time):
+        return {"end": float(f"{longest:.2g}")}, "last" if in_time else None
+    origin = time_axes[0].origin
+    times = [each.since(origin) if origin and each.origin else each.seconds for each in time_axes]
     start, last = max(float(each[0]) for each in times), min(float(each[-1]) for each in times)
     if origin is None:
         end = start + float(f"{longest:.2g}")
         return {"start": start, "end": min(last, end)}, "interpolate"
     start = math.ceil(start * 1000) / 1000
     end = min(last, start + (3600 * math.ceil(longest / 3600) if longest < math.inf else longest))
-    table = {
-        "start": time_label(origin, start),
-        "end": time_label(origin, math.floor(end * 1000) / 1000),
-    }
-    return table | {
-        "calendar": None if origin.calendar in REAL_CALENDARS else origin.calendar
-    }, None
+    first, last_label = time_label(origin, start), time_label(origin, math.floor(end * 1000) / 1000)
+    return {"start": first, "end": last_label, "calendar": time_axes[0].model_calendar}, None
 
 
-def _carried(flow: list[Found]) -> Table:
+def _carried(flow: list[FileVariable]) -> Table:
     names = ("east", "north") if _in_degrees(flow[0]) else ("flow_x", "flow_y", "flow_z")
     named = dict(zip(names, flow, strict=False))
     values = [each.values(every_frame=True) for each in flow]
@@ -179,9 +176,9 @@ def _carried(flow: list[Found]) -> Table:
     gappy = [name for name, each in zip(named, values, strict=True) if each.gaps]
     if gappy and land:
         alike = all(np.array_equal(each.valid, values[0].valid) for each in values) and all(
-            line.is_like(_series(each).lines[axis])
+            line.is_like(_series(each).axes[axis])
             for each in flow
-            for axis, line in _series(flow[0]).lines.items()
+            for axis, line in _series(flow[0]).axes.items()
         )
         domain["fluid"] = " and ".join(f"valid({name})" for name in gappy[: 1 if alike else None])
     terms = []
@@ -201,10 +198,10 @@ def _carried(flow: list[Found]) -> Table:
 
 
 def _centre(
-    found: Found, spans: dict[str, tuple[float, float, float]], avoid_gaps: bool
+    found: FileVariable, spans: dict[str, tuple[float, float, float]], avoid_gaps: bool
 ) -> dict[str, float]:
     """The place nearest the middle of the box that always has data."""
-    lines, valid = _series(found).lines, found.values(every_frame=True).valid
+    lines, valid = _series(found).axes, found.values(every_frame=True).valid
     valid = valid[np.ix_(*(np.argsort(np.argsort(line.stored)) for line in lines.values()))]
     places = [
         np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines.values()
@@ -218,7 +215,7 @@ def _centre(
     return dict(sorted(found_at.items()))
 
 
-def _spreading(found: Found) -> Table:
+def _spreading(found: FileVariable) -> Table:
     domain, periodic, spans = _box([found])
     series = _series(found)
     table = _table(found, time="last" if len(series) > 1 else None)
@@ -237,7 +234,7 @@ def _spreading(found: Found) -> Table:
     }
 
 
-def _logged(found: Found) -> Table:
+def _logged(found: FileVariable) -> Table:
     time, rule = _times([found], math.inf)
     missing = 0 if found.values().gaps else None
     return {

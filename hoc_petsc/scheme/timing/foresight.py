@@ -9,7 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Formula, Quantity
-from hoc_petsc.formulas.tree import Node, data_in, in_order
+from hoc_petsc.formulas.tree import Tree, data_in, in_order
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.timing.tracing import (
     ARITHMETIC,
@@ -25,7 +25,7 @@ _EFFORTS = (512, 2**18), (32, 2**19), (4, 2**20), (1, 2**22)
 _SPREAD = np.sqrt([2.0, 3.0, 5.0]) % 1
 
 
-def _terms(node: Node, fields: frozenset[str]) -> Iterator[Node]:
+def _terms(node: Tree, fields: frozenset[str]) -> Iterator[Tree]:
     """The parts that can be followed by themselves: a small one must not hide behind a large."""
     if "t" not in node.variables or not node.arguments:
         return
@@ -99,7 +99,7 @@ class Foresight:
             on_sides = [value for value, _ in sides]
             yield from ((each, None) for each in equation.drivers() if each not in on_sides)
 
-    def _places(self, term: Node, side: tuple[int, int] | None, most: int) -> dict[str, Array]:
+    def _places(self, term: Tree, side: tuple[int, int] | None, most: int) -> dict[str, Array]:
         """All the nodes that the term tells apart, or else some that are spread over the box."""
         lines = {}
         for number, axis in enumerate(self._model.axes):
@@ -116,7 +116,7 @@ class Foresight:
             for (name, line), part in zip(lines.items(), parts, strict=False)
         }
 
-    def _follow(self, quantity: Quantity, term: Node, side: tuple[int, int] | None) -> None:
+    def _follow(self, quantity: Quantity, term: Tree, side: tuple[int, int] | None) -> None:
         start, end = self._model.start, self._model.end
         timed = [part for part in in_order(term) if "t" in part.variables and part.arguments]
         has_data = bool(data_in(term))

@@ -12,7 +12,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.formulas.quantities import Formula, Quantity
-from hoc_petsc.formulas.tree import Node, in_order
+from hoc_petsc.formulas.tree import Tree, in_order
 
 COMPARISONS = frozenset(["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"])
 JUMPS = COMPARISONS | {"floor", "ceil", "mod", "sign", "arctan2"}
@@ -54,7 +54,7 @@ class Trace:
     `switches` has each switching part, with the places and times at which it switches.
     """
 
-    def __init__(self, root: Node, places: Mapping[str, Array], seeds: Array, most: int):
+    def __init__(self, root: Tree, places: Mapping[str, Array], seeds: Array, most: int):
         """`seeds` are the first samples' times, from the start to the end."""
         count = max(map(len, places.values()), default=1)
         self._root = root
@@ -63,7 +63,7 @@ class Trace:
         self._finest = 2 * float(np.spacing(np.abs(seeds).max()))
         self.places = np.repeat(np.arange(count), len(seeds))
         self.times = np.tile(seeds, count)
-        self.switches: list[tuple[Node, Array, Array]] = []
+        self.switches: list[tuple[Tree, Array, Array]] = []
         for node in in_order(root):
             if "t" in node.variables and node.arguments:
                 self._follow(node)
@@ -74,7 +74,7 @@ class Trace:
         inner = (np.arange(count) + 0.25 + np.arange(count) * _GOLDEN % 1 / 2) / count
         return np.unique(np.r_[start, start + (end - start) * inner, end])
 
-    def _values_of(self, node: Node) -> Values:
+    def _values_of(self, node: Tree) -> Values:
         formula = Formula("", node)
 
         def values(places: Array, times: Array) -> Array:
@@ -85,7 +85,7 @@ class Trace:
 
         return values
 
-    def _follow(self, node: Node) -> None:
+    def _follow(self, node: Tree) -> None:
         operation = node.operation
         if operation in ARITHMETIC or operation in _LOGIC:
             return
@@ -102,7 +102,7 @@ class Trace:
             else:
                 self._refine(self._values_of(argument), lambda v: self._blunt(v, 0.2, 0.05))
 
-    def _follow_switch(self, node: Node) -> None:
+    def _follow_switch(self, node: Tree) -> None:
         operation = node.operation
         first, second = (self._values_of(each) for each in (node.arguments[0], node.arguments[-1]))
         counts = operation in ("floor", "ceil", "mod")
