@@ -98,6 +98,12 @@ class Equation:
         """NaN on an axis where it varies."""
         return tuple(each.constant for each in self.diffusivity)
 
+    def moves_along(self, axis: int) -> bool:
+        """Whether a flow or diffusion can carry the field along an axis."""
+        potential = [each for number, each in enumerate(self.potential) if number != axis]
+        carriers = *self.flux[axis : axis + 1], *self.velocity[axis : axis + 1], *potential
+        return self.project or not all(each.is_zero for each in (*carriers, self.diffusivity[axis]))
+
     def side_parts(self) -> Iterator[tuple[int, int, Side]]:
         """The axis and side of each side, or of each of its parts."""
         for axis, pair in enumerate(self.sides):

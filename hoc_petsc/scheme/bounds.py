@@ -41,11 +41,14 @@ def bounds_of(
     for number, (equation, data) in enumerate(zip(model.equations, ranges, strict=True)):
         if equation.bounds is not None:
             bounds.append(equation.bounds)
-        elif _has_maximum_principle(model, equation, divergence_free[number]):
-            bounds.append(data)
-        else:
+        elif not _has_maximum_principle(model, equation, divergence_free[number]):
             bounds.append(Bounds(0.0) if data.lower >= -_ROUND_OFF * sizes[number] else Bounds())
             assumed.append(number)
+        elif equation.releases:  # They only add, unless the samples below show otherwise.
+            bounds.append(Bounds(data.lower))
+            assumed.append(number)
+        else:
+            bounds.append(data)
     # One field's sign can rest on another's, so strike them out until the rest hold together.
     for number in assumed * len(assumed):
         equation = model.equations[number]
@@ -59,7 +62,7 @@ def bounds_of(
 def _has_maximum_principle(model: Model, equation: Equation, divergence_free: bool) -> bool:
     parts = list(equation.side_parts())
     fluxes = [part.value for _, _, part in parts if part.kind in (Kind.FLUX, Kind.GRADIENT)]
-    if equation.releases or not all(each and each.is_zero for each in (equation.source, *fluxes)):
+    if not all(each and each.is_zero for each in (equation.source, *fluxes)):
         return False
     if all(component.is_zero for component in equation.flux):
         return divergence_free or equation.advective

@@ -1,18 +1,20 @@
-"""Chooses the scheme for a problem: the paper's wherever it is right, and else the unsplit one."""
+"""Chooses the scheme: the paper's where it is shown to be right, and else the unsplit one."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError, RunWarning
-from hoc_petsc.problem.model import Kind, Model
+from hoc_petsc.problem.model import Equation, Kind, Model, Side
 from hoc_petsc.scheme.hazards import hazards
 from hoc_petsc.scheme.scheme import Scheme
 
 
 def make_scheme(model: Model, engine: Engine) -> Scheme:
     """Only the chosen scheme is imported, so that only its kernels are compiled."""
+    model = replace(model, equations=tuple(map(_without_idle_sides, model.equations)))
     name, reason = _choose(model, engine)
     if name == "split":
         from hoc_petsc.scheme.split.stepper import Stepper
@@ -28,6 +30,20 @@ def make_scheme(model: Model, engine: Engine) -> Scheme:
     return scheme
 
 
+def _without_idle_sides(equation: Equation) -> Equation:
+    """A Dirichlet value cannot enter along an axis on which the field does not move."""
+    sides = [
+        [
+            Side(Kind.WALL, label=side.label)
+            if side.kind == Kind.DIRICHLET and not equation.moves_along(axis)
+            else side
+            for side in pair
+        ]
+        for axis, pair in enumerate(equation.sides)
+    ]
+    return replace(equation, sides=tuple((lower, upper) for lower, upper in sides))
+
+
 def _choose(model: Model, engine: Engine) -> tuple[str, str]:
     """The scheme, and why. It warns if the split one is kept where its answer may be wrong."""
     need, key = next(_unsplit_keys(model), None), next(iter(_split_keys(model)), None)
@@ -40,9 +56,11 @@ def _choose(model: Model, engine: Engine) -> tuple[str, str]:
         name, reason = "split", f"{key} is one of its keys"
     else:
         name, reason = model.kept_scheme or "", "it wrote the checkpoint"
+    if not name and (side := _unproven_side(model)):
+        return "unsplit", f"the problem has {side}"
     hazard = None if name == "unsplit" else next(hazards(model, engine), None)
     if not name:
-        usual = "split", "nothing in the problem needs the other"
+        usual = "split", "it is shown to be right for problems of this kind"
         return ("unsplit", f"the problem has {hazard}") if hazard else usual
     if hazard and engine.team.is_root:
         warnings.warn(
@@ -52,6 +70,21 @@ def _choose(model: Model, engine: Engine) -> tuple[str, str]:
             stacklevel=1,
         )
     return name, reason
+
+
+def _unproven_side(model: Model) -> str | None:
+    """A side of none of the kinds for which tests show the split scheme's order.
+
+    Those are periodic sides, walls, and the paper's Dirichlet sides: the values of an exact
+    solution. Any others may leave a layer at the side, which it gets wrong.
+    """
+    for equation in model.equations:
+        for _, _, part in equation.side_parts():
+            if part.kind not in (Kind.PERIODIC, Kind.WALL, Kind.DIRICHLET):
+                return f"an {part.kind} side"
+            if part.kind == Kind.DIRICHLET and part.value is not equation.exact:
+                return "Dirichlet values that are not those of an exact solution"
+    return None
 
 
 def _refuse_conflicts(model: Model, need: str | None, key: str | None) -> None:

@@ -12,7 +12,7 @@ from hoc_petsc.scheme.bounds import data_range
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.terms.flux_survey import survey_flux
-from hoc_petsc.scheme.timing.foresight import sample_times
+from hoc_petsc.scheme.timing.foresight import Foresight, sample_times
 
 _RESOLVED_PECLET = 2
 # The diffusion number of a step from which the splitting error would set the step instead.
@@ -20,6 +20,9 @@ _STIFF = 10
 _SPLIT_COURANT, _FEWEST_STEPS = 2, 100
 _SURVEYED_TIMES = 7
 _NEGLIGIBLE_FLOW = 1e-6
+_ROUND_OFF = 1e-9
+# A second difference, over the data's range: 1 at a jump, and 0.3 for a Gaussian of 1.8 cells.
+_RESOLVED_KINK = 0.3
 
 
 def hazards(model: Model, engine: Engine) -> Iterator[str]:
@@ -55,6 +58,8 @@ def hazards(model: Model, engine: Engine) -> Iterator[str]:
                 yield f"a nonlinear flux {at}"
             elif _has_divergence(model, engine, equation):
                 yield f"a velocity with discrete divergence {at}"
+        if _has_jump_at_a_side(model, engine, equation):
+            yield "a Dirichlet value that jumps, in time or from the initial data"
         if _is_stiff(model, equation, speeds):
             yield "stiff diffusion against a source, a side or a flow"
 
@@ -64,6 +69,28 @@ def _initial_state(model: Model, engine: Engine) -> State:
     for equation, field in zip(model.equations, state.fields, strict=True):
         field.owned[...] = values_at_nodes(engine, equation.initial, model.start)
     return state
+
+
+def _has_jump_at_a_side(model: Model, engine: Engine, equation: Equation) -> bool:
+    given = list(equation.given_sides())
+    if not given:
+        return False
+    if any(each.size for each in Foresight(model, [value for _, _, value in given]).jumps):
+        return True
+    initial = values_at_nodes(engine, equation.initial, model.start)
+    initial = np.broadcast_to(initial, engine.piece.shape)
+    gap, kink, points = 0.0, 0.0, engine.piece.coordinates()
+    with engine.team.together():
+        for axis, side, value in given:
+            if engine.piece.neighbour(axis, side) is None:
+                layer, name = layers(axis, side), model.axes[axis].name
+                values = value.evaluate(**points | {name: points[name][layer]}, t=model.start)
+                gap = max(gap, np.abs(values - initial[layer]).max())
+                second = np.diff(initial[layers(axis, side, 3)], 2, axis=2 - axis)
+                kink = max(kink, np.abs(second).max())
+    gap, kink, below, above = engine.team.maximum([gap, kink, -initial.min(), initial.max()])
+    span = above + below + _ROUND_OFF * max(below, above)
+    return bool(gap > model.tolerance * span or kink > _RESOLVED_KINK * span)
 
 
 def _components(model: Model, engine: Engine, equation: Equation, time: float) -> list[Array]:

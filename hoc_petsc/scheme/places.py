@@ -49,9 +49,7 @@ def share_among_nodes(engine: Engine, fluid: Array, place: Sequence[float]) -> d
     corners = np.array(list(itertools.product((0, 1), repeat=len(place))))
     nodes = [tuple(((lowest + each) % [a.nodes for a in piece.axes]).tolist()) for each in corners]
     weights = np.where(corners, inside, 1 - inside).prod(axis=1)
-    indices = [local_index(piece, node) for node in nodes]
-    own = np.broadcast_to(fluid, piece.shape)
-    wet = engine.team.maximum([bool(index and own[index]) for index in indices]) > 0
+    wet = _are_fluid(engine, fluid, nodes)
     nearest = int((weights + 1e-9 * wet).argmax())
     reached = wet & (np.arange(len(corners)) == nearest)
     adjacent = np.abs(corners[:, None] - corners).sum(axis=2) <= 1
@@ -60,6 +58,38 @@ def share_among_nodes(engine: Engine, fluid: Array, place: Sequence[float]) -> d
     if reached.any() and weights[~reached].any():
         weights[reached] = _best_weights(corners[reached], inside, weights[reached])
     return {node: float(w) for node, w, kept in zip(nodes, weights, reached, strict=True) if kept}
+
+
+def spread_along(
+    engine: Engine, fluid: Array, shares: dict[Node, float], axis: int
+) -> dict[Node, float]:
+    """Shares with the same sum and centre, and none of the wave two cells long on this axis.
+
+    A flow cannot carry that wave away, so it would stand behind a release. This is the narrowest
+    such kernel: half of the mass goes half a cell each way. Beside a solid or a side the shares
+    stay as they are.
+    """
+    grid = engine.piece.axes[axis]
+    lines: dict[Node, dict[int, float]] = {}
+    for node, share in shares.items():
+        lines.setdefault((*node[:axis], 0, *node[axis + 1 :]), {})[node[axis]] = share
+    spread = dict(shares)
+    for line, own in lines.items():
+        heavier = max(own, key=own.__getitem__)
+        moved = (2 * own[heavier] - sum(own.values())) / 4
+        numbers = [heavier + n for n in (-1, 0, 1)]
+        numbers = [each % grid.nodes for each in numbers] if grid.periodic else numbers
+        nodes = [(*line[:axis], number, *line[axis + 1 :]) for number in numbers]
+        if _are_fluid(engine, fluid, nodes).all():
+            for node, weight in zip(nodes, (1, -2, 1), strict=True):
+                spread[node] = spread.get(node, 0.0) + weight * moved
+    return spread
+
+
+def _are_fluid(engine: Engine, fluid: Array, nodes: Sequence[Node]) -> Array:
+    indices = [local_index(engine.piece, node) for node in nodes]
+    own = np.broadcast_to(fluid, engine.piece.shape)
+    return engine.team.maximum([bool(index and own[index]) for index in indices]) > 0
 
 
 def _best_weights(corners: Array, place: Array, usual: Array) -> Array:

@@ -72,6 +72,11 @@ class Accounts:
             # Format 1 has no sides, so they are counted from here.
             known = {"start": self.totals[number].start, "given": given[number]} | kept
             ledger = Ledger(**{key: known[key] for key in asdict(Ledger()) if key in known})
+            for side in range(2 * len(self._model.axes)):
+                # Releases up to 0.2 held a side's nodes even where the field does not move.
+                if not self._model.equations[number].moves_along(side // 2):
+                    ledger.initial_mass += ledger.given[side]
+                    ledger.given[side] = 0.0
             self.totals[number] = ledger
             self._restore_budget(name, ledger, kept.get(UNATTRIBUTED, "gains" not in kept))
         if self._probes:

@@ -101,7 +101,7 @@ class Cells:
         self.axes = range(len(model.axes))
         self.points = engine.piece.coordinates()
         self.wet = np.ones((1, 1, 1), bool) if fluid is None else fluid
-        self._lonlat, self._capacity = model.lonlat, equation.capacity
+        self.lonlat, self._capacity = model.lonlat, equation.capacity
         self._advective = equation.advective
         self._arrays = itertools.count(1)
         self.fluid = known(self.spread(self.wet))
@@ -174,7 +174,7 @@ class Cells:
     def lengths(self, points: Points) -> list[Array | float]:
         """The metres in a unit of each coordinate."""
         lengths: list[Array | float] = [1.0] * len(self.axes)
-        if self._lonlat:
+        if self.lonlat:
             lengths[:2] = _METRES_A_DEGREE * np.cos(np.radians(points["y"])), _METRES_A_DEGREE
         return lengths
 

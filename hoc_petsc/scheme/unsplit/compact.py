@@ -19,7 +19,7 @@ from hoc_petsc.scheme.unsplit.cells import Cells
 from hoc_petsc.scheme.unsplit.conduction import Conduction
 
 # By order: B's weight of a neighbour, and the part of the flux's bend that needs no solve.
-_NEIGHBOUR = {4: 1 / 6, 6: 1 / 5}
+NEIGHBOUR = {4: 1 / 6, 6: 1 / 5}
 _OUTSIDE = {4: 0.0, 6: 1 / 36}
 
 
@@ -34,7 +34,7 @@ def _face_table(axis: Axis, neighbour: float) -> Array:
 
 def _face_solver(cells: Cells, axis: int, order: int) -> Solver:
     """With land, B is cut at each coast, or a field would stir the water behind a dam."""
-    engine, grid, neighbour = cells.engine, cells.piece.axes[axis], _NEIGHBOUR[order]
+    engine, grid, neighbour = cells.engine, cells.piece.axes[axis], NEIGHBOUR[order]
     if cells.wet.size == 1:
         return engine.solver(f"B_{grid.name}", axis, _face_table(grid, neighbour))
     spread = of(cells.spread(*arrays_of(cells.piece, [cells.inner[axis]])))
@@ -116,7 +116,7 @@ class CompactFlux:
                 region, inward = {axis: range(face, face + 1)}, edge.inward
                 before.append(Loop(piece, [(work, self._extrapolated(work, inward))], region))
                 inside = work.shifted(axis, inward)
-                moved = inside - _NEIGHBOUR[self._order] * work
+                moved = inside - NEIGHBOUR[self._order] * work
                 eliminations.append(Loop(piece, [(inside, moved)], region))
                 bend = _OUTSIDE[self._order] * self._extrapolated(self._bend(values), inward)
                 after.append(Loop(piece, [(out, out - bend)], region))

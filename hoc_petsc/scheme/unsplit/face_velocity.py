@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.engines.ghosts import add_exchange
 from hoc_petsc.engines.loops import Plan, add_loop, carry_out
 from hoc_petsc.engines.partition import GHOSTS
@@ -16,6 +16,7 @@ from hoc_petsc.scheme.state import Sampler
 from hoc_petsc.scheme.unsplit.cells import Cells, sample
 from hoc_petsc.scheme.unsplit.compact import CompactFlux
 from hoc_petsc.scheme.unsplit.conduction import Conduction
+from hoc_petsc.scheme.unsplit.half_cells import add_half_cell_terms
 from hoc_petsc.scheme.unsplit.projection import Projection, Projector
 from hoc_petsc.scheme.unsplit.sampled import Moment
 
@@ -38,11 +39,18 @@ class FaceVelocity:
     def __init__(
         self, cells: Cells, equation: Equation, order: int, moment: Moment, *, remembers: bool
     ):
-        self._cells, self._moment = cells, moment
+        self._cells, self._moment, self._order = cells, moment, order
         stated = equation.velocity or equation.potential
         self._given = {number: each for number, each in enumerate(stated) if not each.is_zero}
         self.label = next(iter(self._given.values())).label
         self._is_potential = bool(equation.potential)
+        # The axes along which the flow along them varies. Across the others, differences are exact.
+        weights = equation.capacity.variables if equation.capacity else frozenset()
+        self._stretching = [
+            axis
+            for axis, each in self._given.items()
+            if AXIS_NAMES[axis] in each.variables | weights or (cells.lonlat and axis == 1)
+        ]
         self.projects = equation.project or (self._is_potential and cells.wet.size > 1)
         self._projection = Projection(cells, remembers=remembers) if self.projects else None
         self.axes = [
@@ -85,6 +93,9 @@ class FaceVelocity:
                 for axis, values in self._values.items()
             }
             add_loop(plan, piece, [(speeds.nodes[axis], scaled[axis]) for axis in scaled])
+            for edge in (each for each in cells.edges if each.axis in self._stretching):
+                for axis in (each for each in scaled if each != edge.axis):
+                    add_half_cell_terms(plan, cells, edge, self._order, speeds.nodes[axis])
         add_exchange(plan, team, piece, {a: [speeds.nodes[a]] for a in self.axes}, (GHOSTS, GHOSTS))
         for axis, interpolation in self._interpolations.items():
             interpolation.add(plan, speeds.faces[axis], speeds.nodes[axis], ZERO)

@@ -46,14 +46,16 @@ class FieldTerms:
             self.transport = Carried(cells, number, model.order, self.conductions, self.flow)
         else:
             self.transport = General(model, cells, number, self.conductions, moment, state)
-        self.sides = Sides(cells, equation, number, moment, state)
+        self.sides = Sides(cells, equation, number, moment, state, self.flow)
         self.gauge = CellGauge(cells, self.sides)
-        self.spills = Spills(cells, equation)
+        if isinstance(self.transport, General):
+            self.transport.clipped = self.gauge.clipped
+        self.spills = Spills(cells, equation, self.transport)
         self.local_terms: list[LocalTerm] = []
         if not equation.source.is_zero:
             self.local_terms.append(Source(cells, equation, moment, state))
         if any(release.rate for release in equation.releases):
-            self.local_terms.append(Discharges(cells, equation, moment))
+            self.local_terms.append(Discharges(cells, equation, moment, self.transport))
         if equation.advective and self.flow:
             self.local_terms.append(Divergence(cells, number, self.flow))
 

@@ -19,10 +19,16 @@ from hoc_petsc.kernels.expressions import (
     total,
     where,
 )
+from hoc_petsc.problem.model import Bounds
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.unsplit.crests import crest_room
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
 from hoc_petsc.scheme.unsplit.reactions import reactions_of
 from hoc_petsc.scheme.unsplit.smoothness import Smoothness
+
+
+def _as_operands(bounds: Bounds) -> list[Operand]:
+    return [known(each) if math.isfinite(each) else each for each in bounds]
 
 
 class FieldLimiter:
@@ -31,9 +37,14 @@ class FieldLimiter:
     With `nonlinear`, faces at a jump keep the low-order flux, which picks the entropy solution.
     """
 
-    def __init__(self, field: FieldTerms, data_range: float, *, monotone: bool, nonlinear: bool):
+    def __init__(self, field: FieldTerms, data: Bounds, *, monotone: bool, nonlinear: bool):
         self.field, self._monotone = field, monotone and bool(field.axes)
-        self.smoothness = Smoothness(field, data_range) if self._monotone or nonlinear else None
+        span = data.upper - data.lower
+        self.smoothness = Smoothness(field, span) if self._monotone or nonlinear else None
+        # A filament drawn from a plateau looks like a ridge, so a crest stays within the data.
+        # They say nothing of a field that starts even, or that releases feed.
+        self._crests_within = data if span and not field.equation.releases else Bounds()
+        self._keeps_crests = not nonlinear
         self.may_gain, self.may_lose = field.scratch[:2]
         self.extras = list(field.excess)
         for axis in field.axes if nonlinear and self.smoothness else ():
@@ -60,7 +71,7 @@ class FieldLimiter:
         self, start: Expression, safe: Expression, stiff: Sequence[int]
     ) -> tuple[Operand, Operand]:
         field, cells = self.field, self.field.cells
-        lower, upper = (known(each) if math.isfinite(each) else each for each in field.gauge.bounds)
+        lower, upper = _as_operands(field.gauge.bounds)
         if not (self._monotone and self.smoothness):
             return lower, upper
         # On a stiff axis the excess is large by nature, and the solve that follows takes it back.
@@ -79,7 +90,16 @@ class FieldLimiter:
         local = total(abs(term.excess) for term in field.local_terms)
         room += field.step * (cells.summed(on_sides) + local)
         nearby = self._around(start) + self._around(safe)
-        return maximum(minimum(*nearby) - room, lower), minimum(maximum(*nearby) + room, upper)
+        least, greatest = minimum(*nearby) - room, maximum(*nearby) + room
+        if self._keeps_crests:
+            speeds = {axis: field.transport.speed(axis) for axis in field.axes}
+            numbers = {axis: field.step * cells.pull(axis) * each for axis, each in speeds.items()}
+            floor, ceiling = _as_operands(self._crests_within)
+            least = minimum(least, maximum(least - crest_room(cells, -start, numbers), floor))
+            greatest = maximum(
+                greatest, minimum(greatest + crest_room(cells, start, numbers), ceiling)
+            )
+        return maximum(least, lower), minimum(greatest, upper)
 
     def ratios(self, start: State, safe: State, stiff: Sequence[int]) -> list[Assignment]:
         """The parts of all that would raise a node, and lower it, for which it has room."""

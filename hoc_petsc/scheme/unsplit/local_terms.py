@@ -11,7 +11,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.kernels.expressions import ZERO, Expression, of
 from hoc_petsc.problem.model import Equation, Release
 from hoc_petsc.scheme.ledger import DIVERGENCE, RELEASES, SOURCE
-from hoc_petsc.scheme.places import local_index, nearest_fluid_node, share_among_nodes
+from hoc_petsc.scheme.places import local_index, nearest_fluid_node, share_among_nodes, spread_along
 from hoc_petsc.scheme.state import Sampler, State, Unknown
 from hoc_petsc.scheme.unsplit.cells import Cells, sample
 from hoc_petsc.scheme.unsplit.flows import Flow
@@ -23,6 +23,7 @@ from hoc_petsc.scheme.unsplit.sampled import (
     Snapshots,
     value_at,
 )
+from hoc_petsc.scheme.unsplit.transport import Transport
 
 
 class LocalTerm(ABC):
@@ -74,7 +75,7 @@ class Divergence(LocalTerm):
 class Outlets:
     """Where each of some releases goes: this rank's nodes, and their rise for a unit of mass."""
 
-    def __init__(self, cells: Cells, releases: Sequence[Release]):
+    def __init__(self, cells: Cells, releases: Sequence[Release], transport: Transport):
         volumes = arrays_of(cells.piece, [cells.volume])[0]
         places, self._owners, rises = [], [], []
         self.shares = np.zeros(len(releases))
@@ -86,6 +87,8 @@ class Outlets:
                     f"{release.label}: the release at {_shown(release.place)} is on land or on a "
                     f"Dirichlet side. The nearest fluid node is at {_shown(nearest)}"
                 )
+            for axis in transport.main_axes(max(shares, key=shares.__getitem__)):
+                shares = spread_along(cells.engine, volumes > 0, shares, axis)
             for node, share in shares.items():
                 if index := local_index(cells.piece, node):
                     places.append(np.ravel_multi_index(index, cells.piece.shape))
@@ -109,11 +112,11 @@ class Discharges(LocalTerm):
 
     gain = RELEASES
 
-    def __init__(self, cells: Cells, equation: Equation, moment: Moment):
+    def __init__(self, cells: Cells, equation: Equation, moment: Moment, transport: Transport):
         super().__init__(cells, follows_state=False, drains=equation.bounds is not None)
         releases = [release for release in equation.releases if release.rate]
         rates = [release.rate for release in releases if release.rate]
-        self._outlets = Outlets(cells, releases)
+        self._outlets = Outlets(cells, releases, transport)
         with cells.engine.team.together():
             first = [sample(rate, {}, np.array(True), t=moment.start).item() for rate in rates]
         self._snapshots = np.tile(first, (len(SNAPSHOTS), 1))
@@ -147,9 +150,9 @@ class Discharges(LocalTerm):
 class Spills:
     """The releases that come all at once."""
 
-    def __init__(self, cells: Cells, equation: Equation):
+    def __init__(self, cells: Cells, equation: Equation, transport: Transport):
         self._releases = [release for release in equation.releases if not release.rate]
-        self._outlets = Outlets(cells, self._releases) if self._releases else None
+        self._outlets = Outlets(cells, self._releases, transport) if self._releases else None
 
     def add(self, field: Unknown, time: float) -> None:
         if self._outlets:

@@ -1,5 +1,6 @@
 """What one field's sides give: values on Dirichlet nodes, and fluxes through the others' faces."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,12 +10,23 @@ from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import InputError
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, of, product, total, where
+from hoc_petsc.kernels.expressions import (
+    ZERO,
+    Expression,
+    known,
+    maximum,
+    minimum,
+    of,
+    product,
+    total,
+    where,
+)
 from hoc_petsc.problem.model import Bounds, Equation, Kind, Side
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.cells import Cells, Edge
 from hoc_petsc.scheme.unsplit.conduction import diffusivity_at
-from hoc_petsc.scheme.unsplit.sampled import Mixture, Moment, Sampled
+from hoc_petsc.scheme.unsplit.flows import Flow
+from hoc_petsc.scheme.unsplit.sampled import SIMPSON, SNAPSHOTS, Mixture, Moment, Sampled, value_at
 from hoc_petsc.scheme.unsplit.transport import Transport
 
 _NUDGE = 1e-6
@@ -31,11 +43,36 @@ class _Part(NamedTuple):
     scale: Array
 
 
+def _through(part: _Part, flow: Flow) -> tuple[Expression, Expression, Expression]:
+    """Means over the step: the flow that leaves, the flow that enters, and what that brings."""
+    leaving = entering = brought = ZERO
+    for weight, time in zip(SIMPSON, SNAPSHOTS, strict=True):
+        inward = part.edge.inward * part.edge.face(flow.during(time).faces[part.edge.axis])
+        value = part.value.mixed(value_at(time)) if isinstance(part.value, Sampled) else part.value
+        leaving += weight * maximum(-inward, 0)
+        entering += weight * maximum(inward, 0)
+        brought += weight * maximum(inward, 0) * value
+    return leaving, entering, brought
+
+
+def _times(flow: Expression, bound: float) -> Expression:
+    return flow * known(bound) if math.isfinite(bound) else where(flow, bound, 0)
+
+
 class Sides:
     """Make it while `state` has the initial data, which an outflow brings in if the flow enters."""
 
-    def __init__(self, cells: Cells, equation: Equation, number: int, moment: Moment, state: State):
+    def __init__(
+        self,
+        cells: Cells,
+        equation: Equation,
+        number: int,
+        moment: Moment,
+        state: State,
+        flow: Flow | None,
+    ):
         self._cells, self._number, self._moment = cells, number, moment
+        self._flow, self._bounds = flow, Bounds()
         self._given: list[_Part] = []
         self._crossed: list[_Part] = []
         with cells.engine.team.together():
@@ -75,6 +112,7 @@ class Sides:
 
     def watch(self, bounds: Bounds) -> None:
         """Bounds are found from samples of the values, so each step checks its own against them."""
+        self._bounds = bounds
         slack = 1e-12 * max([abs(bound) for bound in bounds if np.isfinite(bound)], default=0)
 
         def check() -> None:
@@ -110,6 +148,11 @@ class Sides:
             flux = ZERO
             for part in (each for each in self._crossed if each.edge is edge):
                 value, kind = part.value, part.side.kind
+                if kind in (Kind.OPEN, Kind.OUTFLOW) and self._flow and time is None:
+                    leaving, _, brought = _through(part, self._flow)
+                    values = of(state.fields[self._number].data)
+                    flux += part.mask * edge.inward * (brought - leaving * values)
+                    continue
                 value = value.during(plan, time, held) if isinstance(value, Sampled) else value
                 if kind in (Kind.OPEN, Kind.OUTFLOW):
                     flux += part.mask * transport.across(plan, edge, time, state, value)
@@ -119,6 +162,29 @@ class Sides:
                     flux += part.mask * transport.across(plan, edge, time, state, None)
             target = edge.face(out[edge.axis])
             add_loop(plan, self._cells.piece, [(target, self._cells.free * flux)], edge.region)
+
+    def bound_fluxes(self, plan: Plan, means: Sequence[Expression]) -> None:
+        """Make the mean flux through an open face one that values within the bounds could give.
+
+        The stages' ripples cross the bounds, and a negative value that left would bring in mass.
+        """
+        flow, bounds = self._flow, self._bounds
+        for part in self._crossed:
+            edge, value = part.edge, part.value
+            if not flow or part.side.kind == Kind.FLUX or any(part is e for e in self._reacting):
+                continue
+            leaving, entering, brought = _through(part, flow)
+            face = edge.face(means[edge.axis])
+            ends = [_times(leaving, bound) for bound in bounds]
+            if part.side.kind == Kind.GRADIENT:
+                assert isinstance(value, Sampled)
+                brought = known(part.scale) * value.mixed(SIMPSON)
+                ends = [
+                    end - _times(entering, b) for end, b in zip(ends, bounds[::-1], strict=True)
+                ]
+            outward = minimum(maximum(-edge.inward * face, ends[0] - brought), ends[1] - brought)
+            kept = where(self._cells.free * part.mask, -edge.inward * outward, face)
+            add_loop(plan, self._cells.piece, [(face, kept)], edge.region)
 
     def on_lower_faces(self, plan: Plan, per_axis: Sequence[Assignment]) -> None:
         """What a loop over the nodes does to their upper faces, on the lower sides' faces too."""

@@ -88,7 +88,7 @@ class UnsplitStepper(Scheme):
             field.sides.watch(field.gauge.bounds)
             if model.limiter != "none":
                 kind = {"monotone": model.limiter != "bounds", "nonlinear": survey.nonlinear}
-                self._limiters.append(FieldLimiter(field, span.upper - span.lower, **kind))
+                self._limiters.append(FieldLimiter(field, span, **kind))
         carry_out(self._moment.refreshing + imposing)
 
     @functools.cached_property
@@ -115,6 +115,8 @@ class UnsplitStepper(Scheme):
             high.add_result(plan, state, counted=True)
             return plan
 
+        for field in fields:
+            field.sides.bound_fluxes(plan, field.excess)
         groups = [[self._limiters[number] for number in group] for group in _joined(self._model)]
         joined = [[each.field for each in group] for group in groups]
         low = LowOrder(joined, method.stiff, state, spare, self._bounded)

@@ -1,14 +1,15 @@
 """The convective flux of one field, in each of the forms that a step needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import Plan, Region, add_loop, arrays_of
+from hoc_petsc.engines.loops import Maxima, Plan, Region, add_loop, arrays_of
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, of, where
 from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.places import Node, local_index
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.cells import Cells, Edge
 from hoc_petsc.scheme.unsplit.compact import CompactFlux
@@ -40,6 +41,14 @@ class Transport(ABC):
     @abstractmethod
     def upwind(self, plan: Plan, state: State) -> Sequence[Expression]:
         """A flux that keeps the range, on open faces and on the lower ghost's."""
+
+    @abstractmethod
+    def main_axes(self, node: Node) -> list[int]:
+        """Those along which the field is mostly carried at a node, at some time. Collective."""
+
+    @abstractmethod
+    def speed(self, axis: int) -> Expression:
+        """At the nodes, the most flux that a unit of the field makes during the step."""
 
     @abstractmethod
     def across(
@@ -91,6 +100,22 @@ class Carried(Transport):
         speeds = self._flow.during(None).faces if self._flow else [ZERO for _ in self._cells.axes]
         return [each * where(each, values, values.shifted(a)) for a, each in enumerate(speeds)]
 
+    def main_axes(self, node: Node) -> list[int]:
+        cells, flow = self._cells, self._flow
+        if not (flow and flow.steady):
+            return flow.axes if flow else []
+        rates = np.zeros(len(cells.axes))
+        if index := local_index(cells.piece, node):
+            region = {axis: range(index[2 - axis], index[2 - axis] + 1) for axis in cells.axes}
+            rates = Maxima(
+                cells.piece, [cells.pull(a) * self.speed(a) for a in cells.axes], region
+            )()
+        squares = cells.engine.team.maximum(rates) ** 2
+        return [axis for axis in cells.axes if squares[axis] > squares.max() / 2]
+
+    def speed(self, axis: int) -> Expression:
+        return abs(self._flow.during(0.5).nodes[axis]) if self._flow else ZERO
+
     def across(
         self, plan: Plan, edge: Edge, part: float | None, state: State, outside: Expression | None
     ) -> Expression:
@@ -123,6 +148,7 @@ class General(Transport):
         self._coupled = any(each.variables & others for each in self._fluxes.values())
         self.speeds = np.zeros((len(cells.axes), 1, 1, 1))
         self.convecting = list(self._fluxes)
+        self.clipped: Callable[[Expression], Expression] = lambda values: values
         self._stored = [cells.new_array() if axis in self._fluxes else ZERO for axis in cells.axes]
         self._scratch = [of(np.zeros(cells.piece.shape)) for _ in range(2)]
         self._at_nodes, self._at_faces, self._at_sides, weights = {}, {}, {}, {}
@@ -184,6 +210,12 @@ class General(Transport):
         self._exchange(plan, (1, 0))
         return [weight * flux for weight, flux in zip(self.face_weights, self._stored, strict=True)]
 
+    def main_axes(self, node: Node) -> list[int]:
+        return self.convecting
+
+    def speed(self, axis: int) -> Expression:
+        return of(self.speeds[axis]) * self.face_weights[axis]
+
     def _rusanov(
         self, plan: Plan, out: Expression, flux: Sampled, below: Expression, above: Expression
     ) -> None:
@@ -230,13 +262,16 @@ class General(Transport):
             return ZERO
         flux, time = self._at_sides[edge.number], 0.5 if part is None else part
         out = of(np.zeros(self._cells.engine.work[edge.layer].shape))
+        pairs = zip(self._probe.fields, state.fields, strict=True) if self._coupled else ()
+        add_loop(plan, self._cells.piece, [(of(a.data), of(b.data)) for a, b in pairs], edge.region)
+        # A stage's ripples cross the bounds, and a negative value that left would bring in mass.
+        inside = self.clipped(self._values(state))
         if outside is None:
-            add_loop(plan, self._cells.piece, [(out, flux.at(plan, time, state))], edge.region)
-        else:
-            pairs = zip(self._probe.fields, state.fields, strict=True) if self._coupled else ()
+            add_loop(plan, self._cells.piece, [(self._values(self._probe), inside)], edge.region)
             add_loop(
-                plan, self._cells.piece, [(of(a.data), of(b.data)) for a, b in pairs], edge.region
+                plan, self._cells.piece, [(out, flux.at(plan, time, self._probe))], edge.region
             )
-            below, above = (outside, self._values(state))[:: edge.inward]
+        else:
+            below, above = (outside, inside)[:: edge.inward]
             self._godunov(plan, out, flux, time, below, above, edge.region)
         return self._node_weights[edge.axis] * out
