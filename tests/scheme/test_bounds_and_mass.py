@@ -102,7 +102,7 @@ def test_the_ledger_counts_a_source():
         ({"source": "-1"}, [None, None]),
         ({"flux": ["u + sin(2*pi*x)", 0]}, [None, None]),
         ({"velocity": ["sin(2*pi*x)", 0], "initial": "x - 0.5"}, [None, None]),
-        ({"boundary": {"x": {"dirichlet": "2 + 5*sin(20*pi*t)"}}}, [1, 7]),
+        ({"diffusivity": 0.1, "boundary": {"x": {"dirichlet": "2 + 5*sin(20*pi*t)"}}}, [1, 7]),
         ({"bounds": "none"}, [None, None]),
         ({"bounds": [0, "inf"]}, [0, None]),
     ],

@@ -37,7 +37,7 @@ def side_warnings(field: FieldTerms) -> Warnings:
     """Of sides that would bring something in, if they touched the fluid. It is collective."""
     stated = [each for each in field.equation.side_parts() if each[2].value]
     held = [(*edge[:2], part) for edge in field.cells.edges for part, n in edge.parts if n.any()]
-    is_wet = field.cells.engine.team.maximum([each in held for each in stated]) if stated else []
+    is_wet = field.cells.engine.team.maximum([each in held for each in stated])
     # A value may be stated for several sides at once, for whichever of them the fluid touches.
     used = {part.label for (_, _, part), wet in zip(stated, is_wet, strict=True) if wet}
     for (axis, side, part), wet in zip(stated, is_wet, strict=True):

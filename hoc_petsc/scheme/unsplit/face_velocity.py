@@ -11,7 +11,7 @@ from hoc_petsc.engines.loops import Plan, add_loop, carry_out
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import RunError
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, where
-from hoc_petsc.problem.model import Equation
+from hoc_petsc.problem.model import Equation, Kind
 from hoc_petsc.scheme.state import Sampler
 from hoc_petsc.scheme.unsplit.cells import Cells, sample
 from hoc_petsc.scheme.unsplit.compact import CompactFlux
@@ -73,7 +73,22 @@ class FaceVelocity:
             else:
                 self._samplers[number] = Sampler(quantity, cells.points, moment.faults)
             self._values[number] = np.zeros(shape)
+            if not self._is_potential:
+                np.copyto(self._values[number], self._samplers[number](moment.start))
+        self._weighted = [axis for axis in self._given if not self._crosses_a_flux_side(axis)]
         self._slots: list[tuple[Plan, Projector | None]] = []
+
+    def _crosses_a_flux_side(self, axis: int) -> bool:
+        """Such a side's flux is stated for the flow as it is given, without half cells' terms."""
+        cells, speeds = self._cells, np.abs(np.nan_to_num(self._values[axis]))
+        across = [
+            (nodes * speeds[edge.layer]).max()
+            for edge in cells.edges
+            for part, nodes in edge.crossed()
+            if edge.axis == axis and part.kind == Kind.FLUX and not self._is_potential
+        ]
+        crossing, fastest = cells.engine.team.maximum([max(across, default=0), speeds.max()])
+        return bool(crossing > 1e-9 * fastest)
 
     def new_slot(self) -> Speeds:
         """Slots are numbered from 0 in the order that they are made."""
@@ -94,7 +109,7 @@ class FaceVelocity:
             }
             add_loop(plan, piece, [(speeds.nodes[axis], scaled[axis]) for axis in scaled])
             for edge in (each for each in cells.edges if each.axis in self._stretching):
-                for axis in (each for each in scaled if each != edge.axis):
+                for axis in (each for each in self._weighted if each != edge.axis):
                     add_half_cell_terms(plan, cells, edge, self._order, speeds.nodes[axis])
         add_exchange(plan, team, piece, {a: [speeds.nodes[a]] for a in self.axes}, (GHOSTS, GHOSTS))
         for axis, interpolation in self._interpolations.items():
