@@ -12,7 +12,7 @@ def hours_of(heading, cells, start="2024-01-10"):
     Path("log.csv").write_text(f"Load;{heading}\n" + "".join(f"1;{cell}\n" for cell in cells))
     source = {"file": "log.csv", "variable": "Load"}
     problem = Problem(x=[0, 1], cells=4, initial=0, source=source, start=start, end="1 h")
-    clock = problem._model.equations[0].source.node.data.series.clock
+    clock = problem._model.equations[0].source.node.data.series.time_axis
     return (clock.since(problem._model.epoch) / 3600).tolist()
 
 
