@@ -21,6 +21,7 @@ class VariableLayout(NamedTuple):
     """`places` has, for each dimension, its axis or the position that is taken on it.
 
     `axes` are in the order z, y, x. `time` names the coordinate that gave the `time_axis`.
+    `in_seconds` is whether the run's t is known to be in seconds.
     """
 
     variable: str
@@ -32,6 +33,7 @@ class VariableLayout(NamedTuple):
     units: str = ""
     factor: float = 1.0
     choices: tuple[str, ...] = ()
+    in_seconds: bool = True
     warnings: tuple[str, ...] = ()
 
     @property
@@ -57,6 +59,7 @@ def layout_of(
     space: Sequence[str],
     lonlat: bool,
     nodes: tuple[int, ...] = (),
+    in_seconds: bool = True,
 ) -> VariableLayout:
     """`nodes` is the run's shape, if that is known yet."""
     if not variable.is_numeric:
@@ -94,6 +97,8 @@ def layout_of(
     ):
         is_dated = bool(time_axis.origin or time_axis.times_of_day)
         check_coordinate_units(time.name, "" if is_dated else time.units, "t")
+        # Frames that are placed in seconds put the run in seconds.
+        in_seconds |= is_dated or measure_of(time.units).kind == "time"
     return VariableLayout(
         variable.name,
         tuple(index[name] for name in variable.dimensions),
@@ -102,8 +107,9 @@ def layout_of(
         time_axis,
         time.name if time else "",
         units,
-        value_factor(units, in_seconds=False),
+        value_factor(units, in_seconds),
         tuple(choices),
+        in_seconds,
     )
 
 

@@ -17,6 +17,7 @@ from hoc_petsc.data.cf.times import TimeAxis
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.layouts import VariableLayout
 from hoc_petsc.data.request import Request, name_of
+from hoc_petsc.data.sentinels import Sentinels
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.data.formats import format_of, opened, reading
 from hoc_petsc.problem.data.units import measure_of
@@ -120,6 +121,9 @@ class Series:
         self._log: Array | None = None
         # Each attribute whose limit has made gaps, and whether of what look like good data.
         self._excluded: dict[str, bool] = defaultdict(bool)
+        self._sentinels = [Sentinels(file.layout.places) for file in self._files]
+        # The sentinels and infinities that have made gaps.
+        self.gap_marks: set[float] = set()
 
     @property
     def name(self) -> str:
@@ -184,14 +188,14 @@ class Series:
 
     def _release(self) -> None:
         # A table has been parsed, and holds no handle.
-        if not self._holding and not (self._open and self._is_text):
+        if not self._holding and not (self._open and self._format == "text"):
             self._close()
 
     def _variable(self, number: int) -> Variable:
         if self._open is None or self._open[0] != number:
             self._close()
             store, layout, stamp = self._files[number]
-            self._is_text = isinstance(store, Path) and format_of(store) == "text"
+            self._format = format_of(store)
             dataset = self._stack.enter_context(opened(store, self.request, self._nodes))
             variable = dataset.get(layout.variable)
             sizes = zip(
@@ -219,6 +223,8 @@ class Series:
                     where["t"] = position
                     part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
                     self._keep_valid(part, variable.limits)
+                    if self._format != "array":
+                        self.gap_marks |= self._sentinels[number].blank(part, variable)
                     parts.append((runs, part.transpose(order) if order else part))
         finally:
             self._release()
@@ -228,7 +234,9 @@ class Series:
             for runs, part in parts:
                 values[tuple(run[0] for run in runs)] = part
         values *= layout.factor
-        values[np.isinf(values)] = np.nan
+        infinite = np.isinf(values)
+        self.gap_marks |= set(values[infinite].tolist())
+        values[infinite] = np.nan
         return values
 
     def _keep_valid(self, values: Array, limits: Sequence[Limit]) -> None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hoc_petsc.data.cf import dates
 from hoc_petsc.data.cf.dimensions import chosen_variable
 from hoc_petsc.data.cf.variables import Dataset
 from hoc_petsc.data.layouts import VariableLayout, layout_of
@@ -25,9 +26,20 @@ from hoc_petsc.problem.tables import Table
 ROLES = {"stream_function": "potential", "vector_potential": "potential", "fluid": "fluid"}
 
 
+def _is_in_seconds(tables: Table) -> bool:
+    """Without a date or a duration, the unit of time is the user's own."""
+    times = [*tables.get("time", {}).values(), tables.get("output", {}).get("every")]
+    for value in *times, *tables.get("parameters", {}).values():
+        with suppress(InputError):  # Reported under its key.
+            if dates.date_of(value) or dates.duration_of(value):
+                return True
+    return False
+
+
 class Catalogue:
     def __init__(self, tables: Table, folder: Path, number: Callable[[Any], float], target: Target):
         self._target, self._folder, self._number = target, folder, number
+        self._in_seconds = _is_in_seconds(tables)
         self._stated = stated_data(tables, folder, number)
         self._is_simple = "like" not in tables.get("domain", {}) and asks_nothing_more(self._stated)
         # Each value is kept, so that no other gets its id.
@@ -58,7 +70,9 @@ class Catalogue:
 
         def lay_out(dataset: Dataset) -> VariableLayout:
             variable = chosen_variable(dataset, request.variable, usual_name, len(space))
-            return layout_of(dataset, variable, request, space, target.lonlat, target.shape)
+            return layout_of(
+                dataset, variable, request, space, target.lonlat, target.shape, self._in_seconds
+            )
 
         key = id(value), "" if request.variable else usual_name
         if key not in self._series:

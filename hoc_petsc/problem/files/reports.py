@@ -7,7 +7,8 @@ import numpy as np
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.sampling.gridded import GriddedData
 from hoc_petsc.formulas.quantities import Formula
-from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.formulas.tree import Tree, data_in, in_order
+from hoc_petsc.problem.data.units import converted_units, depends_on_time_unit, measure_of
 from hoc_petsc.problem.files.node_for_node import LAST_FRAME_WARNING
 from hoc_petsc.problem.files.uses import Use, uses_of
 from hoc_petsc.problem.model import Model
@@ -43,10 +44,10 @@ def _parts(data: GriddedData) -> Iterator[str]:
         yield f"{data.method} in space"
     yield from _times(data)
     if layout.factor != 1:
-        target = "m/s" if measure_of(layout.units).kind == "speed" else "m"
-        yield f"converted from {layout.units} to {target}"
+        yield f"converted from {layout.units} to {converted_units(layout.units)}"
     elif layout.units:
         yield f"in {layout.units}"
+    yield from (f"{mark:g} is a gap" for mark in sorted(data.series.gap_marks))
     if request.missing is not None:
         yield f"gaps are {request.missing:g}"
 
@@ -110,8 +111,8 @@ def _of_degrees(uses: Sequence[Use], model: Model) -> list[str]:
 
 
 def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
-    series, measure = data.series, measure_of(use.units)
-    yield from series.layout.warnings
+    series, layout = data.series, data.series.layout
+    yield from layout.warnings
     as_stored = isinstance(use.quantity, Formula) and use.quantity.node.data is data
     for axis, line in series.axes.items() if as_stored and use.kind == "velocity" else ():
         if line.downward and use.quantity.label.endswith(f"[{axis}]"):
@@ -119,8 +120,31 @@ def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
                 f"{axis} is {line.name}, which grows downwards: if these speeds are upward, as a "
                 'model\'s are, make them a parameter w and write "-w"'
             )
-    if measure.kind == "diffusivity" and measure.factor != 1:
-        yield f"{use.units} is not converted: for m2/s, multiply by {measure.factor:g}"
+    if not layout.in_seconds and depends_on_time_unit(layout.units):
+        done = "not converted" if layout.factor == 1 else "converted to m/s"
+        yield (
+            f"{layout.units} is {done}, and the run's times have no unit. For a run in seconds, "
+            'give time.end as a duration, such as "30 days"; for the numbers as they are in the '
+            'file, add units = "1"'
+        )
+    if isinstance(use.quantity, Formula) and _converts_again(use.quantity.node, data):
+        yield (
+            f"{layout.units} is converted to {converted_units(layout.units)}, and the formula "
+            'seems to convert it again: take the factor out, or add units = "1"'
+        )
+
+
+def _converts_again(root: Tree, data: GriddedData) -> bool:
+    """Whether a formula has a factor of its own, as in "load/86400"."""
+    layout = data.series.layout
+    if layout.factor == 1 or measure_of(layout.units).kind in ("length", "speed"):
+        return False
+    for node in in_order(root):
+        again = {"multiply": layout.factor, "divide": 1 / layout.factor}.get(node.operation)
+        has_factor = again and any(abs(each.value / again - 1) < 0.01 for each in node.arguments)
+        if has_factor and any(each.data is data for each in data_in(node)):
+            return True
+    return False
 
 
 def _of_times(use: Use, data: GriddedData) -> Iterator[str]:

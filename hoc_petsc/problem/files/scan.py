@@ -152,7 +152,11 @@ def _gap(data: GriddedData, frame: int, place: str) -> InputError:
     solid = f', or make that place solid with domain.fluid = "valid({name})"' * bool(data.axes)
     variable = f"{series.layout.variable} " * (series.layout.variable != "values")
     cause = "".join(f". {note}" for note in series.range_notes(flags_too=True))
+    marks = " and ".join(f"{mark:g}" for mark in sorted(series.gap_marks))
+    slip = (
+        f"has {marks}, which counts as a gap, and so no value" if marks else "is not finite (nan)"
+    )
     return InputError(
-        f"{series.file_of(frame)}: {variable}is not finite (nan) at {', '.join(places)}: "
+        f"{series.file_of(frame)}: {variable}{slip} at {', '.join(places)}: "
         f"give its gaps a value, as with missing = 0{solid}{cause}"
     )
