@@ -13,10 +13,10 @@ from hoc_petsc.data.cf.dimensions import Dimension, data_variables, dimensions_o
 from hoc_petsc.data.cf.selection import listed
 from hoc_petsc.data.cf.variables import Dataset, as_decimals
 from hoc_petsc.data.layouts import VariableLayout, layout_of
+from hoc_petsc.data.readers.formats import opened, reading
 from hoc_petsc.data.request import Request
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.formats import opened, reading
 
 _FRAMES_SAMPLED = 12
 

@@ -11,10 +11,10 @@ from hoc_petsc.data.cf.coordinates import DataAxis, data_axis_of
 from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate
 from hoc_petsc.data.cf.selection import indexed, listed, selected
 from hoc_petsc.data.cf.times import TimeAxis, time_axis_of
+from hoc_petsc.data.cf.units import check_coordinate_units, measure_of, value_factor
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals, find
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.units import check_coordinate_units, measure_of, value_factor
 
 
 class VariableLayout(NamedTuple):

@@ -13,14 +13,14 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.packing import Limit
+from hoc_petsc.data.cf.sentinels import Sentinels
 from hoc_petsc.data.cf.times import TimeAxis
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.layouts import VariableLayout
+from hoc_petsc.data.readers.formats import format_of, opened, reading
 from hoc_petsc.data.request import Request, name_of
-from hoc_petsc.data.sentinels import Sentinels
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.formats import format_of, opened, reading
-from hoc_petsc.problem.data.units import measure_of
 
 # The stored indices of a block, rising, on each of its axes in the order z, y, x.
 Indices = tuple[Array, ...]

@@ -9,10 +9,10 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from hoc_petsc.data.readers.text import read_text
 from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.problem.reader import read_model
 from hoc_petsc.problem.tables import Table, changed, normalised
-from hoc_petsc.problem.text import read_text
 
 MAXIMUM_FILE_SIZE = 1_000_000
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -11,12 +11,12 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf import dates
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.request import is_data, is_labelled
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas import parser, tree
 from hoc_petsc.formulas.quantities import Formula, Function, Quantity
 from hoc_petsc.formulas.tree import Tree
-from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.files.catalogue import ROLES, Catalogue
 from hoc_petsc.problem.tables import Table, shown
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import is_geographic
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Variable, as_decimals
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.units import measure_of
 
 TURN = 360.0
 # A step over a seam may be this much longer than the steps beside it.

@@ -7,9 +7,9 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_attributes, axis_by_name, axis_of, is_geographic
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, find
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.units import measure_of
 
 _CORNERS = (
     r"nv|ele|elements?|tri|triangles?|cells|faces|ikle|vertex_of_cell|.*(face_nodes|connectivity)"

@@ -9,10 +9,10 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.cf.dates import DAY, Date, Epoch
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Variable, as_decimals
+from hoc_petsc.data.cf.written_dates import read_dates
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.table_dates import read_dates
-from hoc_petsc.problem.data.units import measure_of
 
 _REAL_CALENDARS = ("standard", "proleptic_gregorian")
 _SINCE = re.compile(r"(\w+) +(?:since|after|from) +(-?\d+)[-/](\d+)(?:[-/](\d+))?(.*)", re.I)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.data.cf.packing import Limit
+from hoc_petsc.data.cf.packing import Limit, Packing
 from hoc_petsc.errors import InputError
 
 
@@ -39,6 +39,13 @@ class Variable(NamedTuple):
     @property
     def is_numeric(self) -> bool:
         return getattr(self.dtype, "kind", "O") in "biuf"
+
+    def unpacked(self) -> "Variable":
+        """For one that reads its numbers as they are stored."""
+        if not self.is_numeric:
+            return self
+        packing = Packing(self.dtype, self.attributes)
+        return self._replace(read=lambda at: packing.unpack(self.read(at)), limits=packing.limits())
 
     def whole(self) -> Any:
         return self.read((slice(None),) * len(self.shape))

@@ -1,19 +1,19 @@
-"""NetCDF files and xarray's objects, as Variables."""
+"""NetCDF files, classic or HDF5."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hoc_petsc.data.cf.packing import Packing
 from hoc_petsc.data.cf.variables import Dataset, Variable
-from hoc_petsc.data.readers.classic_netcdf import least_size
 from hoc_petsc.errors import InputError
 
 STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_PACKING = {"scale_factor", "add_offset", "_fillvalue", "missing_value", "_unsigned"}
+# The bytes of a count and of a file offset.
+_WIDTHS = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8), "NETCDF3_64BIT_DATA": (8, 8)}
+_TAG = 4
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def open_netcdf(path: Path) -> Iterator[Dataset]:
     # An absolute path is never taken for a URL.
     with netCDF4.Dataset(path.resolve()) as file:
         # The library reads the missing end of a classic file as zeros.
-        if file.data_model.startswith("NETCDF3") and path.stat().st_size < least_size(file):
+        if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
             raise InputError("the file is truncated")
         yield _Contents(file)
 
@@ -70,47 +70,24 @@ def _variable(name: str, stored: Any) -> Variable:
 
     stored.set_auto_maskandscale(False)
     variable = Variable(name, dimensions, shape, stored.dtype, attributes, stored.__getitem__)
-    return _unpacked(variable) if isinstance(stored.datatype, np.dtype) else variable
+    return variable.unpacked() if isinstance(stored.datatype, np.dtype) else variable
 
 
-def _unpacked(variable: Variable) -> Variable:
-    if not variable.is_numeric:
-        return variable
-    packing = Packing(variable.dtype, variable.attributes)
-    return variable._replace(
-        read=lambda index: packing.unpack(variable.read(index)), limits=packing.limits()
-    )
+def _least_size(dataset: Any) -> int:
+    """Of a classic file, by the format's grammar, less the padding on which writers differ."""
+    count, offset = _WIDTHS[dataset.data_model]
 
+    def counted(content: Any) -> int:
+        size = len(content) if isinstance(content, str | bytes) else np.asarray(content).nbytes
+        return count + size + -size % 4
 
-def labelled_contents(labelled: Any) -> Dataset:
-    """Of a DataArray or a Dataset. A lazy one stays lazy: only what is read is computed."""
-    import xarray
+    def attributes(owner: Any) -> int:
+        pairs = [(name, owner.getncattr(name)) for name in owner.ncattrs()]
+        return _TAG + count + sum(counted(name) + _TAG + counted(value) for name, value in pairs)
 
-    if isinstance(labelled, xarray.DataArray):
-        clash = labelled.name is None or labelled.name in labelled.coords
-        labelled = labelled.to_dataset(name="values" if clash else labelled.name)
-    variables = {}
-    for name, stored in labelled.variables.items():
-        coordinates = labelled[name].coords if name in labelled.data_vars else ()
-        variables[str(name)] = _labelled_variable(str(name), stored, coordinates)
-    return variables
-
-
-def _labelled_variable(name: str, stored: Any, coordinates: Iterable[Any]) -> Variable:
-    attributes, encoding = (
-        {str(key).lower(): value for key, value in each.items()}
-        for each in (stored.attrs, stored.encoding)
-    )
-    if coordinates:
-        attributes["coordinates"] = " ".join(map(str, coordinates))
-    dimensions = tuple(map(str, stored.dims))
-    variable = Variable(
-        name, dimensions, stored.shape, stored.dtype, attributes, lambda at: stored[at].to_numpy()
-    )
-    if _PACKING & attributes.keys():
-        return _unpacked(variable)
-    # xarray has unpacked it, but knows no valid range. Arithmetic drops the encoding, and
-    # outdates that range.
-    if variable.is_numeric and "dtype" in encoding:
-        return variable._replace(limits=Packing(encoding["dtype"], attributes | encoding).limits())
-    return variable
+    size = 3 * (_TAG + count) + attributes(dataset)
+    size += sum(counted(name) + count for name in dataset.dimensions)
+    for name, variable in dataset.variables.items():
+        size += counted(name) + (2 + variable.ndim) * count + attributes(variable) + _TAG + offset
+        size += variable.size * variable.dtype.itemsize
+    return int(size)

@@ -14,9 +14,9 @@ from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dimensions import chosen_variable, data_variables, dimensions_of
 from hoc_petsc.data.cf.variables import Dataset
 from hoc_petsc.data.layouts import VariableLayout, layout_of
+from hoc_petsc.data.readers.formats import opened, reading
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.formats import opened, reading
 from hoc_petsc.problem.files.requests import read_request, stated_data
 from hoc_petsc.problem.tables import Table
 

@@ -17,15 +17,15 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.axes import axis_by_name, axis_of, is_geographic
 from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dimensions import chosen_variable, own_coordinate
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals
 from hoc_petsc.data.layouts import VariableLayout, shape_error
+from hoc_petsc.data.readers.formats import format_of, opened, reading
 from hoc_petsc.data.request import Request
 from hoc_petsc.data.sampling.gridded import GriddedData, Target
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Inputs, Quantity
-from hoc_petsc.problem.data.formats import format_of, opened, reading
-from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.files.requests import StatedData
 
 # Given directly for these keys, in a run without dates, a file means its last frame.

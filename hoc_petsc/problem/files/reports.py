@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.units import converted_units, depends_on_time_unit, measure_of
 from hoc_petsc.data.sampling.gridded import GriddedData
 from hoc_petsc.formulas.quantities import Formula
 from hoc_petsc.formulas.tree import Tree, data_in, in_order
-from hoc_petsc.problem.data.units import converted_units, depends_on_time_unit, measure_of
 from hoc_petsc.problem.files.node_for_node import LAST_FRAME_WARNING
 from hoc_petsc.problem.files.uses import Use, uses_of
 from hoc_petsc.problem.model import Model

@@ -13,10 +13,10 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.description import FileVariable
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.model import EARTH_RADIUS
 from hoc_petsc.problem.tables import Table
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.sampling.gridded import GriddedData, Validity
 from hoc_petsc.data.sampling.weights import PlacedAxis
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Formula, Quantity
-from hoc_petsc.problem.data.units import measure_of
 from hoc_petsc.problem.model import Model, Side
 
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hoc_petsc.data.readers.text import encoding_of
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.text import encoding_of
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]

@@ -11,13 +11,13 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_name
 from hoc_petsc.data.cf.selection import selected
 from hoc_petsc.data.cf.variables import Dataset, Variable
+from hoc_petsc.data.cf.written_dates import is_date
+from hoc_petsc.data.readers.tables.columns import Column, Header, find_header, read_columns
+from hoc_petsc.data.readers.tables.delimited import cells_of, head_and_tail, once_per_version
+from hoc_petsc.data.readers.tables.grid_tables import grid_table
+from hoc_petsc.data.readers.tables.table_keys import Key, column_called, keys_of
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.columns import Column, Header, find_header, read_columns
-from hoc_petsc.problem.data.delimited import cells_of, head_and_tail, once_per_version
-from hoc_petsc.problem.data.grid_tables import grid_table
-from hoc_petsc.problem.data.table_dates import is_date
-from hoc_petsc.problem.data.table_keys import Key, column_called, keys_of
 
 # With fewer of a grid's points than this, the rows are scattered, not a grid with gaps.
 _LEAST_FILLED = 0.2

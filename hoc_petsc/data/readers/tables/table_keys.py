@@ -8,11 +8,11 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import MEASURED_TOO, axis_by_name
+from hoc_petsc.data.cf.time_zones import zone_in
+from hoc_petsc.data.cf.written_dates import is_date, read_instants, seconds_on_clock
+from hoc_petsc.data.readers.tables.columns import Column
 from hoc_petsc.data.request import Request
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.columns import Column
-from hoc_petsc.problem.data.table_dates import is_date, read_instants, seconds_on_clock
-from hoc_petsc.problem.data.time_zones import zone_in
 
 _DATE_PARTS = (
     "year|yyyy|yy|yr",

@@ -9,11 +9,12 @@ import numpy as np
 
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.readers import netcdf
+from hoc_petsc.data.readers.ascii_rasters import ascii_raster
+from hoc_petsc.data.readers.labelled_arrays import labelled_contents
+from hoc_petsc.data.readers.tables.column_tables import column_table
+from hoc_petsc.data.readers.tables.grid_tables import grid_table
 from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data.ascii_rasters import ascii_raster
-from hoc_petsc.problem.data.column_tables import column_table
-from hoc_petsc.problem.data.grid_tables import grid_table
 
 _OTHER_FORMATS = {
     b"GRIB": "it is GRIB, which is not read: convert it, as with `cdo -f nc copy`",
@@ -61,7 +62,7 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
         with netcdf.open_netcdf(store) as dataset:
             yield dataset
     elif form == "netcdf":
-        yield netcdf.labelled_contents(store)
+        yield labelled_contents(store)
     elif form == "text" and (raster := ascii_raster(store)):
         yield raster
     elif form == "text" and (table := column_table(store, request, nodes)) is not None:

@@ -14,12 +14,17 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_name
+from hoc_petsc.data.cf.units import measure_of
+from hoc_petsc.data.cf.written_dates import is_date, seconds_on_clock
+from hoc_petsc.data.readers.tables import delimited
+from hoc_petsc.data.readers.tables.delimited import DITTO, Row, cells_of
+from hoc_petsc.data.readers.tables.table_numbers import (
+    as_number,
+    decimal_marks,
+    looks_numeric,
+    number_in,
+)
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data import delimited
-from hoc_petsc.problem.data.delimited import DITTO, Row, cells_of
-from hoc_petsc.problem.data.table_dates import is_date, seconds_on_clock
-from hoc_petsc.problem.data.table_numbers import as_number, decimal_marks, looks_numeric, number_in
-from hoc_petsc.problem.data.units import measure_of
 
 _GAPS = frozenset(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
 _ROWS_AT_ONCE = 20_000

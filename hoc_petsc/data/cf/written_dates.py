@@ -9,8 +9,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import Date, date_of
+from hoc_petsc.data.cf.time_zones import ZONE_NAME, fixed_offset, in_utc
 from hoc_petsc.errors import InputError, at
-from hoc_petsc.problem.data.time_zones import ZONE_NAME, fixed_offset, in_utc
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = (

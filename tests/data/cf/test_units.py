@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 from hoc_petsc import InputError, Problem
-from hoc_petsc.problem.data.units import measure_of, value_factor
+from hoc_petsc.data.cf.units import measure_of, value_factor
 
 HOUR, DAY, YEAR = 3600, 86400, 365.25 * 86400
 SURVEY_FOOT = 1200 / 3937

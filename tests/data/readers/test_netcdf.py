@@ -10,7 +10,7 @@ from support import orders, solve
 
 import hoc_petsc
 from hoc_petsc import InputError, Problem, RunWarning
-from hoc_petsc.problem.data.units import measure_of
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.problem.files.reports import data_notes
 
 X, Y = np.linspace(0, 8000, 9), np.array([0.0, 700, 2000, 3500, 6000])

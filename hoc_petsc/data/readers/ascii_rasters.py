@@ -9,10 +9,10 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_name
 from hoc_petsc.data.cf.variables import Dataset, Variable
+from hoc_petsc.data.readers.tables import delimited
+from hoc_petsc.data.readers.tables.table_numbers import as_number, number_in
+from hoc_petsc.data.readers.text import read_text
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data import delimited
-from hoc_petsc.problem.data.table_numbers import as_number, number_in
-from hoc_petsc.problem.text import read_text
 
 _ENTRY = re.compile(
     r"(n?cols|n?rows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata(?:_value)?"

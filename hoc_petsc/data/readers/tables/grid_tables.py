@@ -8,9 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.readers.tables import delimited
+from hoc_petsc.data.readers.tables.table_numbers import (
+    as_number,
+    decimal_marks,
+    looks_numeric,
+    number_in,
+)
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.data import delimited
-from hoc_petsc.problem.data.table_numbers import as_number, decimal_marks, looks_numeric, number_in
 
 
 class GridTable:

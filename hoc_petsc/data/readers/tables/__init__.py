@@ -1,0 +1,1 @@
+"""Delimited text: a table with a header, or a bare grid of numbers."""

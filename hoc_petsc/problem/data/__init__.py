@@ -1,1 +1,0 @@
-"""Data from files and labelled arrays: formats, coordinates, units, and interpolation."""
