@@ -34,7 +34,7 @@ class Statistics:
 
 @dataclass
 class FileVariable:
-    """One variable, in all the files that have it. Without a `series`, `trouble` says why."""
+    """One variable, in all the files that have it. If it is not readable, `trouble` says why."""
 
     name: str
     paths: list[Path]
@@ -42,7 +42,8 @@ class FileVariable:
     standard_name: str
     long_name: str
     is_bare: bool
-    series: Series | None = None
+    is_readable: bool = False
+    series: Series = field(init=False)
     trouble: str = ""
     _values: dict[bool, Statistics] = field(default_factory=dict)
 
@@ -67,23 +68,23 @@ class FileVariable:
         def lay_out(dataset: Dataset) -> VariableLayout:
             return layout_of(dataset, dataset[self.name], request, space, False)
 
-        self.series, self.trouble, self._values = None, "", {}
+        self.is_readable, self.trouble, self._values = False, "", {}
         # Files without times, such as a grid's beside the data's, may repeat a variable.
         for stores in dict.fromkeys([request.stores, request.stores[:1]]):
             try:
                 self.series = Series(replace(request, stores=stores), lay_out)
+                self.is_readable = True
                 return
             except InputError as error:
                 self.trouble = self.trouble or str(error)
 
     def values(self, *, every_frame: bool = False) -> Statistics:
         series = self.series
-        assert series is not None
         every_frame = every_frame or len(series) <= _FRAMES_SAMPLED or not series.axes
         if every_frame not in self._values:
             count = len(series) if every_frame else _FRAMES_SAMPLED
             frames = np.linspace(0, len(series) - 1, count).round().astype(int).tolist()
-            indices = tuple(np.sort(line.stored) for line in series.axes.values())
+            indices = tuple(np.sort(own.stored) for own in series.axes.values())
             found = Statistics(count, np.ones([len(each) for each in indices], bool))
             with series.held_open():
                 blocks = (series.read(frame, indices, keep=False) for frame in frames)
@@ -126,17 +127,17 @@ def described(found: FileVariable) -> Iterator[str]:
     words = found.long_name or found.standard_name
     files = found.paths[0].name if len(found.paths) == 1 else f"{len(found.paths)} files"
     yield f"{found.name}{f' ({words})' * bool(words)}, in {files}"
-    series = found.series
     if found.trouble:
-        yield f"  cannot be read{' as one series' * bool(series)}: {found.trouble}"
-    if series is None:
+        yield f"  cannot be read{' as one series' * found.is_readable}: {found.trouble}"
+    if not found.is_readable:
         return
-    for axis, line in reversed(series.axes.items()):
+    series = found.series
+    for axis, own in reversed(series.axes.items()):
         span = "without coordinates"
-        if line.positions is not None:
-            lower, upper = line.positions[[0, -1]] / line.factor
-            span = f"from {lower:.8g} to {upper:.8g} {line.units}".strip()
-        yield f"  {axis}       {line.name}: {len(line.stored)} points {span}"
+        if own.positions is not None:
+            lower, upper = own.positions[[0, -1]] / own.factor
+            span = f"from {lower:.8g} to {upper:.8g} {own.units}".strip()
+        yield f"  {axis}       {own.name}: {len(own.stored)} points {span}"
     if time_axis := series.time_axis:
         first, last, calendar = time_axis.label(0), time_axis.label(-1), time_axis.model_calendar
         span = f"{len(series)} frames from {first} to {last}" if len(series) > 1 else first
@@ -150,7 +151,7 @@ def described(found: FileVariable) -> Iterator[str]:
     try:
         values, layout = found.values(), series.layout
     except InputError as error:
-        found.series, found.trouble = None, str(error)
+        found.is_readable, found.trouble = False, str(error)
         yield f"  cannot be read: {error}"
         return
     where = [f"in {values.frames} of the frames"] * (values.frames < len(series))

@@ -79,11 +79,11 @@ def layout_of(
         else:
             raise _left_unchosen(variable, each, [axis for axis in (*space, "t") if axis not in
                                                   (other.axis for other in free)])  # fmt: skip
-    lines = {axis: _line(found[axis], lonlat) for axis in "zyx" if axis in found}
+    axes = {axis: _data_axis(found[axis], lonlat) for axis in "zyx" if axis in found}
     sizes = dict(zip(space, reversed(nodes), strict=False))
-    if any(line.positions is None and sizes.get(axis, found[axis].size) != found[axis].size
-           for axis, line in lines.items()):  # fmt: skip
-        raise shape_error([found[axis].size for axis in lines], nodes)
+    if any(each.positions is None and sizes.get(axis, found[axis].size) != found[axis].size
+           for axis, each in axes.items()):  # fmt: skip
+        raise shape_error([found[axis].size for axis in axes], nodes)
     time = found["t"].coordinate if "t" in found else None
     if not any(each.axis == "t" for each in dimensions):
         time = _single_time(dataset, variable, request)
@@ -103,7 +103,7 @@ def layout_of(
         variable.name,
         tuple(index[name] for name in variable.dimensions),
         variable.shape,
-        lines,
+        axes,
         time_axis,
         time.name if time else "",
         units,
@@ -184,7 +184,7 @@ def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) 
     )
 
 
-def _line(dimension: Dimension, lonlat: bool) -> DataAxis:
+def _data_axis(dimension: Dimension, lonlat: bool) -> DataAxis:
     if dimension.curved:
         raise InputError(
             f"its grid is curvilinear or unstructured: {dimension.curved}. Regrid it "

@@ -1,7 +1,6 @@
 """One variable in one or more files, joined in time and read a block at a time."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
@@ -12,8 +11,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import time_label
-from hoc_petsc.data.cf.packing import Limit
-from hoc_petsc.data.cf.sentinels import Sentinels
+from hoc_petsc.data.cf.gaps import Gaps
 from hoc_petsc.data.cf.times import TimeAxis
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable
@@ -104,7 +102,7 @@ class Series:
         # Other places that claim the time of a frame.
         self._repeats: dict[int, list[Array]] = {}
         if time_axes[0]:
-            self._join([time_axis for time_axis in time_axes if time_axis])
+            self._join([each for each in time_axes if each])
         self._stack = ExitStack()
         self._open: tuple[int, Variable] | None = None
         self._holding = False
@@ -119,11 +117,7 @@ class Series:
         self._blocks: list[tuple[int, Block]] = []
         self._validity: list[Block] = []
         self._log: Array | None = None
-        # Each attribute whose limit has made gaps, and whether of what look like good data.
-        self._excluded: dict[str, bool] = defaultdict(bool)
-        self._sentinels = [Sentinels(file.layout.places) for file in self._files]
-        # The sentinels and infinities that have made gaps.
-        self.gap_marks: set[float] = set()
+        self.gaps = Gaps()
 
     @property
     def name(self) -> str:
@@ -180,16 +174,13 @@ class Series:
             yield
         finally:
             self._holding = before
-            self._release()
+            # A table has been parsed, and holds no handle.
+            if not before and not (self._open and self._format == "text"):
+                self._close()
 
     def _close(self) -> None:
         self._open = None
         self._stack.close()
-
-    def _release(self) -> None:
-        # A table has been parsed, and holds no handle.
-        if not self._holding and not (self._open and self._format == "text"):
-            self._close()
 
     def _variable(self, number: int) -> Variable:
         if self._open is None or self._open[0] != number:
@@ -212,46 +203,28 @@ class Series:
         store, layout, _ = self._files[number]
         kept = [axis for axis in layout.places if axis in self.axes]
         order = [kept.index(axis) for axis in self.axes]
-        parts = []
-        try:
-            with reading(store):
-                variable = self._variable(number)
-                for runs in product(*map(_runs, indices)):
-                    where: dict[Any, Any] = {
-                        a: run[1] for a, run in zip(self.axes, runs, strict=True)
-                    }
-                    where["t"] = position
-                    part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
-                    self._keep_valid(part, variable.limits)
-                    if self._format != "array":
-                        self.gap_marks |= self._sentinels[number].blank(part, variable)
-                    parts.append((runs, part.transpose(order) if order else part))
-        finally:
-            self._release()
-        values = parts[0][1]
-        if len(parts) > 1:
-            values = np.empty([len(each) for each in indices])
-            for runs, part in parts:
-                values[tuple(run[0] for run in runs)] = part
+        values = np.empty([len(each) for each in indices])
+        with self.held_open(), reading(store):
+            variable = self._variable(number)
+            for runs in product(*map(_runs, indices)):
+                where: dict[Any, Any] = {a: run[1] for a, run in zip(self.axes, runs, strict=True)}
+                where["t"] = position
+                part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
+                self.gaps.blank(part, variable)
+                if self._format != "array":
+                    self.gaps.blank_sentinels(part, variable, number, layout.places)
+                if not indices:
+                    return part * layout.factor
+                values[tuple(run[0] for run in runs)] = part.transpose(order)
         values *= layout.factor
-        infinite = np.isinf(values)
-        self.gap_marks |= set(values[infinite].tolist())
-        values[infinite] = np.nan
         return values
-
-    def _keep_valid(self, values: Array, limits: Sequence[Limit]) -> None:
-        for limit in limits:
-            if (outside := limit.excludes(values)).any():
-                near = (limit.near[0] < values[outside]) & (values[outside] < limit.near[1])
-                self._excluded[limit.attribute] |= bool(near.any())
-                values[outside] = np.nan
 
     def range_notes(self, *, flags_too: bool = False) -> list[str]:
         """On the values that were read so far, and that the file's valid range made gaps."""
         return [
             f"{self.name} has values beyond its {attribute}, which makes them gaps. If they are "
             f"good, remove that attribute: ncatted -a {attribute},{self.layout.variable},d,, FILE"
-            for attribute, look_good in self._excluded.items()
+            for attribute, look_good in self.gaps.limits.items()
             if look_good or flags_too
         ]
 
@@ -286,8 +259,7 @@ class Series:
             assert self.time_axis is not None
             files = dict.fromkeys([self.file_of(frame), name_of(self._files[other].store)])
             raise InputError(
-                f"{' and '.join(files)}: the time "
-                f"{self.time_axis.label(frame)} is repeated with "
+                f"{' and '.join(files)}: the time {self.time_axis.label(frame)} is repeated with "
                 f"different values of {self.layout.variable}"
             )
 
@@ -310,8 +282,8 @@ class Series:
                 return part
         # With a margin, one pass over the frames serves the ghosts and the corners too.
         wider = tuple(
-            np.unique(np.add.outer(each, range(-_MARGIN, _MARGIN + 1)).clip(0, line.stored.max()))
-            for each, line in zip(indices, self.axes.values(), strict=True)
+            np.unique(np.add.outer(each, range(-_MARGIN, _MARGIN + 1)).clip(0, own.stored.max()))
+            for each, own in zip(indices, self.axes.values(), strict=True)
         )
         valid = np.ones([len(each) for each in wider], bool)
         with self.held_open():
@@ -325,7 +297,7 @@ class Series:
         if not self.axes:
             ends = self.log()[[0, -1]]
             return bool(abs(ends[1] - ends[0]) <= 1e-6 * np.nanmax(np.abs(self.log())))
-        across, *along = (np.sort(line.stored) for line in self.axes.values())
+        across, *along = (np.sort(own.stored) for own in self.axes.values())
         rows = (
             np.unique(across[np.linspace(0, len(across) - 1, 7).astype(int)]) if along else across
         )

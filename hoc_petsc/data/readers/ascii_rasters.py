@@ -24,13 +24,13 @@ _LONGEST_HEADER = 12
 _LONGEST_PROJECTION = 100_000
 
 # The line of each entry, and its value.
-Header = dict[str, delimited.Line]
+RasterHeader = dict[str, delimited.Line]
 
 
 @delimited.once_per_version
 def ascii_raster(path: Path) -> Dataset | None:
     """None if the text has no such header. The values stand at the cells' centres."""
-    header: Header = {}
+    header: RasterHeader = {}
     for line, text in islice(delimited.lines_of(path), _LONGEST_HEADER):
         if entry := _ENTRY.fullmatch(text.strip()):
             name = entry[1].lower().replace("centre", "center")
@@ -51,14 +51,14 @@ def ascii_raster(path: Path) -> Dataset | None:
     }
 
 
-def _number(header: Header, *names: str) -> float:
+def _number(header: RasterHeader, *names: str) -> float:
     for name in names:
         if name in header:
             return number_in(*header[name])
     raise InputError(f"its header has no {' or '.join(names)}")
 
 
-def _values(path: Path, header: Header) -> Array:
+def _values(path: Path, header: RasterHeader) -> Array:
     """A row may go on over several lines."""
     last = max(line for line, _ in header.values())
     no_data = header.get("nodata", (0, "*"))[1]
@@ -75,7 +75,7 @@ def _values(path: Path, header: Header) -> Array:
     return values * (_number(header, "multiplier") if "multiplier" in header else 1)
 
 
-def _centres(header: Header, axis: str, count: int) -> Array:
+def _centres(header: RasterHeader, axis: str, count: int) -> Array:
     if "north" in header:
         sides = ("west", "east") if axis == "x" else ("south", "north")
         lower, upper = (_number(header, side) for side in sides)

@@ -69,6 +69,7 @@ class GriddedData:
         self.variables = frozenset([*self.axes, *["t"] * (self.held is None)])
         self._roles = {self.role: self}
         self._shared: weakref.WeakValueDictionary[bytes, FrameCache] = weakref.WeakValueDictionary()
+        # Keeps the newest of those alive from one evaluation to the next.
         self._latest: FrameCache | None = None
 
     def as_tree(self, role: str = "") -> tree.Tree:

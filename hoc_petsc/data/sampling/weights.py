@@ -20,20 +20,20 @@ class Neighbours(NamedTuple):
 
 
 class PlacedAxis:
-    """A line as it lies along an axis of the box: shifted by whole turns, and joined at a seam."""
+    """An axis of the data as it lies in the box: shifted by whole turns, and joined at a seam."""
 
-    def __init__(self, line: DataAxis, axis: Axis):
-        self.data_axis, self.axis = line, axis
-        self.slack = line.slack or 1e-9 * axis.spacing
-        positions = axis.position(np.arange(len(line.stored)))
-        positions = positions if line.positions is None else line.positions
+    def __init__(self, data_axis: DataAxis, axis: Axis):
+        self.data_axis, self.axis = data_axis, axis
+        self.slack = data_axis.slack or 1e-9 * axis.spacing
+        positions = axis.position(np.arange(len(data_axis.stored)))
+        positions = positions if data_axis.positions is None else data_axis.positions
         length = axis.upper - axis.lower
         # The period of the data, if they are one period of something.
         self.cycle = 0.0
-        if line.degrees and axis.name == "x" and line.positions is not None:
+        if data_axis.degrees and axis.name == "x" and data_axis.positions is not None:
             apart = (axis.lower + axis.upper - positions[0] - positions[-1]) / 2
             positions = positions + TURN * round(apart / TURN)
-            self.cycle = TURN if line.circles_the_globe else 0.0
+            self.cycle = TURN if data_axis.circles_the_globe else 0.0
         self.first, self.last = float(positions[0]), float(positions[-1])
         if axis.periodic and not self.covers(axis.lower, axis.upper):
             reach = SEAM * max(positions[1] - positions[0], positions[-1] - positions[-2])
@@ -41,12 +41,12 @@ class PlacedAxis:
             if self.slack < gap <= reach and abs(self.first - axis.lower) <= reach:
                 self.cycle = length
         places = np.arange(len(positions))
-        self._places = dict(zip(line.stored.tolist(), positions.tolist(), strict=True))
+        self._places = dict(zip(data_axis.stored.tolist(), positions.tolist(), strict=True))
         if self.cycle:
             places = np.arange(-_REACH, len(positions) + _REACH)
         self._turns, places = np.divmod(places, len(positions))
         self._positions = positions[places] + self.cycle * self._turns
-        self._stored = line.stored[places]
+        self._stored = data_axis.stored[places]
 
     def covers(self, lower: float, upper: float) -> bool:
         return (

@@ -50,9 +50,9 @@ def extents_like(
             hints = replace(own[0], variable=None) if own else like
             layouts = _layouts(store, _merged(hints, like), others, lonlat, every=not like.variable)
         extents = {
-            axis: _common(lines, axis, any(closed.get(axis) for _, closed in layouts))
+            axis: _common(data_axes, axis, any(closed.get(axis) for _, closed in layouts))
             for axis in AXIS_NAMES
-            if (lines := [each.axes[axis] for each, _ in layouts if axis in each.axes])
+            if (data_axes := [each.axes[axis] for each, _ in layouts if axis in each.axes])
         }
         stated = [axis for axis in AXIS_NAMES if axis in extents or axis in tables["domain"]]
         if not extents or stated != list(AXIS_NAMES[: len(stated)]):
@@ -133,15 +133,15 @@ def _closed(dataset: Dataset, layout: VariableLayout) -> dict[str, bool]:
     return closed
 
 
-def _common(lines: Sequence[DataAxis], axis: str, closed: bool) -> Extent:
-    spans = [(line, line.positions) for line in lines if line.positions is not None]
+def _common(data_axes: Sequence[DataAxis], axis: str, closed: bool) -> Extent:
+    spans = [(own, own.positions) for own in data_axes if own.positions is not None]
     lower = max(float(positions[0]) for _, positions in spans)
     upper = min(float(positions[-1]) for _, positions in spans)
     if not lower < upper:
         raise InputError(f"its variables share no stretch of {axis}: choose one with 'variable'")
     spacing = min(float(np.ptp(positions)) / (len(positions) - 1) for _, positions in spans)
-    extent = Extent(lines[0].name, lower, upper, spacing, 0.0)
-    if axis == "x" and all(line.degrees and line.circles_the_globe for line, _ in spans):
+    extent = Extent(data_axes[0].name, lower, upper, spacing, 0.0)
+    if axis == "x" and all(own.degrees and own.circles_the_globe for own, _ in spans):
         return extent._replace(seam=lower + 360 - upper)
     # Staggered points that cover one period between them need no closing either.
     whole = max(float(each[-1]) for _, each in spans) - min(float(each[0]) for _, each in spans)

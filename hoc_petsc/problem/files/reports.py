@@ -47,7 +47,7 @@ def _parts(data: GriddedData) -> Iterator[str]:
         yield f"converted from {layout.units} to {converted_units(layout.units)}"
     elif layout.units:
         yield f"in {layout.units}"
-    yield from (f"{mark:g} is a gap" for mark in sorted(data.series.gap_marks))
+    yield from (f"{mark:g} is a gap" for mark in sorted(data.series.gaps.marks))
     if request.missing is not None:
         yield f"gaps are {request.missing:g}"
 
@@ -93,7 +93,7 @@ def _of_degrees(uses: Sequence[Use], model: Model) -> list[str]:
         data.series.name
         for use in uses
         for data in use.data
-        if any(line.degrees for line in data.series.axes.values())
+        if any(own.degrees for own in data.series.axes.values())
     ]
     kinds = {measure_of(use.units).kind for use in uses if use.kind == "velocity"}
     moves = any(
@@ -114,10 +114,10 @@ def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
     series, layout = data.series, data.series.layout
     yield from layout.warnings
     as_stored = isinstance(use.quantity, Formula) and use.quantity.node.data is data
-    for axis, line in series.axes.items() if as_stored and use.kind == "velocity" else ():
-        if line.downward and use.quantity.label.endswith(f"[{axis}]"):
+    for axis, own in series.axes.items() if as_stored and use.kind == "velocity" else ():
+        if own.downward and use.quantity.label.endswith(f"[{axis}]"):
             yield (
-                f"{axis} is {line.name}, which grows downwards: if these speeds are upward, as a "
+                f"{axis} is {own.name}, which grows downwards: if these speeds are upward, as a "
                 'model\'s are, make them a parameter w and write "-w"'
             )
     if not layout.in_seconds and depends_on_time_unit(layout.units):

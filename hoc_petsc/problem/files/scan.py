@@ -152,7 +152,7 @@ def _gap(data: GriddedData, frame: int, place: str) -> InputError:
     solid = f', or make that place solid with domain.fluid = "valid({name})"' * bool(data.axes)
     variable = f"{series.layout.variable} " * (series.layout.variable != "values")
     cause = "".join(f". {note}" for note in series.range_notes(flags_too=True))
-    marks = " and ".join(f"{mark:g}" for mark in sorted(series.gap_marks))
+    marks = " and ".join(f"{mark:g}" for mark in sorted(series.gaps.marks))
     slip = (
         f"has {marks}, which counts as a gap, and so no value" if marks else "is not finite (nan)"
     )

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.description import FileVariable
-from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import EARTH_RADIUS
 from hoc_petsc.problem.tables import Table
@@ -31,50 +31,47 @@ _MARKS = (
     ("0", "1", "2"),
 )
 _FURTHEST_LATITUDE = 85.0
-_METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
 
-
-def _series(found: FileVariable) -> Series:
-    assert found.series is not None
-    return found.series
+# Each axis's lower end, upper end and spacing.
+Spans = dict[str, tuple[float, float, float]]
 
 
 def suggested_problem(variables: Sequence[FileVariable]) -> Table:
-    usable = [each for each in variables if each.series]
-    gridded = [each for each in usable if _series(each).axes and _has_a_box(each)]
+    usable = [each for each in variables if each.is_readable]
+    gridded = [each for each in usable if each.series.axes and _has_a_box(each)]
     if flow := _velocity(gridded):
         return _carried(flow)
     # What is left of a file on a grid that we cannot read is that grid's own bookkeeping.
     for found in variables:
         if found.trouble and any(each.curved for each in found.dimensions):
             raise InputError(found.trouble)
-    for found in sorted(gridded, key=lambda each: -len(_series(each).axes)):
+    for found in sorted(gridded, key=lambda each: -len(each.series.axes)):
         if _in_degrees(found):
             found.open("xy")
         if found.values().valid.any():
             return _spreading(found)
     for found in usable:
-        if not _series(found).axes and _series(found).time_axis and len(_series(found)) > 1:
+        if not found.series.axes and found.series.time_axis and len(found.series) > 1:
             return _logged(found)
     reasons = [each.trouble for each in variables if each.trouble]
     raise InputError(reasons[0] if reasons else "no variable has values along x, or along time")
 
 
 def _has_a_box(found: FileVariable) -> bool:
-    lines = _series(found).axes
-    return sorted(lines) == list(AXIS_NAMES[: len(lines)]) and all(
-        line.positions is not None or len(line.stored) > 4 for line in lines.values()
+    data_axes = found.series.axes
+    return sorted(data_axes) == list(AXIS_NAMES[: len(data_axes)]) and all(
+        own.positions is not None or len(own.stored) > 4 for own in data_axes.values()
     )
 
 
 def _in_degrees(found: FileVariable) -> bool:
-    lines = _series(found).axes
-    return len(lines) > 1 and lines["x"].degrees and lines["y"].degrees
+    data_axes = found.series.axes
+    return len(data_axes) > 1 and data_axes["x"].degrees and data_axes["y"].degrees
 
 
 def _velocity(variables: list[FileVariable]) -> list[FileVariable]:
     def kind(found: FileVariable) -> str:
-        return measure_of(_series(found).layout.units).kind
+        return measure_of(found.series.layout.units).kind
 
     moving = [each for each in variables if kind(each) in ("speed", "none", "grid")]
     moving.sort(key=lambda each: kind(each) != "speed")
@@ -84,19 +81,19 @@ def _velocity(variables: list[FileVariable]) -> list[FileVariable]:
         for place in re.finditer(marks[0], name):
             spellings = (name[: place.start()] + mark + name[place.end() :] for mark in marks)
             flow = [names.get(each) for each in spellings]
-            count = min(len(_series(first).axes), 3 if flow[2] and not _in_degrees(first) else 2)
+            count = min(len(first.series.axes), 3 if flow[2] and not _in_degrees(first) else 2)
             if all(flow[:count]) and (count > 1 or kind(first) == "speed"):
                 chosen = [each for each in flow[:count] if each]
                 for each in chosen:
                     each.open(AXIS_NAMES[:count])
-                if all(each.series and len(each.series.axes) == count for each in chosen):
+                if all(each.is_readable and len(each.series.axes) == count for each in chosen):
                     return chosen
-    return [each for each in moving if kind(each) == "speed" and len(_series(each).axes) == 1][:1]
+    return [each for each in moving if kind(each) == "speed" and len(each.series.axes) == 1][:1]
 
 
 def _file(found: FileVariable) -> Any:
     """A pattern, if one matches just these files."""
-    paths = [str(path.resolve()) for path in _series(found).request.stores]
+    paths = [str(path.resolve()) for path in found.series.request.stores]
     if len(paths) == 1:
         return paths[0]
     start = os.path.commonprefix(paths).rstrip("0123456789")
@@ -106,25 +103,24 @@ def _file(found: FileVariable) -> Any:
 
 
 def _table(found: FileVariable, **more: Any) -> Table:
-    request = _series(found).request
+    request = found.series.request
     table = {"file": _file(found), "variable": request.variable}
     return table | {"select": request.select or None, "index": request.index or None} | more
 
 
 def _box(
     variables: Sequence[FileVariable],
-) -> tuple[Table, Table, dict[str, tuple[float, float, float]]]:
-    """The domain, the sides that are periodic, and each axis's ends and spacing."""
+) -> tuple[Table, Table, Spans]:
+    """The domain, the sides that are periodic, and the spans."""
     spans = {}
-    for axis in reversed(_series(variables[0]).axes):
-        lines = [_series(each).axes[axis] for each in variables]
-        places = [np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines]
+    for axis in reversed(variables[0].series.axes):
+        places = [_positions(each.series.axes[axis]) for each in variables]
         lower, upper = max(float(p[0]) for p in places), min(float(p[-1]) for p in places)
         spans[axis] = lower, upper, float(np.ptp(places[0])) / (len(places[0]) - 1)
-    first = _series(variables[0])
-    in_one_file = len({_series(each).request.stores[0] for each in variables}) == 1
+    first = variables[0].series
+    in_one_file = len({each.series.request.stores[0] for each in variables}) == 1
     domain: Table = {"like": _file(variables[0])}
-    if any(line.positions is None for line in first.axes.values()) or not in_one_file:
+    if any(own.positions is None for own in first.axes.values()) or not in_one_file:
         domain = {axis: [lower, upper] for axis, (lower, upper, _) in spans.items()}
         domain["cells"] = [max(round((b - a) / step), 4) for a, b, step in spans.values()]
     periodic = {}
@@ -140,15 +136,17 @@ def _box(
     return domain, periodic, spans
 
 
-def _metres(found: FileVariable, spans: dict[str, tuple[float, float, float]]) -> float:
-    """The box's shortest side."""
-    scale = _METRES_A_DEGREE if _in_degrees(found) else 1.0
-    return scale * min(upper - lower for lower, upper, _ in spans.values())
+def _positions(axis: DataAxis) -> Array:
+    return np.arange(len(axis.stored)) if axis.positions is None else axis.positions
+
+
+def _metres_a_unit(found: FileVariable) -> float:
+    return EARTH_RADIUS * math.pi / 180 if _in_degrees(found) else 1.0
 
 
 def _times(variables: Sequence[FileVariable], longest: float) -> tuple[Table, str | None]:
     """The [time] table, and the `time` key that the data need."""
-    in_time = [_series(each) for each in variables if len(_series(each)) > 1]
+    in_time = [each.series for each in variables if len(each.series) > 1]
     time_axes = [each.time_axis for each in in_time if each.time_axis]
     if not in_time or len(time_axes) < len(in_time):
         return {"end": float(f"{longest:.2g}")}, "last" if in_time else None
@@ -170,15 +168,18 @@ def _carried(flow: list[FileVariable]) -> Table:
     values = [each.values(every_frame=True) for each in flow]
     domain, periodic, spans = _box(flow)
     speed = max(max(-each.lowest, each.highest, 0) for each in values)
-    time, rule = _times(flow, _metres(flow[0], spans) / 4 / (speed or 1))
+    shortest_side = _metres_a_unit(flow[0]) * min(
+        upper - lower for lower, upper, _ in spans.values()
+    )
+    time, rule = _times(flow, shortest_side / 4 / (speed or 1))
     # Gaps that move about, as a cloud's do, may leave no place that always has data.
     land = all(each.valid.mean() > 0.1 for each in values)
     gappy = [name for name, each in zip(named, values, strict=True) if each.gaps]
     if gappy and land:
         alike = all(np.array_equal(each.valid, values[0].valid) for each in values) and all(
-            line.is_like(_series(each).axes[axis])
+            own.is_like(each.series.axes[axis])
             for each in flow
-            for axis, line in _series(flow[0]).axes.items()
+            for axis, own in flow[0].series.axes.items()
         )
         domain["fluid"] = " and ".join(f"valid({name})" for name in gappy[: 1 if alike else None])
     terms = []
@@ -197,33 +198,27 @@ def _carried(flow: list[FileVariable]) -> Table:
     }
 
 
-def _centre(
-    found: FileVariable, spans: dict[str, tuple[float, float, float]], avoid_gaps: bool
-) -> dict[str, float]:
+def _centre(found: FileVariable, spans: Spans, avoid_gaps: bool) -> dict[str, float]:
     """The place nearest the middle of the box that always has data."""
-    lines, valid = _series(found).axes, found.values(every_frame=True).valid
-    valid = valid[np.ix_(*(np.argsort(np.argsort(line.stored)) for line in lines.values()))]
-    places = [
-        np.arange(len(a.stored)) if a.positions is None else a.positions for a in lines.values()
-    ]
+    data_axes, valid = found.series.axes, found.values(every_frame=True).valid
+    valid = valid[np.ix_(*(np.argsort(np.argsort(own.stored)) for own in data_axes.values()))]
+    places = [_positions(each) for each in data_axes.values()]
     distance = sum(
-        ((line - sum(spans[axis][:2]) / 2) / (spans[axis][1] - spans[axis][0])) ** 2
-        for axis, line in zip(lines, np.ix_(*places), strict=True)
+        ((along - sum(spans[axis][:2]) / 2) / (spans[axis][1] - spans[axis][0])) ** 2
+        for axis, along in zip(data_axes, np.ix_(*places), strict=True)
     )
     best = np.unravel_index(np.argmin(distance + ~valid * avoid_gaps * 1e9), valid.shape)
-    found_at = {a: float(line[at]) for a, line, at in zip(lines, places, best, strict=True)}
+    found_at = {a: float(along[at]) for a, along, at in zip(data_axes, places, best, strict=True)}
     return dict(sorted(found_at.items()))
 
 
 def _spreading(found: FileVariable) -> Table:
     domain, periodic, spans = _box([found])
-    series = _series(found)
+    series = found.series
     table = _table(found, time="last" if len(series) > 1 else None)
     if found.values(every_frame=True).gaps:
         domain["fluid"] = "valid(measured)"
-    step = min(step for _, _, step in spans.values()) * (
-        _METRES_A_DEGREE if _in_degrees(found) else 1
-    )
+    step = min(step for _, _, step in spans.values()) * _metres_a_unit(found)
     return {
         "title": f"{found.name} spreads by diffusion",
         "parameters": {"measured": table},
