@@ -77,8 +77,8 @@ def layout_of(
         elif each.size == 1:
             index[each.name] = 0
         else:
-            raise _left_unchosen(variable, each, [axis for axis in (*space, "t") if axis not in
-                                                  (other.axis for other in free)])  # fmt: skip
+            taken = [other.axis for other in free] + ["t"] * bool(each.axis)
+            raise _left_unchosen(variable, each, [a for a in (*space, "t") if a not in taken])
     axes = {axis: _data_axis(found[axis], lonlat) for axis in "zyx" if axis in found}
     sizes = dict(zip(space, reversed(nodes), strict=False))
     if any(each.positions is None and sizes.get(axis, found[axis].size) != found[axis].size

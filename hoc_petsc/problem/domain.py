@@ -34,6 +34,13 @@ def check_depth_is_meant(tables: Table, extents: Extents, equations: Sequence[Ta
     if "z" not in extents or "z" in tables["domain"]:
         return
     vectors = [each.get(key) for each in equations for key in ("velocity", "flux", "diffusivity")]
+    probes, releases = tables.get("output", {}).get("probes"), tables.get("releases")
+    vectors += [
+        tables["domain"].get("cells"),
+        *(probes.values() if isinstance(probes, dict) else ()),
+    ]
+    for release in releases if isinstance(releases, list) else [releases]:
+        vectors += [release.get("at")] if isinstance(release, dict) else []
     sides = [key for each in (tables, *equations) for key in any_table(each.get("boundary", {}))]
     if (
         any(isinstance(each, list | tuple) and len(each) == 2 for each in vectors)

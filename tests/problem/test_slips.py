@@ -73,12 +73,23 @@ def test_a_refusal_names_the_slip(settings, words):
     assert words in refusal(**settings)
 
 
-@pytest.mark.parametrize("flow", ["velocity", "stream_function"])
-def test_a_file_with_depths_needs_select(flow):
+@pytest.mark.parametrize(
+    "in_the_plane",
+    [
+        {"velocity": [1, 0]},
+        {"stream_function": "y"},
+        {"cells": [8, 8]},
+        {"probes": {"harbour": [22, -38]}},
+        {"releases": [{"at": [22, -38], "rate": 1}]},
+        {"boundary": {"x": "wall", "y": "wall"}},
+        SEA | {"like": None},
+    ],
+)
+def test_a_file_with_depths_needs_select(in_the_plane):
     data = currents(depth=[0.5, 10])
-    settings = {"like": data, "x": None, "cells": None, "boundary": {"all": "wall"}}
-    settings[flow] = [data, data] if flow == "velocity" else data
-    assert "select = { depth = " in refusal(**settings)
+    settings = {"like": data, "source": data, "x": None, "cells": None, "boundary": {"all": "wall"}}
+    message = refusal(**settings | in_the_plane)
+    assert "select = { depth = " in message and "axes" not in message
 
 
 @pytest.mark.parametrize(
