@@ -168,20 +168,17 @@ class Sides:
 
         The stages' ripples cross the bounds, and a negative value that left would bring in mass.
         """
-        flow, bounds = self._flow, self._bounds
         for part in self._crossed:
-            edge, value = part.edge, part.value
-            if not flow or part.side.kind == Kind.FLUX or any(part is e for e in self._reacting):
+            edge, kind, value = part.edge, part.side.kind, part.side.value
+            is_level = kind == Kind.GRADIENT and value and value.is_zero
+            if not (self._flow and (kind in (Kind.OPEN, Kind.OUTFLOW) or is_level)):
                 continue
-            leaving, entering, brought = _through(part, flow)
+            leaving, entering, brought = _through(part, self._flow)
             face = edge.face(means[edge.axis])
-            ends = [_times(leaving, bound) for bound in bounds]
-            if part.side.kind == Kind.GRADIENT:
-                assert isinstance(value, Sampled)
-                brought = known(part.scale) * value.mixed(SIMPSON)
-                ends = [
-                    end - _times(entering, b) for end, b in zip(ends, bounds[::-1], strict=True)
-                ]
+            ends = [_times(leaving, bound) for bound in self._bounds]
+            if is_level:
+                pairs = zip(ends, self._bounds[::-1], strict=True)
+                ends = [end - _times(entering, bound) for end, bound in pairs]
             outward = minimum(maximum(-edge.inward * face, ends[0] - brought), ends[1] - brought)
             kept = where(self._cells.free * part.mask, -edge.inward * outward, face)
             add_loop(plan, self._cells.piece, [(face, kept)], edge.region)
