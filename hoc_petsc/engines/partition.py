@@ -42,8 +42,7 @@ def _factorisations(number: int, factors: int) -> Iterator[tuple[int, ...]]:
         yield from ((first, *rest) for rest in _factorisations(number // first, factors - 1))
 
 
-def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0)) -> Splits:
-    """The split with the least surface. A `wanted` count other than 0 fixes an axis's pieces."""
+def _least_surface(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = ()) -> Splits | None:
     best: tuple[int, Splits] | None = None
     # On a tie the first wins, which splits the later axes: their halos are contiguous.
     for counts in _factorisations(ranks, len(axes)):
@@ -56,13 +55,23 @@ def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0
             surface = sum(volume // max(sizes) for sizes in splits)
             if best is None or surface < best[0]:
                 best = surface, splits
-    if best is None:
-        cells = "x".join(str(axis.cells) for axis in axes)
-        widest = max(map(boundary_width, axes))
-        asked = " as -da_processors_x, _y and _z ask" if any(wanted) else ""
-        raise InputError(
-            f"a grid of {cells} cells is too small to split among {ranks} ranks{asked}: each rank "
-            f"needs {GHOSTS} nodes on every axis, and {widest} at a boundary. "
-            "Use fewer ranks or more cells"
-        )
-    return best[1]
+    return best[1] if best else None
+
+
+def ranks_that_fit(axes: Sequence[Axis], ranks: int) -> int:
+    """The most ranks, up to `ranks`, among which the grid can be split."""
+    most = min(ranks, math.prod(axis.nodes // GHOSTS for axis in axes))
+    return next((count for count in range(most, 1, -1) if _least_surface(axes, count)), 1)
+
+
+def partition(axes: Sequence[Axis], ranks: int, wanted: Sequence[int] = (0, 0, 0)) -> Splits:
+    """The split with the least surface. A `wanted` count other than 0 fixes an axis's pieces."""
+    if splits := _least_surface(axes, ranks, wanted):
+        return splits
+    cells = "x".join(str(axis.cells) for axis in axes)
+    widest = max(map(boundary_width, axes))
+    asked = " as -da_processors_x, _y and _z ask" if any(wanted) else ""
+    raise InputError(
+        f"a grid of {cells} cells cannot be split among {ranks} ranks{asked}: each rank needs "
+        f"one piece, with {GHOSTS} nodes on every axis, and {widest} at a boundary"
+    )

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from petsc4py import PETSc
 
-from hoc_petsc.arrays import AXIS_NAMES, Array, oriented
+from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.axis import Axis
 from hoc_petsc.engines.engine import Engine, Logged, Poisson, Solver
 from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
@@ -80,9 +80,6 @@ class PetscEngine(Engine):
         except InputError:
             self._options.restore()
             raise
-        self._logging = self._options.database.hasName("log_view")
-        if self._logging:
-            PETSc.Log.begin()
         self._grid = PETSc.DMDA().create(
             sizes=[axis.nodes for axis in axes],
             proc_sizes=[len(sizes) for sizes in splits],
@@ -100,10 +97,7 @@ class PetscEngine(Engine):
         self._matrices: list[Any] = []
 
     def _choose_splits(self, team: Team, axes: Sequence[Axis]) -> Splits:
-        wanted = [self._options.database.getString(f"da_processors_{n}", "0") for n in AXIS_NAMES]
-        if not all(count.isdecimal() for count in wanted):
-            raise InputError("-da_processors_x, _y and _z take whole numbers")
-        splits = partition(axes, team.size, [int(count) for count in wanted])
+        splits = partition(axes, team.size, self._options.wanted_pieces())
         padded = math.prod(sum(sizes) + 2 * GHOSTS * len(sizes) for sizes in splits)
         largest_piece = math.prod(max(sizes) for sizes in splits)
         if max(padded, 3 ** len(axes) * largest_piece) > np.iinfo(PETSc.IntType).max:
@@ -180,7 +174,7 @@ class PetscEngine(Engine):
         return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
 
     def logged(self, phase: str, action: Logged) -> Logged:
-        if not self._logging:
+        if not self._options.logging:
             return action
         event = PETSc.Log.Event(phase)
 
@@ -199,7 +193,7 @@ class PetscEngine(Engine):
         Its reductions are left out, since it misses them under MPICH.
         """
         traffic = super().traffic()
-        if self._logging:
+        if self._options.logging:
             counts = PETSc.Log.Event("Step").getPerfInfo()
             traffic["messages"] += round(counts["numMessages"] / 2)
             traffic["bytes"] += round(counts["messageLength"] / 2)

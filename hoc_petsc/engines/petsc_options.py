@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.engines.petsc_start import is_option, split_options
 from hoc_petsc.errors import InputError
 
@@ -34,6 +35,16 @@ class RunOptions:
         for name, value in values.items():
             self._before[name] = present.get(name)
             self.database.setValue(name, value)
+        self.logging = self.database.hasName("log_view")
+        if self.logging:
+            petsc.Log.begin()
+
+    def wanted_pieces(self) -> list[int]:
+        """Along each axis, or 0 where the user leaves it open."""
+        wanted = [self.database.getString(f"da_processors_{name}", "0") for name in AXIS_NAMES]
+        if not all(count.isdecimal() for count in wanted):
+            raise InputError("-da_processors_x, _y and _z take whole numbers")
+        return [int(count) for count in wanted]
 
     def unused(self) -> list[str]:
         names = [name for name in self.database.getAll() if not name.startswith(_READ_AT_EXIT)]

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from hoc_petsc.engines import petsc_start
 from hoc_petsc.engines.launcher import launched_size
+from hoc_petsc.engines.partition import partition, ranks_that_fit
+from hoc_petsc.engines.petsc_options import RunOptions
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunWarning, suggest
 from hoc_petsc.problem.model import Model
@@ -43,19 +45,44 @@ def start_team(engine: str | None) -> tuple[str, Team]:
     return "scipy", Team()
 
 
+def _words(options: str | Sequence[str]) -> list[str]:
+    return shlex.split(options) if isinstance(options, str) else [*map(str, options)]
+
+
+def working_ranks(team: Team, model: Model, options: str | Sequence[str]) -> int:
+    """How many ranks get a piece of the grid. A split that the user asks for is of them all."""
+    if team.size == 1:
+        return 1
+    from petsc4py import PETSc
+
+    # Idle ranks need this too: all ranks must join in what PETSc reports at exit, as -log_view.
+    given = RunOptions(PETSc, _words(options))
+    try:
+        count = team.size if any(given.wanted_pieces()) else ranks_that_fit(model.axes, team.size)
+    finally:
+        given.restore()
+    if count < team.size and team.is_root:
+        cells = "x".join(str(axis.cells) for axis in model.axes)
+        message = (
+            f"a grid of {cells} cells is too small to split among {team.size} ranks, so it runs "
+            f"on {count}, with {team.size - count} idle. Use fewer ranks or more cells"
+        )
+        warnings.warn(message, RunWarning, stacklevel=3)
+    return count
+
+
 def make_engine(
     name: str, team: Team, model: Model, *, matrix_free: bool, options: str | Sequence[str]
 ) -> "Engine":
     from hoc_petsc.engines.memory import check_memory
 
-    options = shlex.split(options) if isinstance(options, str) else [*map(str, options)]
+    options = _words(options)
     check_memory(team, model, matrix_free=matrix_free)
     if name == "petsc":
         from hoc_petsc.engines.petsc_engine import PetscEngine
 
         return PetscEngine(team, model.axes, matrix_free=matrix_free, options=options)
 
-    from hoc_petsc.engines.partition import partition
     from hoc_petsc.engines.piece import Piece
     from hoc_petsc.engines.scipy_engine import ScipyEngine
 

@@ -65,6 +65,10 @@ class Team:
     def ranks_on_this_host(self) -> int:
         return 1
 
+    def split(self, count: int) -> "Team":
+        """The first `count` ranks as one team, and the rest as another."""
+        return self
+
     def raise_first(self, error: Exception | None) -> None:
         """If any rank has an error, raise the lowest such rank's on every rank."""
         first = -self.maximum(-self.rank if error else -np.inf)
@@ -96,6 +100,7 @@ class MpiTeam(Team):
         self._mpi = MPI
         self.communicator = communicator
         self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
+        self._parts: dict[int, Team] = {}
 
     def _count_shared(self, size: int) -> None:
         self.traffic["reductions"] += 1
@@ -140,6 +145,12 @@ class MpiTeam(Team):
         size = host.Get_size()
         host.Free()
         return size
+
+    def split(self, count: int) -> Team:
+        # Kept, since a result may use its team at any time, and MPI has few communicators.
+        if count not in self._parts:
+            self._parts[count] = MpiTeam(self.communicator.Split(self.rank < count, self.rank))
+        return self._parts[count]
 
     @contextmanager
     def never_hanging(self) -> Iterator[None]:

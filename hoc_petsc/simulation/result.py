@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import copy
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.gathering import pieces_on_root
+from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names
 from hoc_petsc.problem.model import Model
@@ -29,6 +31,7 @@ class Result:
 
     def __init__(self, model: Model, engine: "Engine", simulation: "Simulation"):
         self._team, self._piece = engine.team, engine.piece
+        self._names = model.field_names
         self._values = simulation.stepper.state.values
         self._fluid = simulation.stepper.fluid
         self.rank = engine.team.rank
@@ -43,8 +46,10 @@ class Result:
 
         It is NaN on land, as in a result file.
         """
-        if field not in self._values:
-            raise InputError(f"unknown field '{field}'; {suggest(field, self._values)}")
+        if field not in self._names:
+            raise InputError(f"unknown field '{field}'; {suggest(field, self._names)}")
+        if field not in self._values:  # An idle rank has no piece.
+            return None
         shape = self._piece.grid_shape[-len(self._piece.axes) :]
         whole = np.empty(shape if self._team.is_root else 0)
         own = self._values[field]
@@ -52,6 +57,19 @@ class Result:
         for index, block in pieces_on_root(self._team, self._piece, own):
             whole[index] = block
         return whole if self._team.is_root else None
+
+
+def on_every_rank(everyone: Team, result: Result | None) -> Result:
+    """Idle ranks, which come with None, get the first rank's result without its fields."""
+    if result and result._team is everyone:
+        return result
+    bare = None
+    if result and everyone.is_root:
+        bare = copy.copy(result)
+        bare._team, bare._values, bare._fluid = Team(), {}, None
+    shared: Result = everyone.broadcast(bare)
+    shared.rank = everyone.rank
+    return result or shared
 
 
 def _field_summary(

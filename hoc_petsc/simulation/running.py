@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hoc_petsc.engines.selection import make_engine, start_team
+from hoc_petsc.engines.idle_ranks import IdleRanks
+from hoc_petsc.engines.selection import make_engine, start_team, working_ranks
+from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunError, at
 from hoc_petsc.formulas.quantities import DataError
+from hoc_petsc.output.observer import Observer
 from hoc_petsc.output.progress import Progress
 from hoc_petsc.problem.files.reports import data_notes
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem, load
 from hoc_petsc.problem.tables import path_of
 from hoc_petsc.simulation.files import RunFiles
-from hoc_petsc.simulation.result import Result
-from hoc_petsc.simulation.signals import StopRequests
+from hoc_petsc.simulation.result import Result, on_every_rank
+from hoc_petsc.simulation.signals import RelayedSignals, StopRequests
 from hoc_petsc.simulation.watchdog import Watchdog
 
 if TYPE_CHECKING:
@@ -53,44 +56,69 @@ def run(
     with at("output, checkpoint or restart"):
         paths = [None if path is None else path_of(path) for path in (output, checkpoint, restart)]
     files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite)
-    team = start_team(engine)[1]
-    with ExitStack() as cleanup, team.never_hanging(), np.errstate(all="ignore"):
-        cleanup.callback(files.close)
-        files.claim(team, problem)
-        watchdogs = [cleanup.enter_context(closing(Watchdog(model)))] if team.size > 1 else []
-        stop = cleanup.enter_context(StopRequests())
-        model = files.read_checkpoint(team, model)
-        simulation = cleanup.enter_context(
-            simulation_of(model, engine, matrix_free=matrix_free, petsc_options=petsc_options)
-        )
-        observers = files.open(model, simulation)
-        if progress and team.is_root:
-            _announce(model, simulation)
-            shown = Progress(simulation.clock.time, model.end, model.epoch)
-            observers.append(shown)
-            simulation.advise = shown.say
-        for observer in observers:
-            cleanup.callback(observer.close)
-        try:
-            last = simulation.run([*watchdogs, files, *observers], stop, checkpoint_every)
-        except DataError as error:
-            if not (saved := files.rescue(model, simulation)):
-                raise
-            raise RunError(f"{str(error).rstrip('.')}. {saved}") from error
-        if last.time < model.end:
-            path = files.checkpoint or files.save(model, simulation, last)
-            raise RunError(
-                f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
-                f"go on with --restart {path}"
+    everyone = start_team(engine)[1]
+
+    def work(team: Team) -> Result:
+        # Abort before the clean-up, which is collective.
+        with ExitStack() as cleanup, everyone.never_hanging(), np.errstate(all="ignore"):
+            cleanup.callback(files.close)
+            files.claim(team, problem)
+            to_run = files.read_checkpoint(team, model)
+            simulation = cleanup.enter_context(
+                simulation_of(
+                    to_run, engine, matrix_free=matrix_free, petsc_options=petsc_options, team=team
+                )
             )
-        return Result(model, simulation.engine, simulation)
+            observers = files.open(to_run, simulation)
+            if progress and team.is_root:
+                observers.append(_progress(to_run, simulation))
+            for observer in observers:
+                cleanup.callback(observer.close)
+            observers = [*watchers, files, *observers]
+            return _run_to_end(to_run, simulation, files, observers, stop, checkpoint_every)
+
+    with ExitStack() as listening, everyone.never_hanging():
+        idle = IdleRanks(everyone, working_ranks(everyone, model, petsc_options))
+        stop = StopRequests()
+        watchers: list[Observer] = [RelayedSignals(stop, idle.signal)]
+        if everyone.size > 1:
+            watchers.append(listening.enter_context(closing(Watchdog(model))))
+        listening.enter_context(stop)
+        return on_every_rank(everyone, idle.sit_out(work, lambda: stop.received))
 
 
-def _announce(model: Model, simulation: "Simulation") -> None:
+def _run_to_end(
+    model: Model,
+    simulation: "Simulation",
+    files: RunFiles,
+    observers: Sequence[Observer],
+    stop: StopRequests,
+    checkpoint_every: int | None,
+) -> Result:
+    try:
+        last = simulation.run(observers, stop, checkpoint_every)
+    except DataError as error:
+        if not (saved := files.rescue(model, simulation)):
+            raise
+        raise RunError(f"{str(error).rstrip('.')}. {saved}") from error
+    if last.time < model.end:
+        path = files.checkpoint or files.save(model, simulation, last)
+        raise RunError(
+            f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
+            f"go on with --restart {path}"
+        )
+    return Result(model, simulation.engine, simulation)
+
+
+def _progress(model: Model, simulation: "Simulation") -> Progress:
+    """Announce the run, and return what shows how it goes."""
     stepper = simulation.stepper
     lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
     lines += [f"data: {note}" for note in data_notes(model)]
     print("\n".join(lines), file=sys.stderr, flush=True)
+    shown = Progress(simulation.clock.time, model.end, model.epoch)
+    simulation.advise = shown.say
+    return shown
 
 
 @contextmanager
@@ -100,11 +128,13 @@ def simulation_of(
     *,
     matrix_free: bool = False,
     petsc_options: str | Sequence[str] = (),
+    team: Team | None = None,
 ) -> Iterator["Simulation"]:
     """A simulation at its start. Numba is imported only here, so that bad input fails at once."""
     from hoc_petsc.simulation.loop import Simulation
 
-    name, team = start_team(engine)
+    name, everyone = start_team(engine)
+    team = team or everyone
     solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
     with closing(solver):
         solver.compile_kernels()

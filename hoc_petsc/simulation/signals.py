@@ -4,8 +4,11 @@ import math
 import signal
 import threading
 import time
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
+
+from hoc_petsc.output.observer import Report
 
 _USUAL_GAP_SECONDS, _ALERT_GAP_SECONDS = 0.5, 0.02
 _ALERT_SECONDS = 5.0
@@ -45,3 +48,16 @@ class StopRequests:
     def __exit__(self, *error: object) -> None:
         for number, handler in self._before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+class RelayedSignals:
+    """As an observer, it takes a signal that an idle rank got for this rank's own."""
+
+    def __init__(self, stop: StopRequests, relayed: Callable[[], int]):
+        self._stop, self._relayed = stop, relayed
+
+    def notice(self, report: Report) -> None:
+        self._stop.received = self._stop.received or self._relayed()
+
+    def close(self) -> None:
+        pass

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from rank_probes import outcome_in_strips
-from support import outcome, refusal
+from support import outcome
 
 from benchmarks.manufactured import plane_wave
 from benchmarks.processes import on_ranks
@@ -151,8 +151,3 @@ def test_the_hard_cases_keep_bounds_and_mass(name):
 def test_the_sawtooth_case_has_sawtooth_sets():
     local = outcome(SAWTOOTH | {"limiter": "local"})[1]["u"]
     assert np.abs(local - reference("sawtooth")[1]["u"]).max() > 1e-4
-
-
-def test_a_grid_too_small_for_its_ranks():
-    message = refusal("run", "gaussian-1d", "--cells", 5, ranks=3)
-    assert "too small to split among 3 ranks" in message
