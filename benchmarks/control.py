@@ -26,7 +26,7 @@ def _whole_run(settings: dict[str, Any], matrix_free: bool, *, control: bool) ->
         simulation.prepare()
         if not control:
             memory = simulation.clock.control.memory
-            memory.due, memory.trusted = 2**62, model.end
+            memory.due, memory.estimated_step = 2**62, simulation.clock.plan.step
         seconds = seconds_of(lambda: simulation.take_steps(model.end, 2**62))
         return seconds, simulation.clock.steps
 

@@ -1,67 +1,79 @@
-"""Measures where a field varies faster than the grid resolves."""
-
-from collections.abc import Iterator
+"""Measures the error that the grid makes anyway, at a front that it does not resolve."""
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, along, layers
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.ghosts import add_exchange
+from hoc_petsc.engines.loops import Plan, add_loop, carry_out
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
-from hoc_petsc.engines.strips import Strip, cut, layers_holding
+from hoc_petsc.kernels.expressions import ONE, Expression, known, maximum, minimum, of, product
 
-_NODES_AT_ONCE = 2**15
 # The fourth difference of a resolved field is below this part of the first differences that make
 # it, which a wave of eight cells reaches. Ripples on a slope show against the second differences.
 _SMOOTH, _UNRIPPLED = 0.1, 0.4
 _REACH, _FALL_PER_NODE = 12, 0.8
+_ERROR_AT_A_FRONT = 0.3
 
 
-def _neighbourhoods(engine: Engine, field: Field, axis: int) -> Iterator[tuple[Strip, list[Array]]]:
-    """Strip by strip, the values from two nodes before each node to two after it."""
-    piece = engine.piece
-    engine.halo.fill(field.data, (axis,))
-    for strip in cut(piece, layers_holding(piece, _NODES_AT_ONCE)):
-        data = strip.of(field.data)
-        size = data.shape[2 - axis] - 2 * GHOSTS
-        parts = (slice(GHOSTS + offset, GHOSTS + offset + size) for offset in range(-2, 3))
-        yield strip, [data[along(axis, part, piece.owned)] for part in parts]
+def _five_nodes(values: Expression, axis: int) -> list[Expression]:
+    return [values.shifted(axis, offset) for offset in range(-2, 3)]
 
 
-def kink_and_wiggle(engine: Engine, field: Field) -> tuple[float, float]:
-    """This rank's largest second difference, and its largest turn and return in five nodes."""
-    kink = wiggle = 0.0
-    for axis in range(len(engine.piece.axes)):
-        for _, values in _neighbourhoods(engine, field, axis):
-            steps = np.diff(values, axis=0)
-            turns = (steps[:-1] * np.sign(steps[1:]) < 0).sum(0)
-            return_trip = (np.abs(steps).sum(0) - np.abs(steps.sum(0))) / 2
-            kink = max(kink, np.abs(steps[2] - steps[1]).max())
-            wiggle = max(wiggle, return_trip.max(where=turns > 1, initial=0.0))
-    return float(kink), float(wiggle)
+def _front_height(values: Expression, is_fluid: Expression, axis: int) -> Expression:
+    """The fourth difference, beyond that of a resolved field."""
+    difference = is_fluid * is_fluid.shifted(axis) * (values.shifted(axis) - values)
+    a, b, c, d = _five_nodes(difference, axis)[:4]
+    first_differences = abs(a) + 3 * (abs(b) + abs(c)) + abs(d)
+    second_differences = abs(b - a) + 2 * abs(c - b) + abs(d - c)
+    resolved = minimum(_SMOOTH * first_differences, _UNRIPPLED * second_differences)
+    return abs(d - a + 3 * (b - c)) - resolved
 
 
-def front_heights(engine: Engine, field: Field, weights: Array) -> Field:
-    """About the height of an unresolved front at and near it, weighted by axis; else zero."""
-    piece, heights = engine.piece, Field(engine.piece)
-    for axis, weight in enumerate(weights):
-        if not weight:
-            continue
-        for strip, values in _neighbourhoods(engine, field, axis):
-            a, b, c, d = np.diff(values, axis=0)
-            slopes = np.abs(a) + 3 * (np.abs(b) + np.abs(c)) + np.abs(d)
-            bends = np.abs(b - a) + 2 * np.abs(c - b) + np.abs(d - c)
-            smooth = np.minimum(_SMOOTH * slopes, _UNRIPPLED * bends)
-            strip.of(engine.work)[...] = np.abs(d - a + 3 * (b - c)) - smooth
-        for side in 0, 1:
-            if piece.neighbour(axis, side) is None:  # A slope's mirror image is no front.
-                engine.work[layers(axis, side, GHOSTS)] = 0
-        engine.work *= weight
-        np.maximum(heights.owned, engine.work, out=heights.owned)
-    for axis in range(len(weights)):
-        for _ in range(_REACH // GHOSTS):
-            for strip, (a, b, c, d, e) in _neighbourhoods(engine, heights, axis):
-                near = np.maximum(np.maximum(b, d), _FALL_PER_NODE * np.maximum(a, e))
-                strip.of(engine.work)[...] = np.maximum(c, _FALL_PER_NODE * near)
-            heights.owned[...] = engine.work
-    return heights
+class Roughness:
+    """A field counts as flat across a coast. The two nodes nearest to a side have no height."""
+
+    def __init__(self, engine: Engine, fluid: Array | None):
+        self._engine, self._field = engine, Field(engine.piece)
+        piece, values, work = engine.piece, of(self._field.data), of(engine.work)
+        axes = range(len(piece.axes))
+        self._courant_numbers = np.zeros((len(axes), 1, 1, 1))
+        is_fluid = ONE if fluid is None else self._with_ghosts(fluid)
+        heights = [
+            of(self._courant_numbers[axis])
+            * product(_five_nodes(self._in_the_box(axis), axis))
+            * _front_height(values, is_fluid, axis)
+            for axis in axes
+        ]
+        self._plan: Plan = []
+        add_exchange(self._plan, engine.team, piece, dict.fromkeys(axes, [values]), (2, 2))
+        add_loop(self._plan, piece, [(work, _ERROR_AT_A_FRONT * maximum(0, *heights))])
+        self._plan.append(lambda: self._field.data.fill(0))
+        for axis in axes:
+            a, b, c, d, e = _five_nodes(values, axis)
+            near = maximum(b, d, _FALL_PER_NODE * maximum(a, e))
+            spreading: Plan = []
+            add_loop(spreading, piece, [(values, work)])
+            add_exchange(spreading, engine.team, piece, {axis: [values]}, (2, 2))
+            add_loop(spreading, piece, [(work, maximum(c, _FALL_PER_NODE * near))])
+            self._plan += spreading * (_REACH // 2)
+
+    def _with_ghosts(self, fluid: Array) -> Expression:
+        field = Field(self._engine.piece)
+        field.owned[...] = fluid
+        self._engine.halo.fill(field.data, range(len(self._engine.piece.axes)))
+        return known(field.data)
+
+    def _in_the_box(self, axis: int) -> Expression:
+        piece = self._engine.piece
+        ghosts = [[piece.neighbour(axis, side) is not None] * GHOSTS for side in (0, 1)]
+        line = np.concatenate([ghosts[0], np.ones(piece.sizes[axis]), ghosts[1]])
+        return known(line.reshape([-1 if 2 - n == axis else 1 for n in range(3)]))
+
+    def grid_error(self, values: Array, courant_numbers: Array) -> Array:
+        """In a step, at and near each front. It is left in the engine's work array."""
+        self._field.owned[...] = values
+        self._courant_numbers[:, 0, 0, 0] = courant_numbers
+        carry_out(self._plan)
+        return self._engine.work

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.problem.model import Bounds
@@ -11,6 +11,17 @@ from hoc_petsc.scheme.state import Faults, State
 
 # A topic and its message. Each topic is said once in a run.
 Warnings = Iterable[tuple[str, str]]
+
+
+class LocalErrors(NamedTuple):
+    """Of one step. Each has an array for each field, at this rank's nodes, that may be overwritten.
+
+    `truncation` is the error of a second-order step, so it falls as the cube of the step.
+    `limiting` is what a limiter changed, if `truncation` leaves that out. Otherwise it is empty.
+    """
+
+    truncation: Sequence[Array]
+    limiting: Sequence[Array] = ()
 
 
 class Gauge(Protocol):
@@ -50,10 +61,12 @@ class Scheme(ABC):
     fluid: Array | None = None
     # A limit on the automatic step that does not depend on the rates.
     ceiling = math.inf
-    # The error that builds up over a given time falls at least as this power of the step.
+    # Of the step as it was last set.
     order_in_time = 2
-    # Above this step, some of the error does not fall with it.
-    converges_below = math.inf
+    # Whether a state that the step leaves unchanged is steady whatever the step's length.
+    keeps_steady_states = False
+    # Where the error sets the step. It is more than 1 if estimates are costly.
+    steps_between_estimates = 1
 
     @abstractmethod
     def measure_rates(self, time: float) -> Array:
@@ -63,13 +76,9 @@ class Scheme(ABC):
     def largest_step(self, rates: Array) -> float:
         """The largest step that is stable and keeps the bounds. It may be infinite."""
 
-    def courant_numbers(self, step: float, rates: Array) -> Array | float:
-        """The cells that the flow crosses in a step. It broadcasts to [field, axis]."""
-        return step / self.largest_step(rates)
-
-    def implicit_numbers(self, step: float, rates: Array) -> Array | float:
-        """Like those, for the kinks that a limiter meets where diffusion is implicit."""
-        return 0.0
+    @abstractmethod
+    def courant_numbers(self, step: float, rates: Array) -> Array:
+        """The cells that a front crosses in a step, indexed [field, axis]."""
 
     @abstractmethod
     def explain_limit(self, rates: Array) -> tuple[str, str]:
@@ -110,17 +119,9 @@ class Scheme(ABC):
         It is called once, after the step that lands there is known to stand.
         """
 
-    def advance_for_comparison(self, start: float, end: float, step: float, rates: Array) -> float:
-        """Take the step in another way, to estimate its error. Its gains do not matter.
-
-        Returns the multiple of the difference between the two results that is advance()'s
-        error. The caller puts the state back, and calls set_step() again.
-        """
-        middle = start + (end - start) / 2
-        self.set_step(step / 2, rates)
-        self.advance(start, middle)
-        self.advance(middle, end)
-        return 1 / (1 - 0.5**self.order_in_time)
+    @abstractmethod
+    def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
+        """As advance(), with the same result. `before` is a copy of the state."""
 
     def record(self) -> dict[str, Any]:
         """What a restart needs besides the fields, fit for JSON and the same on every rank."""

@@ -43,13 +43,13 @@ class Diagnosis:
         clock = self._clock
         if clock.plan is None:
             return
-        fresh = self._stepper.rates_are_constant or clock.watching
-        rates = clock.rates if fresh else clock.measure_rates()
+        fresh = self._stepper.rates_are_constant or clock.stability.is_watched
+        rates = clock.stability.rates if fresh else clock.measure_rates()
         # An automatic step is known to suit the rates only once it has been taken.
         if np.isfinite(rates).all() and (clock.plan.taken or not clock.is_automatic):
             step = min(clock.plan.step, *clock.limits().values())
             self._warn_of(self._stepper.complaints(step, rates))
-        self._warn_of(clock.control.warnings.items())
+        self._warn_of(clock.warnings.items())
 
     def check_pace(self) -> None:
         self._warn_of(long_run_warnings(self._model, self._stepper, self._clock))
@@ -110,4 +110,5 @@ class Diagnosis:
             self._warn_of(narrow_data_warnings(self._model, self._engine, sizes, times))
 
     def check_solution(self) -> None:
-        self._warn_of(self._stepper.solution_warnings(self._clock.time, self._clock.rates))
+        clock = self._clock
+        self._warn_of(self._stepper.solution_warnings(clock.time, clock.stability.rates))

@@ -35,7 +35,8 @@ def long_run_warnings(model: Model, scheme: Scheme, clock: Clock) -> Warnings:
         counts["formulas"] = clock.schedule.fewest_steps * left / (model.end - model.start or 1)
     cause = max(counts, key=lambda each: counts[each])
     if counts[cause] > _MANY_STEPS:
-        limit, remedy = scheme.explain_limit(clock.rates) if cause == "scheme" else _CAUSES[cause]
+        rates = clock.stability.rates
+        limit, remedy = scheme.explain_limit(rates) if cause == "scheme" else _CAUSES[cause]
         if cause == "error" and scheme.name == "split":
             remedy += ', or to use scheme = "unsplit" if diffusion is fast'
         yield "long run", (

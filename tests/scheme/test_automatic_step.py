@@ -9,7 +9,7 @@ LINE = {"x": (0, 1), "cells": 100}
 def test_it_is_the_largest_step_that_keeps_the_bounds(integrator, courant):
     summary = solve(
         **LINE, y=(0, 2), velocity=[1, -4], diffusivity=0.01, initial="x", end=0.2,
-        integrator=integrator,
+        integrator=integrator, tolerance=0.1,
     ).summary  # fmt: skip
     assert summary["step"] == pytest.approx(courant / (1 / 0.01 + 4 / 0.02), rel=1e-3)
 

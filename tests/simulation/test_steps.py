@@ -143,7 +143,7 @@ def test_control_adds_few_steps_where_stability_sets_the_step():
         advance = scheme.advance
         scheme.advance = lambda *times: (calls.append(times), advance(*times))
         simulation.take_steps(model.end, 10**6)
-        assert simulation.clock.plan.step > 0.99 * scheme.largest_step(simulation.clock.rates)
+        assert simulation.clock.plan.step > 0.99 * simulation.clock.stability.longest_step
         assert len(calls) < 1.08 * simulation.clock.steps
 
 

@@ -13,7 +13,7 @@ from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
-from hoc_petsc.scheme.scheme import Scheme, Warnings
+from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
 from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.diffusion import Diffusion
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
@@ -121,16 +121,16 @@ class Stepper(Scheme):
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
 
     name = "split"
+    steps_between_estimates = 4  # An estimate costs two steps.
 
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.faults = Faults()
         self.state = State(engine.piece, model.field_names)
-        self._work = engine.work
         self._integrator = INTEGRATORS[model.integrator]
         self._times, self._step = (0.0, 0.0), 0.0
         self._spans: list[float] = []
-        self._speeds = np.empty(0)
+        self._speeds = self._rates = np.empty(0)
         self._load_initial_data(model, engine)
 
         kinds = [tuple((a.kind, b.kind) for a, b in each.sides) for each in model.equations]
@@ -155,7 +155,6 @@ class Stepper(Scheme):
         self._add_limiters(spaces, fluxes, bounds)
         self._sources = [each.source.values if each.source else np.empty(0) for each in self.fields]
         self._changing_outflows = [each.outflows for each in self.fields if each.outflows.change]
-        self.converges_below = min(each.diffusion.one_cycle_up_to for each in self.fields)
         self._spare = [
             State(engine.piece, model.field_names) for _ in range(self._integrator.spare_states)
         ]
@@ -228,7 +227,7 @@ class Stepper(Scheme):
         self._set_step(step, rates, [0] * len(self.fields))
 
     def _set_step(self, step: float, rates: Array, cycles: Sequence[int]) -> None:
-        self._step = step
+        self._step, self._rates = step, rates
         if self._tvb:
             self._speeds = rates[:, :-1] * (1.0 if self.rates_are_constant else _SPEED_MARGIN)
         rows = rates.tolist()
@@ -241,13 +240,23 @@ class Stepper(Scheme):
     def advance(self, start: float, end: float) -> None:
         self._logged_advance(start, end)
 
-    def advance_for_comparison(self, start: float, end: float, step: float, rates: Array) -> float:
-        """Two half steps, each with all the cycles of diffusion, so that their error shows too."""
-        self._set_step(step / 2, rates, [each.diffusion.cycles for each in self.fields])
-        middle = time_in_step(start, end, 0.5)
+    def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
+        """By step doubling, since no embedded pair sees the splitting error.
+
+        Each half step has all the cycles of diffusion, so that their error shows too.
+        """
+        step, middle = self._step, time_in_step(start, end, 0.5)
+        self._set_step(step / 2, self._rates, [each.diffusion.cycles for each in self.fields])
         self.advance(start, middle)
         self.advance(middle, end)
-        return 4 / 3
+        errors = [field.owned.copy() for field in self.state.fields]
+        self.state.copy_from(before)
+        self.set_step(step, self._rates)
+        self.advance(start, end)
+        for error, field in zip(errors, self.state.fields, strict=True):
+            error -= field.owned
+            error *= 4 / 3  # Richardson's factor for second order.
+        return LocalErrors(errors)
 
     def _advance(self, start: float, end: float) -> None:
         """One step. Afterwards each field's gains and each limiter's clamped mass are its own."""

@@ -216,10 +216,3 @@ class RateMeter:
         for place, slope in self._slopes.items():
             rates[place] = slope.measure(state, time)
         return rates
-
-
-def rounded_up(rates: Array) -> Array:
-    """To five digits, so that the step does not see round-off, which depends on the rank count."""
-    usable = np.where(np.isfinite(rates) & (rates > 1e-290), rates, 1.0)
-    unit = 10.0 ** (np.floor(np.log10(usable)) - 4)
-    return np.where(usable == rates, np.ceil(usable / unit * (1 - 1e-8)) * unit, rates)

@@ -90,6 +90,10 @@ class Schedule:
         index = bisect.bisect_right(self.landings, time)
         return self.landings[index] if index < len(self.landings) else math.inf
 
+    def is_landing(self, time: float) -> bool:
+        index = bisect.bisect_left(self.landings, time)
+        return self.landings[index : index + 1] == [time]
+
     def next_jump(self, time: float) -> float:
         index = bisect.bisect_left(self.jumps, time - self._hair / 2)
         return self.jumps[index] if index < len(self.jumps) else math.inf

@@ -9,6 +9,7 @@ from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
 from hoc_petsc.kernels.expressions import ZERO, Expression, total
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.unsplit.bounded import Bounded
+from hoc_petsc.scheme.unsplit.embedded import EmbeddedEstimate
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_faces, exchange_nodes
 from hoc_petsc.scheme.unsplit.sampled import slope_at, value_at
 from hoc_petsc.scheme.unsplit.tableaux import RK4, ROS34PW2, Tableau
@@ -29,9 +30,11 @@ class HighOrder:
         stage: State,
         spare: State,
         bounded: Bounded,
+        estimate: EmbeddedEstimate,
     ):
         self._fields, self._stiff, self._bounded = fields, stiff, bounded
         self._start, self._stage, self._spare = start, stage, spare
+        self._estimate = estimate
         self._tableau: Tableau = ROS34PW2 if stiff else RK4
         self._piece = fields[0].cells.piece
 
@@ -44,13 +47,16 @@ class HighOrder:
             # Every rate is taken before any field changes.
             seen = self._bounded.view(plan, state) if number else state
             rates = [self._add_rates(plan, field, time, state, seen) for field in fields]
-            if self._stiff or number < len(self._tableau.b) - 1:
-                exchange_faces(plan, fields, [field.fluxes for field in fields])
+            # An explicit method needs its last stage's change only for the estimate.
+            is_needed = self._stiff or number < len(self._tableau.b) - 1
+            exchanging = plan if is_needed else self._estimate.branch(plan)
+            exchange_faces(exchanging, fields, [field.fluxes for field in fields])
             for field, local in zip(fields, rates, strict=True):
                 change = field.step * (
                     field.cells.net(field.fluxes) + field.cells.free * total(local)
                 )
                 self._add_solves(plan, field, number, change)
+                self._estimate.add_stage(plan, field, self._tableau, number, change)
                 self._add_update(plan, field, number, change, local)
 
     def _add_rates(

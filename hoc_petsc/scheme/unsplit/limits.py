@@ -77,17 +77,12 @@ class Limits:
         """Along each axis, of any field's flux."""
         return (rates[:, SLOPES : SLOPES + self._count] * (self._crossing > 0)).max(axis=0)
 
-    def crossing_by_axis(self, rates: Array) -> Array:
-        scales = np.where(self._crossing > 0, self._crossing, 1)
-        return rates[:, SLOPES : SLOPES + self._count] * scales
-
     def diffusing_by_axis(self, rates: Array) -> Array:
         return self._diffusing + self._exchanging * self.side_slopes(rates).max(axis=2)
 
-    def diffusion_numbers(self, step: float, rates: Array, *, implicit: bool) -> Array:
-        """[field, axis], up to 1, on either the implicit axes or the explicit ones."""
-        chosen = np.isin(range(self._count), self.method(step, rates).stiff) == implicit
-        return chosen * np.minimum(step * self.diffusing_by_axis(rates), 1)
+    def courant_numbers(self, step: float, rates: Array) -> Array:
+        scales = np.where(self._crossing > 0, self._crossing, 1)
+        return step * rates[:, SLOPES : SLOPES + self._count] * scales
 
     def _demands(self, rates: Array) -> _Demands:
         speeds = rates[:, SLOPES : SLOPES + self._count]

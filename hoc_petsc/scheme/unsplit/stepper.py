@@ -10,13 +10,14 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Plan, carry_out
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.bounds import bounds_of
-from hoc_petsc.scheme.scheme import Scheme, Warnings
+from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.terms.flux_survey import survey_flux
 from hoc_petsc.scheme.timing.rates import RateMeter
 from hoc_petsc.scheme.unsplit.advice import flow_warnings, projection_report
 from hoc_petsc.scheme.unsplit.bounded import Bounded
 from hoc_petsc.scheme.unsplit.cells import Cells, find_fluid, sample
+from hoc_petsc.scheme.unsplit.embedded import EmbeddedEstimate
 from hoc_petsc.scheme.unsplit.field import FieldTerms, exchange_nodes
 from hoc_petsc.scheme.unsplit.high_order import HighOrder
 from hoc_petsc.scheme.unsplit.limiter import FieldLimiter, add_limiting
@@ -24,10 +25,8 @@ from hoc_petsc.scheme.unsplit.limits import CROSSING, EMPTYING, REACTING, SLOPES
 from hoc_petsc.scheme.unsplit.low_order import LowOrder
 from hoc_petsc.scheme.unsplit.reactions import add_amendment
 from hoc_petsc.scheme.unsplit.sampled import Moment, value_at
+from hoc_petsc.scheme.unsplit.tableaux import RK4, ROS34PW2
 from hoc_petsc.scheme.unsplit.transport import General
-
-# The grid's error at a shock, over that at a front that is only carried along.
-_AT_A_SHOCK = 3
 
 
 class UnsplitStepper(Scheme):
@@ -35,6 +34,7 @@ class UnsplitStepper(Scheme):
 
     name = "unsplit"
     needs_fresh_rates = True
+    keeps_steady_states = True
 
     def __init__(self, model: Model, engine: Engine):
         self._model, self._engine = model, engine
@@ -58,6 +58,7 @@ class UnsplitStepper(Scheme):
         self.gauges = [field.gauge for field in self._fields]
         self._set_ranges()
         self._bounded = Bounded(model, self._fields)
+        self._estimate = EmbeddedEstimate(engine.piece, len(self._fields))
         self._limits = Limits(model, self._fields)
         self._carry_out = engine.logged("Step", carry_out)
         self.reason = "".join(f"; {report}" for report in projection_report(self._fields))
@@ -109,7 +110,7 @@ class UnsplitStepper(Scheme):
             if limiter.smoothness:
                 limiter.smoothness.add(plan, limiter.field.values(state), method.stiff)
 
-        high = HighOrder(fields, method.stiff, state, stage, spare, self._bounded)
+        high = HighOrder(fields, method.stiff, state, stage, spare, self._bounded, self._estimate)
         high.add_stages(plan)
         if not self._limiters:
             high.add_result(plan, state, counted=True)
@@ -123,6 +124,9 @@ class UnsplitStepper(Scheme):
         if method.stiff:
             high.add_result(plan, stage, counted=False)
             low.add_allowance(plan, stage)
+        else:
+            high.add_result(self._estimate.branch(plan), stage, counted=False)
+        self._estimate.keep_unlimited(plan, stage)
         low.add_explicit(plan, stage, method.euler_steps)
         add_limiting(plan, groups, method.stiff, state, stage)
         add_amendment(plan, joined, method.stiff, state, stage, self._bounded)
@@ -135,7 +139,7 @@ class UnsplitStepper(Scheme):
         self._given = step, rates.tobytes()
         method = self._limits.method(step, rates)
         self._moment.length[...] = step
-        self.order_in_time = 2 if method.stiff else 4
+        self.order_in_time = (ROS34PW2 if method.stiff else RK4).order
         speeds = self._limits.steepest_slopes(rates)
         for field, slopes in zip(self._fields, self._limits.side_slopes(rates), strict=True):
             if isinstance(field.transport, General):
@@ -148,6 +152,9 @@ class UnsplitStepper(Scheme):
     def advance(self, start: float, end: float) -> None:
         self._moment.start, self._moment.end = start, end
         self._carry_out(self._step_plan)
+
+    def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
+        return self._estimate.of_step(lambda: self.advance(start, end), self.state)
 
     def arrive(self, time: float) -> None:
         for field in self._fields:
@@ -169,18 +176,7 @@ class UnsplitStepper(Scheme):
         return self._limits.largest(rates)
 
     def courant_numbers(self, step: float, rates: Array) -> Array:
-        """Where the limiter acts the result depends on the step, as part of the grid's own error.
-
-        It does so at kinks and layers as at fronts, and over a wide fan behind a shock.
-        """
-        numbers = step * self._limits.crossing_by_axis(rates)
-        if not self._limiters:
-            return numbers
-        shocks = np.array([[_AT_A_SHOCK if each.nonlinear else 1] for each in self._surveys])
-        return shocks * numbers + self._limits.diffusion_numbers(step, rates, implicit=False)
-
-    def implicit_numbers(self, step: float, rates: Array) -> Array | float:
-        return self._limits.diffusion_numbers(step, rates, implicit=True) if self._limiters else 0.0
+        return self._limits.courant_numbers(step, rates)
 
     def explain_limit(self, rates: Array) -> tuple[str, str]:
         return self._limits.explain(rates)

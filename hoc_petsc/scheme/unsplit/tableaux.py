@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 
 class Tableau(NamedTuple):
-    """A W-method. `a` and `g` have a row for each stage; with `gamma` = 0 it is explicit."""
+    """A W-method. `a` and `g` have a row for each stage; with `gamma` = 0 it is explicit.
+
+    `embedded` has the weights of a second-order solution, to estimate the error with.
+    """
 
     a: tuple[tuple[float, ...], ...]
     b: tuple[float, ...]
+    embedded: tuple[float, ...]
+    order: int
     gamma: float = 0.0
     g: tuple[tuple[float, ...], ...] = ()
 
@@ -15,12 +20,19 @@ class Tableau(NamedTuple):
         return sum(self.a[stage])
 
 
-RK4 = Tableau(a=((), (0.5,), (0, 0.5), (0, 0, 1)), b=(1 / 6, 1 / 3, 1 / 3, 1 / 6))
+RK4 = Tableau(
+    a=((), (0.5,), (0, 0.5), (0, 0, 1)),
+    b=(1 / 6, 1 / 3, 1 / 3, 1 / 6),
+    embedded=(1 / 8, 1 / 2, 1 / 4, 1 / 8),
+    order=4,
+)
 
 # Rang and Angermann, BIT 45, 2005. It is third order whatever matrix it solves with.
 ROS34PW2 = Tableau(
     a=((), (0.87173304301691801,), (0.84457060015369423, -0.11299064236484185), (0, 0, 1)),
     b=(0.24212380706095346, -1.2232505839045147, 1.5452602553351020, 0.435866521508459),
+    embedded=(0.37810903145369372, -0.096042292212423178, 0.5, 0.21793326075422950),
+    order=3,
     gamma=0.435866521508459,
     g=(
         (),
