@@ -13,7 +13,7 @@ from benchmarks.collectives import collectives_so_far
 from hoc_petsc import InputError, RunError
 from hoc_petsc.engines import line_solver
 from hoc_petsc.engines.selection import start_team
-from hoc_petsc.scheme import stencils
+from hoc_petsc.scheme.split import stencils
 from hoc_petsc.simulation.running import simulation_of
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.problem.model import Equation, Kind, Model, Side
-from hoc_petsc.scheme.hazards import hazards
 from hoc_petsc.scheme.scheme import Scheme
+from hoc_petsc.scheme.split.hazards import hazards
 
 
 def make_scheme(model: Model, engine: Engine) -> Scheme:

@@ -15,7 +15,7 @@ from hoc_petsc.engines.partition import split_axis
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.compiler import compile_kernels
-from hoc_petsc.scheme import stencils
+from hoc_petsc.scheme.split import stencils
 
 B = 1 / 6
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.linalg
 
 from hoc_petsc.kernels.compiler import compile_kernels
-from hoc_petsc.kernels.limiter import limit
-from hoc_petsc.kernels.sawtooth import limit_lines
+from hoc_petsc.scheme.split.kernels.limiter import limit
+from hoc_petsc.scheme.split.kernels.sawtooth import limit_lines
 
 compile_kernels()
 

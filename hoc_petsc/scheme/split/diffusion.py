@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from hoc_petsc.problem.model import Kind
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.inverse import Inverse
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split import stencils
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
+from hoc_petsc.scheme.split.inverse import Inverse
 from hoc_petsc.scheme.split.limiting import Limiter
+from hoc_petsc.scheme.split.space import Space
 from hoc_petsc.scheme.state import Unknown
 
 # In terms of the diffusion number, nu tau / h^2, of a whole step.

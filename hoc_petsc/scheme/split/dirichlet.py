@@ -16,9 +16,9 @@ from hoc_petsc.engines.piece import Field
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Bounds, Equation, Kind
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split import stencils
 from hoc_petsc.scheme.split.integrators import time_in_step
+from hoc_petsc.scheme.split.space import Face, Space
 from hoc_petsc.scheme.state import Faults, Sampler
 
 # Where each estimate of diffusion's share is stable.

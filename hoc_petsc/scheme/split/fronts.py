@@ -11,7 +11,7 @@ from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import Strip, cut, layers_holding
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.scheme import Warnings
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split.space import Space
 from hoc_petsc.scheme.split.step_limits import cell_peclet
 from hoc_petsc.scheme.state import State
 

@@ -8,9 +8,9 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import WHOLE, Task, Whole
-from hoc_petsc.kernels.limiter import advance, advance_means, limit
 from hoc_petsc.problem.model import Bounds, Kind
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split.kernels.limiter import advance, advance_means, limit
+from hoc_petsc.scheme.split.space import Space
 
 _HUGE = 1e300
 # A solve leaves a trail of ever smaller wiggles over the whole grid. Those below this part of the

@@ -4,10 +4,10 @@ import numpy as np
 
 from hoc_petsc.problem.model import Equation, Kind
 from hoc_petsc.scheme.scheme import Warnings
-from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.split.dirichlet import face_coordinates
+from hoc_petsc.scheme.split.space import Space
+from hoc_petsc.scheme.split.terms.velocity import Velocity
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.velocity import Velocity
 
 # Of the largest speed. Less is the round-off of a flow along the side.
 _NEGLIGIBLE = 1e-3

@@ -4,10 +4,10 @@ import numpy as np
 
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import Task, nothing
-from hoc_petsc.scheme.inverse import Inverse
-from hoc_petsc.scheme.space import Space
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
+from hoc_petsc.scheme.split.inverse import Inverse
 from hoc_petsc.scheme.split.limiting import Limiter
+from hoc_petsc.scheme.split.space import Space
 from hoc_petsc.scheme.state import Unknown
 
 

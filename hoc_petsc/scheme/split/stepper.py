@@ -14,7 +14,6 @@ from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
-from hoc_petsc.scheme.space import Face, Space
 from hoc_petsc.scheme.split.diffusion import Diffusion
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
 from hoc_petsc.scheme.split.fronts import front_warnings
@@ -22,15 +21,16 @@ from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage, tim
 from hoc_petsc.scheme.split.limiting import Limiter
 from hoc_petsc.scheme.split.outflows import Outflows
 from hoc_petsc.scheme.split.recovery import Recovery
+from hoc_petsc.scheme.split.space import Face, Space
 from hoc_petsc.scheme.split.step_limits import StepLimits
+from hoc_petsc.scheme.split.terms.fluxes import Flux, make_flux
+from hoc_petsc.scheme.split.terms.source import Source
 from hoc_petsc.scheme.state import Faults, State, Unknown
-from hoc_petsc.scheme.terms.fluxes import Flux, make_flux
-from hoc_petsc.scheme.terms.source import Source
 from hoc_petsc.scheme.timing.rates import RateMeter
 
 if TYPE_CHECKING:
+    from hoc_petsc.scheme.split.terms.sinks import Sinks
     from hoc_petsc.scheme.split.tvb import Tvb
-    from hoc_petsc.scheme.terms.sinks import Sinks
 
 # TVB needs a speed that holds for the whole step, in which the rates may grow this much.
 _SPEED_MARGIN = 1 / 0.9
@@ -183,7 +183,7 @@ class Stepper(Scheme):
                     scheme.add_tvb = functools.partial(self._tvb.add_divergence, number)
         pairs = zip(model.equations, bounds, strict=True)
         if any(each.name in each.source.variables and ends.any_finite for each, ends in pairs):
-            from hoc_petsc.scheme.terms.sinks import Sinks
+            from hoc_petsc.scheme.split.terms.sinks import Sinks
 
             self._sinks = Sinks(model, engine.piece, bounds, self.faults)
         engine.compile_kernels()

@@ -7,12 +7,12 @@ import numpy as np
 from hoc_petsc.arrays import EVERYTHING, Array
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, as_lines
-from hoc_petsc.kernels.tvb import correct_fluxes
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.kernels.tvb import correct_fluxes
+from hoc_petsc.scheme.split.space import Space
+from hoc_petsc.scheme.split.terms.fluxes import Flux, GeneralFlux, flux_operator
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.fluxes import Flux, GeneralFlux, flux_operator
 
 
 class Tvb:

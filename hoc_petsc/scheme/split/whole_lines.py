@@ -4,7 +4,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.kernels.sawtooth import limit_lines
+from hoc_petsc.scheme.split.kernels.sawtooth import limit_lines
 
 
 class WholeLines:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from hoc_petsc.problem.model import Kind, Model
+from hoc_petsc.scheme.flux_properties import FluxSurvey
 from hoc_petsc.scheme.ledger import GAINS
 from hoc_petsc.scheme.scheme import Warnings
-from hoc_petsc.scheme.terms.flux_survey import FluxSurvey
 from hoc_petsc.scheme.unsplit.field import FieldTerms
 
 _NOTICEABLE = 1e-3

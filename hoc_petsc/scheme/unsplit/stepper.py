@@ -10,9 +10,9 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Plan, carry_out
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.bounds import bounds_of
+from hoc_petsc.scheme.flux_properties import survey_flux
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
 from hoc_petsc.scheme.state import Faults, State
-from hoc_petsc.scheme.terms.flux_survey import survey_flux
 from hoc_petsc.scheme.timing.rates import RateMeter
 from hoc_petsc.scheme.unsplit.advice import flow_warnings, projection_report
 from hoc_petsc.scheme.unsplit.bounded import Bounded

@@ -7,11 +7,11 @@ from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.problem.model import Equation, Kind
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.inverse import Inverse
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.inverse import Inverse
+from hoc_petsc.scheme.split.space import Space
+from hoc_petsc.scheme.split.terms import walls
 from hoc_petsc.scheme.state import Faults, Sampler
-from hoc_petsc.scheme.terms import walls
 
 
 class Curl:

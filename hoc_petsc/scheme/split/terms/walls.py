@@ -14,8 +14,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, layers, oriented
 from hoc_petsc.problem.model import Equation, Kind
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.space import Face, Space
 
 # The inverse of A falls off by this factor per node.
 _RATIO = math.sqrt(24) - 5

@@ -10,14 +10,14 @@ from hoc_petsc.engines.operators import LoopOperator, Stencil
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.formulas.quantities import Quantity, around
-from hoc_petsc.kernels.frames import write_flux, write_speed
 from hoc_petsc.problem.model import Equation, Kind, Model
-from hoc_petsc.scheme import stencils
 from hoc_petsc.scheme.data import check_finite, values_at_nodes
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.kernels.frames import write_flux, write_speed
+from hoc_petsc.scheme.split.space import Space
+from hoc_petsc.scheme.split.terms import walls
+from hoc_petsc.scheme.split.terms.curl import Curl
 from hoc_petsc.scheme.state import Faults, Sampler
-from hoc_petsc.scheme.terms import walls
-from hoc_petsc.scheme.terms.curl import Curl
 
 # Relative to max|c| / h. Differencing a stream function twice leaves about this much.
 _ROUND_OFF = 1e-11

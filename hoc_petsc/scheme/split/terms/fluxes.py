@@ -10,10 +10,10 @@ from hoc_petsc.engines.operators import Operator
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.problem.model import Equation, Kind, Model
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.space import Face, Space
+from hoc_petsc.scheme.split.terms.velocity import FramedVelocity, Velocity, make_velocity
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.terms.velocity import FramedVelocity, Velocity, make_velocity
 
 
 class Flux(ABC):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hoc_petsc.problem.model import Equation, Model
-from hoc_petsc.scheme.space import Space
+from hoc_petsc.scheme.split.space import Space
+from hoc_petsc.scheme.split.terms import walls
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.terms import walls
 
 
 class Source:

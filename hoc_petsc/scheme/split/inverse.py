@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
 from hoc_petsc.problem.model import Kind
-from hoc_petsc.scheme import stencils
-from hoc_petsc.scheme.space import Face, Space
+from hoc_petsc.scheme.split import stencils
+from hoc_petsc.scheme.split.space import Face, Space
 
 
 class Inverse:

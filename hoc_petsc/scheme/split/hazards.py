@@ -10,8 +10,8 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme.bounds import data_range
 from hoc_petsc.scheme.data import values_at_nodes
+from hoc_petsc.scheme.flux_properties import survey_flux
 from hoc_petsc.scheme.state import Faults, State
-from hoc_petsc.scheme.terms.flux_survey import survey_flux
 from hoc_petsc.scheme.timing.foresight import Foresight, sample_times
 
 _RESOLVED_PECLET = 2
@@ -144,8 +144,8 @@ def _has_divergence(model: Model, engine: Engine, equation: Equation) -> bool:
         for axis, each in zip(model.axes, equation.velocity, strict=False)
     ):
         return False
-    from hoc_petsc.scheme.space import Space
-    from hoc_petsc.scheme.terms.velocity import Velocity
+    from hoc_petsc.scheme.split.space import Space
+    from hoc_petsc.scheme.split.terms.velocity import Velocity
 
     engine.compile_kernels()
     space = Space(engine, [(lower.kind, upper.kind) for lower, upper in equation.sides])

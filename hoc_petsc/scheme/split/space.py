@@ -11,7 +11,7 @@ from hoc_petsc.engines.operators import Operator, Stencil
 from hoc_petsc.engines.partition import GHOSTS, boundary_width
 from hoc_petsc.kernels.fields import measure
 from hoc_petsc.problem.model import Kind
-from hoc_petsc.scheme import stencils
+from hoc_petsc.scheme.split import stencils
 
 Shared = TypeVar("Shared")
 

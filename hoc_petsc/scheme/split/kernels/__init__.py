@@ -1,0 +1,1 @@
+"""The compiled loops that only the split scheme runs. None of them allocates."""

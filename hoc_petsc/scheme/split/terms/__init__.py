@@ -1,0 +1,1 @@
+"""Velocities, fluxes and sources, as the split scheme takes them."""
