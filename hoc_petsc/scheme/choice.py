@@ -21,7 +21,7 @@ def make_scheme(model: Model, engine: Engine) -> Scheme:
 
         kind: Callable[[Model, Engine], Scheme] = Stepper
     else:
-        from hoc_petsc.scheme.unsplit.stepper import UnsplitStepper
+        from hoc_petsc.scheme.fct.stepper import UnsplitStepper
 
         kind = UnsplitStepper
     engine.compile_kernels()

@@ -122,7 +122,7 @@ class Probes:
 
 
 def _refusal(model: Model, engine: Engine, fluid: Array, name: str, window: _Window) -> Exception:
-    from hoc_petsc.scheme.places import nearest_fluid_node
+    from hoc_petsc.scheme.geometry.places import nearest_fluid_node
 
     def spelt(place: Sequence[float]) -> str:
         return f"[{', '.join(f'{each:.10g}' for each in place)}]"

@@ -1,0 +1,1 @@
+"""The unsplit scheme: flux-corrected transport, for any operator."""

@@ -1,0 +1,1 @@
+"""The volume that crosses each face in a unit of time."""

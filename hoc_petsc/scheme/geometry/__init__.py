@@ -1,0 +1,1 @@
+"""The grid as volumes, areas and distances. Nothing else knows of capacities, spheres or land."""

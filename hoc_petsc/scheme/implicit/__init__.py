@@ -1,0 +1,1 @@
+"""Implicit solves with the stiff part of the operator."""
