@@ -14,6 +14,7 @@ from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.linear import AssembledLinear, Linear, LinearFormula, MatrixWeights
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.compiler import compile_kernels
@@ -68,6 +69,9 @@ class Engine(ABC):
             if self.team.is_root:
                 compile_kernels(announce=True)
         compile_kernels()
+
+    def plan(self) -> Plan:
+        return Plan(self.team, self.piece, self.halo)
 
     def operator(self, stencil: Stencil) -> Operator:
         if self.matrix_free:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros, array_order
-from hoc_petsc.engines.loops import Loop, Plan, add_loop, arrays_of
+from hoc_petsc.engines.loops import Loop, arrays_of
 from hoc_petsc.engines.operators import Operator
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
 
 LinearFormula = Callable[..., Expression]
@@ -21,7 +22,7 @@ MatrixWeights = Mapping[Offset, Array]
 class Linear:
     """A formula that is linear in its operands, with coefficients that do not change.
 
-    The operands' ghosts must be filled. What has to be done first is added to `plan`.
+    What has to be done first is added to `plan`.
     """
 
     def __init__(self, piece: Piece, formula: LinearFormula):
@@ -69,7 +70,7 @@ class AssembledLinear(Linear):
     def write(self, plan: Plan, out: Array, *operands: Expression) -> list[Loop]:
         for count, (number, matrix) in enumerate(self._matrices.items()):
             field = self._stored(plan, operands[number])
-            plan.append(functools.partial(matrix.apply, field, out, count > 0))
+            plan.call(functools.partial(matrix.apply, field, out, count > 0))
         return []
 
     def _stored(self, plan: Plan, operand: Expression) -> Field:
@@ -77,7 +78,7 @@ class AssembledLinear(Linear):
         if in_order([operand]) == [operand] and np.shape(operand.array) == piece.padded_shape:
             return Field(piece, operand.array)
         field = self._shared("operand", lambda: Field(piece))
-        add_loop(plan, piece, [(of(field.data), operand)])
+        plan.loop([(of(field.data), operand)])
         return field
 
 

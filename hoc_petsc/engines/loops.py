@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,10 @@ from hoc_petsc.arrays import Array, array_order
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.strips import Strip, Task, Whole, nothing
 from hoc_petsc.kernels import machine_code
-from hoc_petsc.kernels.expressions import Expression, Operand, of
+from hoc_petsc.kernels.expressions import Expression, Operand, in_order, of
 from hoc_petsc.kernels.loop_text import LoopText, Reduction
 
 Action = Callable[[], object]
-# The calls that make a step, worked out once.
-Plan = list[Action]
 # On some axes, the nodes to take in place of all the piece's own. Ghosts are below 0 or beyond.
 Region = Mapping[int, range]
 ALL: Region = {}
@@ -52,11 +50,20 @@ class Loop:
                 self._numbers.append(target.numbers[target.place :])
                 reductions.append(Reduction(target.kind, of(value)))
         self.is_empty = not (stores or reductions)
+        self.targets = [target for target, _ in stores]
+        self._values = [*(value for _, value in stores), *(each.value for each in reductions)]
         lanes = machine_code.lanes() if len(self._ranges[0]) > 2 else 1
         code = LoopText(stores, reductions, lanes)
         self.text, self._streams = code.text, code.streams
         self._in_strips: dict[tuple[int, int], Action] = {}
         self.run = self._bind(self._ranges)
+
+    def ghosts_read(self) -> Iterator[tuple[Array, int, int, int]]:
+        """Each load's array, axis, side and depth, where it reaches beyond the piece's nodes."""
+        for load in (each for each in in_order(self._values) if each.operation == "load"):
+            for axis, (nodes, offset) in enumerate(zip(self._ranges, load.offset, strict=False)):
+                depths = -nodes.start - offset, nodes.stop + offset - self._piece.sizes[axis]
+                yield from ((load.array, axis, *each) for each in enumerate(depths) if each[1] > 0)
 
     def _bind(self, ranges: Sequence[range]) -> Action:
         if self.is_empty or not all(ranges):
@@ -105,19 +112,6 @@ def task_of(loops: Iterable[Loop]) -> Task:
             task(strip)
 
     return each_in_turn if len(tasks) > 1 else tasks[0] if tasks else nothing
-
-
-def add_loop(
-    plan: Plan, piece: Piece, assignments: Iterable[Assignment], region: Region = ALL
-) -> None:
-    loop = Loop(piece, assignments, region)
-    if not loop.is_empty:
-        plan.append(loop.run)
-
-
-def carry_out(plan: Plan) -> None:
-    for action in plan:
-        action()
 
 
 def arrays_of(piece: Piece, values: Sequence[Operand]) -> list[Array]:

@@ -98,6 +98,10 @@ class Equation:
         """NaN on an axis where it varies."""
         return tuple(each.constant for each in self.diffusivity)
 
+    @property
+    def has_flow(self) -> bool:
+        return not all(each.is_zero for each in (*self.velocity, *self.potential))
+
     def moves_along(self, axis: int) -> bool:
         """Whether a flow or diffusion can carry the field along an axis."""
         potential = [each for number, each in enumerate(self.potential) if number != axis]
@@ -118,10 +122,17 @@ class Equation:
                 yield axis, side, part.value
 
     def drivers(self) -> list[Quantity]:
-        """Every quantity that enters a step."""
-        values = [part.value for _, _, part in self.side_parts() if part.value]
-        values += [release.rate for release in self.releases if release.rate]
-        return [*self.flux, *self.velocity, *self.potential, self.source, *values]
+        """Every quantity that enters a step: all that it holds but the start and the answer."""
+        held = (value for name, value in vars(self).items() if name not in ("initial", "exact"))
+        return list(_quantities_in(tuple(held)))
+
+
+def _quantities_in(value: object) -> Iterator[Quantity]:
+    if isinstance(value, Quantity):
+        yield value
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _quantities_in(item)
 
 
 @dataclass(frozen=True)

@@ -26,12 +26,13 @@ _Places = tuple[Mapping[str, Array], Array]
 def bounds_of(
     model: Model,
     engine: Engine,
-    divergence_free: Sequence[bool],
+    keeps_range: Sequence[bool],
     state: State,
     fluid: Array | None = None,
 ) -> tuple[list[Bounds], list[float], list[Bounds]]:
     """Each field's bounds, stated or found; and the size and the range of its data.
 
+    `keeps_range` says of each field whether its flow, and any term unknown here, does that.
     Refuses data outside stated bounds.
     """
     wet = _EVERYWHERE if fluid is None else fluid
@@ -41,7 +42,7 @@ def bounds_of(
     for number, (equation, data) in enumerate(zip(model.equations, ranges, strict=True)):
         if equation.bounds is not None:
             bounds.append(equation.bounds)
-        elif not _has_maximum_principle(model, equation, divergence_free[number]):
+        elif not _has_maximum_principle(model, equation, keeps_range[number]):
             bounds.append(Bounds(0.0) if data.lower >= -_ROUND_OFF * sizes[number] else Bounds())
             assumed.append(number)
         elif equation.releases:  # They only add, unless the samples below show otherwise.
@@ -59,13 +60,13 @@ def bounds_of(
     return bounds, sizes, ranges
 
 
-def _has_maximum_principle(model: Model, equation: Equation, divergence_free: bool) -> bool:
+def _has_maximum_principle(model: Model, equation: Equation, keeps_range: bool) -> bool:
     parts = list(equation.side_parts())
     fluxes = [part.value for _, _, part in parts if part.kind in (Kind.FLUX, Kind.GRADIENT)]
     if not all(each and each.is_zero for each in (equation.source, *fluxes)):
         return False
-    if all(component.is_zero for component in equation.flux):
-        return divergence_free or equation.advective
+    if not keeps_range or all(component.is_zero for component in equation.flux):
+        return keeps_range
     uneven = equation.capacity is not None and equation.capacity.variables
     if uneven or model.fluid or model.lonlat:
         return False

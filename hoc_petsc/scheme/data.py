@@ -1,5 +1,7 @@
 """Evaluates a problem's data at the nodes, and refuses what is not finite."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hoc_petsc.arrays import Array
@@ -9,7 +11,24 @@ from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import Formula, Quantity
 
+Points = Mapping[str, Array]
 _NODES_AT_ONCE = 2**13
+
+
+def refuse_where(wrong: Array, values: Array, points: Points, label: str, complaint: str) -> None:
+    if np.any(wrong):
+        shape = np.broadcast_shapes(wrong.shape, *(line.shape for line in points.values()))
+        node = np.unravel_index(np.broadcast_to(wrong, shape).argmax(), shape)
+        place = [f"{name} = {np.broadcast_to(at, shape)[node]:g}" for name, at in points.items()]
+        value = np.broadcast_to(values, shape)[node]
+        raise InputError(f"{label}: {complaint} ({value:g}) at {', '.join(place)}")
+
+
+def sample(quantity: Quantity, points: Points, needed: Array, **others: Array | float) -> Array:
+    """Its values, which must be finite where they are needed, and are 0 where they are not."""
+    values = np.array(quantity.evaluate(**points, **others), ndmin=3)
+    refuse_where(~np.isfinite(values) & needed, values, points, quantity.label, "is not finite")
+    return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
 
 
 def values_at_nodes(
@@ -46,12 +65,5 @@ def values_at_nodes(
 
 
 def check_finite(piece: Piece, label: str, values: Array, time: float) -> None:
-    finite = np.isfinite(values)
-    if not finite.all():
-        node = np.unravel_index(np.broadcast_to(finite, piece.shape).argmin(), piece.shape)
-        place = [
-            f"{name} = {np.broadcast_to(line, piece.shape)[node]:g}"
-            for name, line in piece.coordinates().items()
-        ]
-        value = np.broadcast_to(values, piece.shape)[node]
-        raise InputError(f"{label}: is not finite ({value}) at {', '.join(place)}, t = {time:g}")
+    points = piece.coordinates() | {"t": np.array(time)}
+    refuse_where(~np.isfinite(values), values, points, label, "is not finite")

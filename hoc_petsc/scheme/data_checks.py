@@ -12,7 +12,7 @@ from hoc_petsc.problem.files.uses import uses_of
 from hoc_petsc.problem.model import Model
 
 
-def survey_data(model: Model, engine: Engine) -> None:
+def check_data(model: Model, engine: Engine) -> None:
     """Refuse gaps and damage on all ranks, warn, and leave the sums that checkpoints keep."""
     if not uses_of(model):
         return

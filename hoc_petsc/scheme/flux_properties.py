@@ -13,7 +13,7 @@ _LEVELS, _LEVELS_ON_THE_GRID = 257, 17
 _ROUND_OFF = 1e-9
 
 
-class FluxSurvey(NamedTuple):
+class FluxProperties(NamedTuple):
     """`speeds` has the steepest slope on each axis. The lists have labels of sides."""
 
     speeds: Array
@@ -22,18 +22,18 @@ class FluxSurvey(NamedTuple):
     runs_into: list[str]
 
 
-def survey_flux(
+def flux_properties(
     model: Model,
     engine: Engine,
     equation: Equation,
     state: State,
     data: Bounds,
     fluid: Array | None = None,
-) -> FluxSurvey:
+) -> FluxProperties:
     """At the start, with the other fields as they are. It is collective."""
     piece, count = engine.piece, len(model.axes)
     if all(flux.is_zero for flux in equation.flux):
-        return FluxSurvey(np.zeros(count), False, [], [])
+        return FluxProperties(np.zeros(count), False, [], [])
     # Even data say nothing of the flux's shape, so look a little further.
     is_even = not data.upper - data.lower > _ROUND_OFF * max(-data.lower, data.upper)
     reach = (abs(data.upper) or 1.0) if is_even else data.upper - data.lower
@@ -69,7 +69,7 @@ def survey_flux(
     others = set(model.field_names) - {equation.name}
     coupled = any(flux.variables & others for flux in equation.flux)
     parts = list(equation.side_parts())
-    return FluxSurvey(
+    return FluxProperties(
         speeds=found[:, 0] * (not is_even),
         nonlinear=coupled or bool((found[:, 1] > 1e-6 * found[:, 0]).any()),
         enters_by=[

@@ -4,8 +4,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import Plan, add_loop, carry_out
+from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.kernels.expressions import ONE, Expression, known, maximum, minimum, of, product
@@ -46,18 +45,18 @@ class Roughness:
             * _front_height(values, is_fluid, axis)
             for axis in axes
         ]
-        self._plan: Plan = []
-        add_exchange(self._plan, engine.team, piece, dict.fromkeys(axes, [values]), (2, 2))
-        add_loop(self._plan, piece, [(work, _ERROR_AT_A_FRONT * maximum(0, *heights))])
-        self._plan.append(lambda: self._field.data.fill(0))
+        engine.halo.track(self._field.data)
+        plan = engine.plan()
+        plan.loop([(work, _ERROR_AT_A_FRONT * maximum(0, *heights))])
         for axis in axes:
             a, b, c, d, e = _five_nodes(values, axis)
             near = maximum(b, d, _FALL_PER_NODE * maximum(a, e))
-            spreading: Plan = []
-            add_loop(spreading, piece, [(values, work)])
-            add_exchange(spreading, engine.team, piece, {axis: [values]}, (2, 2))
-            add_loop(spreading, piece, [(work, maximum(c, _FALL_PER_NODE * near))])
-            self._plan += spreading * (_REACH // 2)
+            spread = maximum(c, _FALL_PER_NODE * near)
+            for loop in [Loop(piece, [(values, work)]), Loop(piece, [(work, spread)])] * (
+                _REACH // 2
+            ):
+                plan.loops([loop])
+        self._measure = plan.finish()
 
     def _with_ghosts(self, fluid: Array) -> Expression:
         field = Field(self._engine.piece)
@@ -75,5 +74,5 @@ class Roughness:
         """In a step, at and near each front. It is left in the engine's work array."""
         self._field.owned[...] = values
         self._courant_numbers[:, 0, 0, 0] = courant_numbers
-        carry_out(self._plan)
+        self._measure()
         return self._engine.work

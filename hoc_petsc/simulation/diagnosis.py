@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import RunError, RunWarning
 from hoc_petsc.problem.model import Model
@@ -65,12 +66,14 @@ class Diagnosis:
         if np.isinf(accounts.lost_at).all():
             return
         equation = self._model.equations[int(accounts.lost_at.argmin())]
+        # What depends on position alone was checked at the start.
+        changing = [each for each in equation.drivers() if each.variables - {*AXIS_NAMES}]
         if self._step_is_too_large():
             cause = 'the step is too large for the scheme to be stable: use step = "auto"'
-        elif all(quantity.is_zero or not quantity.variables for quantity in equation.drivers()):
+        elif not changing:
             cause = "its values overflow"
         else:
-            labels = [q.label.rpartition(": ")[2] for q in equation.drivers() if q.variables]
+            labels = [each.label.rpartition(": ")[2] for each in changing]
             cause = (
                 f"one of {', '.join(dict.fromkeys(labels))} is not finite there (the root or "
                 "logarithm of a negative number, a division by zero), or the solution blows up"

@@ -14,7 +14,7 @@ from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.choice import make_scheme
 from hoc_petsc.scheme.data import values_at_nodes
-from hoc_petsc.scheme.data_checks import survey_data
+from hoc_petsc.scheme.data_checks import check_data
 from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
@@ -34,7 +34,7 @@ class Simulation:
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine
-        survey_data(model, engine)
+        check_data(model, engine)
         self.stepper = make_scheme(model, engine)
         for equation in model.equations:
             if equation.exact:

@@ -66,7 +66,7 @@ def _check_samples(model: Model, stated: Sequence[Axis]) -> None:
     if not any(fine.cells % coarse.cells for fine, coarse in zip(stated, model.axes, strict=True)):
         return
     for equation in model.equations:
-        given = (equation.initial, *equation.drivers(), *equation.diffusivity, equation.capacity)
+        given = (equation.initial, *equation.drivers())
         for quantity in (*given, model.fluid):
             if isinstance(quantity, NodeForNode) and not quantity.has_coordinates:
                 cells = "x".join(str(axis.cells) for axis in stated)

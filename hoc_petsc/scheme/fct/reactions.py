@@ -9,21 +9,32 @@ decay that only moves mass from node to node. Where the limiter does nothing, ne
 import math
 from collections.abc import Sequence
 
-from hoc_petsc.engines.loops import Assignment, Into, Plan, add_loop
-from hoc_petsc.kernels.expressions import Expression, known, maximum, minimum, where
-from hoc_petsc.scheme.operator.bounded import Bounded
-from hoc_petsc.scheme.operator.field import FieldTerms
+from hoc_petsc.engines.loops import Assignment
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import Expression, known, maximum, minimum, total, where
+from hoc_petsc.scheme.fct.field import SteppedField
+from hoc_petsc.scheme.operator.operator import TransportOperator
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.releases import LocalTerm
+from hoc_petsc.scheme.terms.term import NodeTerm
 
 
-def reactions_of(group: Sequence[FieldTerms]) -> list[tuple[FieldTerms, LocalTerm]]:
+def reacting_groups(operator: TransportOperator) -> list[list[int]]:
+    """The numbers of the fields, in groups that share a reaction."""
+    groups: list[set[str]] = []
+    for field in operator.fields:
+        group = {field.context.equation.name}.union(*(term.partners for term in field.node_terms))
+        touching = [other for other in groups if other & group]
+        groups = [other for other in groups if other not in touching] + [group.union(*touching)]
+    return [sorted(map(operator.model.field_names.index, group)) for group in groups]
+
+
+def reactions_of(group: Sequence[SteppedField]) -> list[tuple[SteppedField, NodeTerm]]:
     """Of fields that share a reaction, if any of them has a flux to limit."""
-    pairs = [(f, t) for f in group for t in f.local_terms if t.drains and t.follows_state]
-    return pairs if any(field.axes for field in group) else []
+    pairs = [(f, t) for f in group for t in f.operator.node_terms if t.drains and t.follows_fields]
+    return pairs if any(field.operator.axes for field in group) else []
 
 
-def _share(field: FieldTerms, values: Expression, change: Expression) -> Expression:
+def _factor(field: SteppedField, values: Expression, change: Expression) -> Expression:
     """A gain is held to the room for a loss too, or ripples on a bound would only ever gain."""
     rooms = [
         maximum(sign * (known(bound) - values), 0)
@@ -35,26 +46,30 @@ def _share(field: FieldTerms, values: Expression, change: Expression) -> Express
 
 def add_amendment(
     plan: Plan,
-    groups: Sequence[Sequence[FieldTerms]],
-    stiff: Sequence[int],
-    state: State,
-    uncut: State,
-    bounded: Bounded,
+    operator: TransportOperator,
+    groups: Sequence[Sequence[SteppedField]],
+    unlimited: State,
 ) -> None:
-    """`uncut` is `state` with no flux limited. Each term's `excess` is what it has still to add."""
-    reacting = [pairs for pairs in map(reactions_of, groups) if pairs]
-    for sign, each in ((-1, uncut), (1, state)) if reacting else ():
-        seen = bounded.view(plan, each)
+    """`unlimited` is the state with no flux cut. The antidiffusive rates are still to add."""
+    state, reacting = operator.state, [pairs for pairs in map(reactions_of, groups) if pairs]
+    for sign, each in ((-1, unlimited), (1, state)) if reacting else ():
+        stage = operator.stage(plan, 1, each)
         for pairs in reacting:
-            sums = [(t.excess, t.excess + sign / 2 * t.during(plan, 1, seen)) for _, t in pairs]
-            add_loop(plan, pairs[0][0].cells.piece, sums)
+            rates = [(f.antidiffusive_rates[term], term.rate(plan, stage)) for f, term in pairs]
+            plan.loop((left, left + sign / 2 * rate) for left, rate in rates)
     for pairs in reacting:
-        changes = {f: f.cells.free * f.step * term.excess for f, term in pairs}
-        # One share for the group, so that its reactions keep their totals.
-        share = minimum(*(_share(f, f.values(state), change) for f, change in changes.items()))
-        assignments: list[Assignment] = []
+        changes: dict[SteppedField, dict[NodeTerm, Expression]] = {field: {} for field, _ in pairs}
         for field, term in pairs:
-            applied, values = share * changes[field], field.values(state)
-            assignments.append((Into(field.gains, term.gain), field.cells.volume * applied))
-            assignments += field.keep(values, values + applied, stiff)
-        add_loop(plan, pairs[0][0].cells.piece, assignments)
+            changes[field][term] = (
+                field.geometry.free * field.step * field.antidiffusive_rates[term]
+            )
+        sums = {field: total(own.values()) for field, own in changes.items()}
+        # One factor for the group, so that its reactions keep their totals.
+        factor = minimum(*(_factor(f, f.values(state), change) for f, change in sums.items()))
+        assignments: list[Assignment] = []
+        for field, own in changes.items():
+            assignments += [field.gain(term, factor * change) for term, change in own.items()]
+            assignments += field.keep(
+                field.values(state), field.values(state) + factor * sums[field]
+            )
+        plan.loop(assignments)

@@ -11,11 +11,12 @@ its true discharge, as Gregory's rule does.
 
 import math
 
-from hoc_petsc.engines.loops import Plan, add_loop
 from hoc_petsc.engines.partition import boundary_width
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import Expression, maximum, product, where
 from hoc_petsc.scheme.geometry.compact import NEIGHBOUR
-from hoc_petsc.scheme.geometry.geometry import Cells, Edge
+from hoc_petsc.scheme.geometry.edges import Edge
+from hoc_petsc.scheme.geometry.geometry import Geometry
 
 # By order: the compact flux's own error, in units of h^4 f''''.
 _FLUX_ERROR = {4: -1 / 180, 6: 0.0}
@@ -34,16 +35,16 @@ def _third_difference_weights(order: int, count: int) -> list[float]:
 
 
 def add_half_cell_terms(
-    plan: Plan, cells: Cells, edge: Edge, order: int, component: Expression
+    plan: Plan, geometry: Geometry, edge: Edge, order: int, component: Expression
 ) -> None:
     """In place, where the component is smooth: at a jump the terms would turn it round."""
-    count = boundary_width(cells.piece.axes[edge.axis])
+    count = boundary_width(geometry.piece.axes[edge.axis])
     nodes = [component.shifted(edge.axis, edge.inward * n) for n in range(count)]
     first = [nodes[n + 1] - nodes[n] for n in range(3)]
     second, third = first[1] - first[0], first[2] - 2 * first[1] + first[0]
-    is_fluid = product(cells.fluid.shifted(edge.axis, edge.inward * n) for n in range(count))
+    is_fluid = product(geometry.fluid.shifted(edge.axis, edge.inward * n) for n in range(count))
     is_smooth = is_fluid * where(2 * abs(third) < maximum(*map(abs, first)), 1, 0)
     terms = [weight * third for weight in _third_difference_weights(order, count)]
     terms[0] += (first[0] - second / 2 + third / 3) / 6
     changed = [(node, node + is_smooth * term) for node, term in zip(nodes, terms, strict=True)]
-    add_loop(plan, cells.piece, changed, edge.region)
+    plan.on_side(changed, edge.region)

@@ -1,164 +1,133 @@
-"""Works out a velocity at one time: at the nodes, and through the faces."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Turns a velocity or a potential, at one time, into flows through the faces."""
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import Plan, add_loop, carry_out
+from hoc_petsc.engines.loops import Action
 from hoc_petsc.engines.partition import GHOSTS
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.errors import RunError
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, where
+from hoc_petsc.kernels.expressions import ZERO, known, of, where
 from hoc_petsc.problem.model import Equation, Kind
-from hoc_petsc.scheme.coefficient import Moment
+from hoc_petsc.scheme.coefficient import CurrentStep
+from hoc_petsc.scheme.data import sample
+from hoc_petsc.scheme.flow.curl import add_curl
+from hoc_petsc.scheme.flow.face_flows import FaceFlows, passable
 from hoc_petsc.scheme.flow.half_cells import add_half_cell_terms
 from hoc_petsc.scheme.flow.projection import Projection, Projector
 from hoc_petsc.scheme.geometry.compact import CompactFlux
-from hoc_petsc.scheme.geometry.geometry import Cells, sample
+from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.state import Sampler
-from hoc_petsc.scheme.terms.diffusion import Conduction
+
+# Of the largest speed.
+_ROUND_OFF = 1e-9
 
 
-class Speeds(NamedTuple):
-    """For each axis, with the capacity folded in.
+class StatedVelocity:
+    """Writes a field's flows into slots. A potential on a stepped coast is projected too.
 
-    `faces` is the compact flux of `nodes`, plus the `changes` that a projection made. So it is
-    what carries a constant. On a side that the flow may cross, it starts from the node's value.
+    With `remembers`, the projection reuses its earlier solutions.
     """
 
-    nodes: Sequence[Expression]
-    faces: Sequence[Expression]
-    changes: Sequence[Expression]
-
-
-class FaceVelocity:
-    """Writes a field's velocity into slots. A potential on a stepped coast is projected too."""
-
     def __init__(
-        self, cells: Cells, equation: Equation, order: int, moment: Moment, *, remembers: bool
+        self,
+        geometry: Geometry,
+        equation: Equation,
+        order: int,
+        step: CurrentStep,
+        *,
+        remembers: bool,
     ):
-        self._cells, self._moment, self._order = cells, moment, order
+        self._geometry, self._step, self._order = geometry, step, order
+        self._advective, self._is_potential = equation.advective, bool(equation.potential)
         stated = equation.velocity or equation.potential
         self._given = {number: each for number, each in enumerate(stated) if not each.is_zero}
-        self.label = next(iter(self._given.values())).label
-        self._is_potential = bool(equation.potential)
-        # The axes along which the flow along them varies. Across the others, differences are exact.
-        weights = equation.capacity.variables if equation.capacity else frozenset()
-        self._stretching = [
-            axis
-            for axis, each in self._given.items()
-            if AXIS_NAMES[axis] in each.variables | weights or (cells.lonlat and axis == 1)
-        ]
-        self.projects = equation.project or (self._is_potential and cells.wet.size > 1)
-        self._projection = Projection(cells, remembers=remembers) if self.projects else None
+        self.projects = equation.project or (self._is_potential and geometry.has_solid)
+        self._projection = None
+        if self.projects:
+            self._projection = Projection(geometry, self._advective, remembers=remembers)
         self.axes = [
-            a for a in cells.axes if a in self._given or self.projects or self._is_potential
+            a for a in geometry.axes if a in self._given or self.projects or self._is_potential
         ]
         self._interpolations = {
-            axis: CompactFlux(
-                cells, axis, order, Conduction(cells, axis, None), convects=True, assembled=False
-            )
+            axis: CompactFlux(geometry, axis, order, takes_nodal=True, assembled=False)
             for axis in self.axes
         }
+        points = geometry.piece.coordinates(ghosts=GHOSTS * self._is_potential)
+        self._samplers = {n: Sampler(each, points, step.faults) for n, each in self._given.items()}
         self._values: dict[int, Array] = {}
-        self._samplers = {}
         for number, quantity in self._given.items():
-            with cells.engine.team.together():
-                shape = sample(quantity, cells.points, cells.wet, t=moment.start).shape
-            if self._is_potential:
-                shape, beyond = cells.piece.padded_shape, cells.piece.coordinates(ghosts=GHOSTS)
-                self._samplers[number] = Sampler(quantity, beyond, moment.faults)
-            else:
-                self._samplers[number] = Sampler(quantity, cells.points, moment.faults)
-            self._values[number] = np.zeros(shape)
-            if not self._is_potential:
-                np.copyto(self._values[number], self._samplers[number](moment.start))
-        self._weighted = [axis for axis in self._given if not self._crosses_a_flux_side(axis)]
-        self._slots: list[tuple[Plan, Projector | None]] = []
+            with geometry.engine.team.together():
+                first = sample(quantity, geometry.points, geometry.wet, t=step.start)
+            padded = geometry.piece.padded_shape
+            self._values[number] = np.zeros(padded) if self._is_potential else first.copy()
+        self._slots: list[tuple[Action, Projector | None]] = []
 
-    def _crosses_a_flux_side(self, axis: int) -> bool:
-        """Such a side's flux is stated for the flow as it is given, without half cells' terms."""
-        cells, speeds = self._cells, np.abs(np.nan_to_num(self._values[axis]))
-        across = [
-            (nodes * speeds[edge.layer]).max()
-            for edge in cells.edges
-            for part, nodes in edge.crossed()
-            if edge.axis == axis and part.kind == Kind.FLUX and not self._is_potential
-        ]
-        crossing, fastest = cells.engine.team.maximum([max(across, default=0), speeds.max()])
-        return bool(crossing > 1e-9 * fastest)
-
-    def new_slot(self) -> Speeds:
+    def new_slot(self) -> FaceFlows:
         """Slots are numbered from 0 in the order that they are made."""
-        cells, plan = self._cells, Plan()
-        team, piece = cells.engine.team, cells.piece
-        speeds = Speeds(
+        geometry, plan = self._geometry, self._geometry.engine.plan()
+        flows = FaceFlows(
             *(
-                [cells.new_array() if axis in self.axes and made else ZERO for axis in cells.axes]
+                [geometry.new_array() if a in self.axes and made else ZERO for a in geometry.axes]
                 for made in (True, True, self.projects)
             )
         )
         if self._is_potential:
-            self._add_curl(plan, speeds)
+            potential = {number: of(values) for number, values in self._values.items()}
+            add_curl(plan, geometry, self._interpolations, potential, flows)
         else:
-            scaled = {
-                axis: where(cells.fluid, known(cells.across(axis)) * of(values), 0)
-                for axis, values in self._values.items()
-            }
-            add_loop(plan, piece, [(speeds.nodes[axis], scaled[axis]) for axis in scaled])
-            for edge in (each for each in cells.edges if each.axis in self._stretching):
-                for axis in (each for each in self._weighted if each != edge.axis):
-                    add_half_cell_terms(plan, cells, edge, self._order, speeds.nodes[axis])
-        add_exchange(plan, team, piece, {a: [speeds.nodes[a]] for a in self.axes}, (GHOSTS, GHOSTS))
+            self._add_nodal_flows(plan, flows)
         for axis, interpolation in self._interpolations.items():
-            interpolation.add(plan, speeds.faces[axis], speeds.nodes[axis], ZERO)
-        for edge in cells.edges:
-            through = cells.passable(edge) * speeds.nodes[edge.axis]
-            add_loop(plan, piece, [(edge.face(speeds.faces[edge.axis]), through)], edge.region)
-        add_exchange(plan, team, piece, {a: [speeds.faces[a]] for a in self.axes}, (1, 0))
-        self._slots.append((plan, self._projection.of(*speeds[1:]) if self._projection else None))
-        return speeds
+            interpolation.add(plan, flows.faces[axis], flows.nodes[axis])
+        for edge in geometry.edges:
+            through = passable(edge, advective=self._advective) * flows.nodes[edge.axis]
+            plan.on_side([(edge.face(flows.faces[edge.axis]), through)], edge.region)
+        for axis in self.axes:
+            plan.publish(flows.nodes[axis], axis, (GHOSTS, GHOSTS))
+            plan.publish(flows.faces[axis], axis, (1, 0))
+            plan.publish(flows.corrections[axis], axis, (0, 0))  # The projection writes those.
+        write = plan.finish()
+        projector = Projector(self._projection, flows) if self._projection else None
+        self._slots.append((write, projector))
+        return flows
 
-    def _add_curl(self, plan: Plan, speeds: Speeds) -> None:
-        """Its derivatives are differences of compact fluxes, which commute: so no divergence."""
-        cells, piece = self._cells, self._cells.piece
-        capacity = known(cells.capacity_at(cells.points, cells.wet))
-        lengths = cells.lengths(piece.coordinates(ghosts=GHOSTS))
-        started = set()
-        for number, values in self._values.items():
-            length = known(lengths[number]) if number in cells.axes else 1.0
-            potential = where(cells.fluid, length * of(values), 0)
-            for axis, along, sign in (number + 2, number + 1, 1), (number + 1, number + 2, -1):
-                axis, along = axis % 3, along % 3
-                slope = self._slope(plan, potential, axis, speeds.faces[axis])
-                out = speeds.nodes[along]
-                so_far = out if along in started else ZERO
-                add_loop(plan, piece, [(out, so_far + sign * capacity * slope)])
-                started.add(along)
+    def _add_nodal_flows(self, plan: Plan, flows: FaceFlows) -> None:
+        geometry = self._geometry
+        areas = {axis: known(geometry.through_nodes(axis).areas) for axis in self._values}
+        plan.loop(
+            (flows.nodes[axis], where(geometry.fluid, areas[axis] * of(values), 0))
+            for axis, values in self._values.items()
+        )
+        weighted = [axis for axis in self._given if not self._crosses_a_flux_side(axis)]
+        for edge in geometry.edges:
+            # Where the flow across a side does not vary across it, its difference is exact.
+            across = self._given.get(edge.axis)
+            if across and AXIS_NAMES[edge.axis] in across.variables | geometry.metric.variables:
+                for axis in (each for each in weighted if each != edge.axis):
+                    add_half_cell_terms(plan, geometry, edge, self._order, flows.nodes[axis])
 
-    def _slope(self, plan: Plan, values: Expression, axis: int, scratch: Expression) -> Expression:
-        """One-sided next to a shut face. The values need not be periodic, but their slope is."""
-        cells = self._cells
-        mean = (values + values.shifted(axis)) / 2
-        self._interpolations[axis].add(plan, scratch, values, ZERO, -mean)
-        add_exchange(plan, cells.engine.team, cells.piece, {axis: [scratch]}, (1, 0))
-        half, is_open = (values.shifted(axis) - values) / 2, cells.open[axis]
-        rise = is_open * (half + scratch) + (is_open * (half - scratch)).shifted(axis, -1)
-        halves = maximum(is_open + is_open.shifted(axis, -1), 1)
-        return rise * known(2 / cells.piece.axes[axis].spacing) / halves
+    def _crosses_a_flux_side(self, axis: int) -> bool:
+        """Such a side's flux is stated for the flow as it is given, without half cells' terms."""
+        geometry, speeds = self._geometry, np.abs(self._values[axis])
+        across = [
+            (nodes * speeds[edge.layer]).max()
+            for edge in geometry.edges_of(axis)
+            for part, nodes in edge.crossed()
+            if part.kind == Kind.FLUX
+        ]
+        crossing, fastest = geometry.engine.team.maximum([max(across, default=0), speeds.max()])
+        return bool(crossing > _ROUND_OFF * fastest)
 
     def write(self, slot: int, time: float) -> None:
-        plan, projector = self._slots[slot]
+        write, projector = self._slots[slot]
         for number, sampler in self._samplers.items():
             np.copyto(self._values[number], sampler(time))
-        carry_out(plan)
+        write()
         if projector:
             try:
-                projector.project(self.label)
+                projector.project(next(iter(self._given.values())).label)
             except RunError as error:
-                self._moment.faults.record(error)
+                self._step.faults.record(error)
 
     def relative_change(self) -> float:
         """By how much the projection changed the first slot."""

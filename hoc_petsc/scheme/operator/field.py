@@ -1,174 +1,128 @@
-"""One field's terms, and the arrays that its step works in."""
+"""The sum of one field's terms."""
 
-import functools
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from hoc_petsc.arrays import Array
-from hoc_petsc.engines.ghosts import add_exchange
-from hoc_petsc.engines.loops import Assignment, Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, of, where
-from hoc_petsc.problem.model import Equation, Kind, Model
-from hoc_petsc.scheme.coefficient import Moment
-from hoc_petsc.scheme.fct.tableaux import ROS34PW2
-from hoc_petsc.scheme.flow.flow import make_flow
-from hoc_petsc.scheme.geometry.gauge import CellGauge
-from hoc_petsc.scheme.geometry.geometry import Cells, is_crossed
-from hoc_petsc.scheme.implicit.one_axis import Implicit, StiffFlux
-from hoc_petsc.scheme.implicit.several_axes import Unfactored
-from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.diffusion import Conduction
-from hoc_petsc.scheme.terms.general_flux import Carried, General, Transport
-from hoc_petsc.scheme.terms.releases import Discharges, Divergence, LocalTerm, Source, Spills
-from hoc_petsc.scheme.terms.side_flux import Sides
-
-# The weight of a face's neighbours in the high-order step's solves.
-_HIGH_ORDER_MASS = 1 / 8
-# Twice the diffusion number. With the limit on the step, the cell Peclet number is then below 2.
-_DIFFUSING_FROM = 0.75
+from hoc_petsc.engines.loops import Assignment
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import ZERO, Expression, total, where
+from hoc_petsc.problem.model import Kind
+from hoc_petsc.scheme.geometry.compact import CompactFlux
+from hoc_petsc.scheme.geometry.edges import Edge
+from hoc_petsc.scheme.ledger import GAINS
+from hoc_petsc.scheme.operator.stiff_flux import StiffFlux
+from hoc_petsc.scheme.scheme import Warnings
+from hoc_petsc.scheme.terms.dirichlet import DirichletValues
+from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, NodeTerm, StageState, Term
 
 
-class FieldTerms:
-    """`fluxes` are those of a stage, and `excess` their mean over the high-order step.
+class FieldOperator:
+    """`axes` are those with any flux. `fluxes` has a stage's high-order flux, or ZERO, for each.
 
-    The low-order step then takes its own fluxes off `excess`. Both are 0 on an axis without flux.
+    Outside the stages, their arrays serve as `scratch`.
     """
 
-    def __init__(self, model: Model, number: int, cells: Cells, moment: Moment, state: State):
-        self.equation = equation = model.equations[number]
-        self.number, self.cells, self.step, self.order = number, cells, moment.step, model.order
-        self.gains = state.fields[number].gains
-        self.conductions = [Conduction(cells, a, equation.diffusivity[a]) for a in cells.axes]
-        self.flow = make_flow(model, cells, equation, moment)
-        self.transport: Transport
-        if all(each.is_zero for each in equation.flux):
-            self.transport = Carried(cells, number, model.order, self.conductions, self.flow)
-        else:
-            self.transport = General(model, cells, number, self.conductions, moment, state)
-        self.sides = Sides(cells, equation, number, moment, state, self.flow)
-        self.gauge = CellGauge(cells, self.sides)
-        if isinstance(self.transport, General):
-            self.transport.clipped = self.gauge.clipped
-        self.spills = Spills(cells, equation, self.transport)
-        self.local_terms: list[LocalTerm] = []
-        if not equation.source.is_zero:
-            self.local_terms.append(Source(cells, equation, moment, state))
-        if any(release.rate for release in equation.releases):
-            self.local_terms.append(Discharges(cells, equation, moment, self.transport))
-        if equation.advective and self.flow:
-            self.local_terms.append(Divergence(cells, number, self.flow))
-
-        given_flux = [
-            (axis, part.value)
-            for axis, _, part in equation.side_parts()
-            if part.kind == Kind.FLUX and is_crossed(part) and part.value
-        ]
-        self.axes = sorted({*self.transport.axes, *(axis for axis, _ in given_flux)})
-        exchanging = [a for a, value in given_flux if value.variables & set(model.field_names)]
-        self.exchanges = bool(exchanging)
+    def __init__(self, context: FieldContext, kinds: Iterable[type[Term]]):
+        self.context, self.values = context, context.values
+        self.geometry = geometry = context.geometry
+        self.terms = [kind(context) for kind in kinds]
+        self.flux_terms = [term for term in self.terms if isinstance(term, FluxTerm)]
+        self.node_terms = [term for term in self.terms if isinstance(term, NodeTerm)]
+        self.dirichlet = DirichletValues(context)
+        self.axes = [axis for axis in geometry.axes if self._along(axis)]
+        self.crossed_edges = [edge for edge in geometry.crossed_edges if edge.axis in self.axes]
         self.stiff_fluxes = {
-            axis: StiffFlux(cells, axis, conduction, self.sides)
-            for axis, conduction in enumerate(self.conductions)
-            if conduction.exists or axis in exchanging
+            axis: StiffFlux(geometry, axis, terms)
+            for axis in self.axes
+            if (terms := [term for term in self.flux_terms if axis in term.stiff_axes])
         }
-        self.high_solves, self.low_solves = (
-            {axis: Implicit(flux, part, mass) for axis, flux in self.stiff_fluxes.items()}
-            for part, mass in ((ROS34PW2.gamma, _HIGH_ORDER_MASS), (1.0, 0.0))
-        )
-        self._unfactored: dict[tuple[float, ...], Unfactored] = {}
-        self._moment = moment
-        self._axes_commute = _axes_commute(model, equation)
-        # Outside the stages these serve as scratch.
-        self.scratch = [cells.new_array() for _ in range(max(2, len(cells.axes)))]
-        self.fluxes = [self.scratch[a] if a in self.axes else ZERO for a in cells.axes]
-        self.excess = [cells.new_array() if a in self.axes else ZERO for a in cells.axes]
+        self.compact_fluxes: dict[int, CompactFlux] = {}
+        for axis in self.axes:
+            linear = [flux for term in self._along(axis) if (flux := term.linear_flux(axis))]
+            takes_nodal = any(axis in term.nodal_axes for term in self.flux_terms)
+            if linear or takes_nodal:
+                self.compact_fluxes[axis] = CompactFlux(
+                    geometry, axis, context.model.order, linear, takes_nodal=takes_nodal
+                )
+        self.scratch = [geometry.new_array() for _ in range(max(2, len(geometry.axes)))]
+        self.fluxes = [self.scratch[a] if a in self.axes else ZERO for a in geometry.axes]
 
-    def values(self, state: State) -> Expression:
-        return of(state.fields[self.number].data)
+    def _along(self, axis: int) -> list[FluxTerm]:
+        return [term for term in self.flux_terms if axis in term.axes]
 
-    def stiff_axes(self, stiff: Iterable[int]) -> list[int]:
-        return [axis for axis in stiff if axis in self.stiff_fluxes]
+    def add_fluxes(self, plan: Plan, stage: StageState) -> None:
+        """Write the high-order `fluxes`, through the sides too."""
+        for axis in self.axes:
+            terms, out = self._along(axis), self.fluxes[axis]
+            nodal = total(t.nodal_flux(plan, axis, stage) for t in terms if axis in t.nodal_axes)
+            extra = total(term.face_flux(axis, stage) for term in terms)
+            if axis in self.compact_fluxes:
+                self.compact_fluxes[axis].add(plan, out, nodal, self.values(stage.state), extra)
+            else:
+                plan.loop([(out, self.geometry.open[axis] * extra)])
+        for term in self.flux_terms:
+            term.amend(plan, self.fluxes, stage)
+        for edge in self.crossed_edges:
+            face = edge.face(self.fluxes[edge.axis])
+            plan.on_side([(face, self._side_flux(plan, edge, stage))], edge.region)
 
-    def keep(self, out: Expression, values: Expression, stiff: Iterable[int]) -> list[Assignment]:
-        """Store limited values. They are clamped, unless a stiff axis has still to act on them."""
-        return [(out, values)] if self.stiff_axes(stiff) else self.gauge.clamp(out, values)
+    def _side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
+        terms = self._along(edge.axis)
+        return self.geometry.free * total(term.side_flux(plan, edge, stage) for term in terms)
 
-    def unfactored(self, stiff: Iterable[int], part: float = 1.0) -> Unfactored:
-        fluxes = {axis: self.stiff_fluxes[axis] for axis in self.stiff_axes(stiff)}
-        if (key := (part, *fluxes)) not in self._unfactored:
-            self._unfactored[key] = Unfactored(
-                self.cells, fluxes, self.sides, self.gauge, self._moment, part
-            )
-        return self._unfactored[key]
+    def low_order_fluxes(
+        self, plan: Plan, stage: StageState, implicit: Sequence[int]
+    ) -> list[Expression]:
+        """Fluxes that keep the range, through the sides too, less the stiff ones on some axes."""
+        geometry, fluxes = self.geometry, []
+        for axis in geometry.axes:
+            stiff = self.stiff_fluxes.get(axis)
+            flux = total(term.low_order_flux(plan, axis, stage) for term in self._along(axis))
+            flux = where(geometry.open[axis], flux, 0)
+            if stiff and axis not in implicit:
+                flux += stiff.inside(self.values(stage.state))
+            for edge in (each for each in self.crossed_edges if each.axis == axis):
+                on_side, layer = self._side_flux(plan, edge, stage), geometry.new_layer(edge)
+                if stiff and axis in implicit:
+                    on_side -= stiff.on_side(edge, self.values(stage.clipped))
+                plan.on_side([(layer, on_side)], edge.region)
+                # The face of a side lies before a node that is within the box, or after one.
+                flux = where(geometry.within[axis].shifted(axis, edge.side), flux, layer)
+            fluxes.append(flux)
+        return fluxes
 
-    def is_diffusing(self, axis: int, stiff: Iterable[int]) -> Expression:
-        """1 at the nodes where implicit diffusion along an axis erases a ripple in one step."""
-        if axis not in self.stiff_axes(stiff):
-            return ZERO
-        conductance = self.stiff_fluxes[axis].conductance
-        rate = self.cells.pull(axis) * (conductance + conductance.shifted(axis, -1))
-        return where(self.step * rate > _DIFFUSING_FROM, 1, 0)
+    def speed(self, axis: int) -> Expression:
+        return total(term.speed(axis) for term in self._along(axis))
 
-    def may_factor(self, stiff: Iterable[int]) -> bool:
-        """Whether the high-order step may solve along each stiff axis in turn."""
-        return len(self.stiff_axes(stiff)) < 2 or self._axes_commute
+    def node_rates(self, plan: Plan, stage: StageState) -> list[Expression]:
+        return [term.rate(plan, stage) for term in self.node_terms]
 
-    def set_step(self, step: float, stiff: Iterable[int], slopes: Array, *, limited: bool) -> None:
-        """Factor what the stiff axes need. `slopes` is indexed [axis, side]."""
-        for axis in (axes := self.stiff_axes(stiff)):
-            self.stiff_fluxes[axis].set_slopes(slopes[axis])
-            if self.may_factor(axes):
-                self.high_solves[axis].set_step(step)
-            if limited and len(axes) == 1:
-                self.low_solves[axis].set_step(step)
+    def rate(self, fluxes: Sequence[Expression], node_rates: Iterable[Expression]) -> Expression:
+        """du/dt at the free nodes, and 0 at the others."""
+        return self.geometry.convergence(fluxes) + self.geometry.free * total(node_rates)
 
-    @functools.cached_property
-    def changes(self) -> list[Expression]:
-        """For what each stage of a W-method adds to the field."""
-        return [of(np.zeros(self.cells.piece.shape)) for _ in ROS34PW2.b[1:]]
+    def on_lower_faces(self, plan: Plan, per_axis: Sequence[Assignment]) -> None:
+        """What a loop over the nodes does to their upper faces, on the lower sides' faces too."""
+        for edge in self.crossed_edges:
+            if not edge.side:
+                plan.on_side([per_axis[edge.axis]], {edge.axis: range(-1, 0)})
 
-    def close(self) -> None:
-        for solve in (*self.high_solves.values(), *self.low_solves.values()):
-            solve.close()
-        for unfactored in self._unfactored.values():
-            unfactored.close()
-        if self.flow:
-            self.flow.close()
+    def warnings(self) -> Warnings:
+        yield from self._sides_without_fluid()
+        for term in self.terms:
+            yield from term.warnings()
 
-
-def _axes_commute(model: Model, equation: Equation) -> bool:
-    """They do if diffusion along each axis is the same on all of its lines."""
-    if model.fluid or model.lonlat or any(side.parts for pair in equation.sides for side in pair):
-        return False
-    alone = [
-        each.variables <= {name}
-        for name, each in zip(model.axis_names, equation.diffusivity, strict=True)
-    ]
-    return all(alone) and not (equation.capacity and len(equation.capacity.variables) > 1)
-
-
-def exchange_nodes(
-    plan: Plan,
-    fields: Sequence[FieldTerms],
-    arrays: Sequence[Sequence[Expression]],
-    depth: int,
-    *,
-    with_excess: bool = False,
-) -> None:
-    """Fill the ghosts of each field's arrays, on the axes where it has a flux."""
-    cells = fields[0].cells
-    wanted: dict[int, list[Expression]] = {axis: [] for axis in cells.axes}
-    for field, own in zip(fields, arrays, strict=True):
-        for axis in field.axes:
-            wanted[axis] += [*own, field.excess[axis]] if with_excess else own
-    add_exchange(plan, cells.engine.team, cells.piece, wanted, (depth, depth))
-
-
-def exchange_faces(
-    plan: Plan, fields: Sequence[FieldTerms], fluxes: Sequence[Sequence[Expression]]
-) -> None:
-    """Fill the lower ghost's face, for each field's fluxes along each axis."""
-    cells = fields[0].cells
-    wanted = {a: [own[a] for own in fluxes if own[a] is not ZERO] for a in cells.axes}
-    add_exchange(plan, cells.engine.team, cells.piece, wanted, (1, 0))
+    def _sides_without_fluid(self) -> Warnings:
+        geometry = self.geometry
+        stated = [each for each in self.context.equation.side_parts() if each[2].value]
+        held = [(*edge[:2], part) for edge in geometry.edges for part, n in edge.parts if n.any()]
+        is_wet = geometry.engine.team.maximum([each in held for each in stated])
+        # A value may be stated for several sides at once, for whichever of them the fluid touches.
+        used = {part.label for (_, _, part), wet in zip(stated, is_wet, strict=True) if wet}
+        for (axis, side, part), wet in zip(stated, is_wet, strict=True):
+            is_lost = not wet if part.kind == Kind.FLUX else part.label not in used
+            if is_lost and part.value and not part.value.is_zero:
+                cause = "lies between nodes or in the solid" if part.where else "lies in the solid"
+                yield f"solid {part.label}", (
+                    f"{part.label}: on {GAINS[2 * axis + side]} it {cause}, so its {part.kind} "
+                    "value has no effect. Let it reach a fluid node, or make it a wall"
+                )  # fmt: skip

@@ -10,7 +10,7 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.scheme.bounds import data_range
 from hoc_petsc.scheme.data import values_at_nodes
-from hoc_petsc.scheme.flux_properties import survey_flux
+from hoc_petsc.scheme.flux_properties import flux_properties
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.timing.foresight import Foresight, sample_times
 
@@ -33,7 +33,7 @@ def hazards(model: Model, engine: Engine) -> Iterator[str]:
         if not all(each.is_zero for each in equation.flux):
             state = state or _initial_state(model, engine)
             data = data_range(model, equation, engine, state.values[equation.name])
-            speeds, nonlinear, enters_by, runs_into = survey_flux(
+            speeds, nonlinear, enters_by, runs_into = flux_properties(
                 model, engine, equation, state, data
             )
         else:

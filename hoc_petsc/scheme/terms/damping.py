@@ -4,37 +4,60 @@ Without it that wave grows, by some per cent a step at a coast. Sides lose no or
 Dirichlet sides do not need it.
 """
 
+from collections.abc import Sequence
+
 from hoc_petsc.engines.loops import arrays_of
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, product
-from hoc_petsc.scheme.geometry.geometry import Cells
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, StageState
 
 # Times the speed: of the second difference at the second node from a shut face, and of the
 # first difference across the face next to a coast, where 1/2 would make the flux upwind.
+# tests/scheme/test_stability.py shows that they suffice.
 _SECOND, _FIRST = 0.2, 0.4
 
 
-class Damping:
-    """Along one axis. `is_everywhere` is false if it acts only on a side's two nearest faces."""
+class Damping(FluxTerm):
+    """Without land it touches only a side's two nearest faces."""
 
-    def __init__(self, cells: Cells, axis: int):
-        self._axis = axis
-        self.is_everywhere = cells.wet.size > 1
-        is_open, given = cells.open[axis], 1 - product(cells.not_given)
-        whole = is_open * is_open.shifted(axis, -1)
+    def __init__(self, context: FieldContext):
+        super().__init__(context)
+        assert context.flow
+        self._flow = context.flow
+        self.axes = [axis for axis in self._flow.axes if context.geometry.has_shut_faces(axis)]
+        self._nodes = {axis: self._second_from_shut_faces(axis) for axis in self.axes}
+
+    @staticmethod
+    def is_in(model: Model, equation: Equation) -> bool:
+        return equation.has_flow
+
+    def _second_from_shut_faces(self, axis: int) -> Expression:
+        geometry = self.context.geometry
+        is_open, given = geometry.open[axis], 1 - product(geometry.not_given)
         goes_on = [
             is_open.shifted(axis, face)
             + (1 - is_open.shifted(axis, face)) * given.shifted(axis, node)
             for face, node in ((-2, -1), (1, 1))
         ]
-        self._nodes = ZERO
-        if cells.has_shut_faces(axis):
-            self._nodes = known(
-                cells.spread(*arrays_of(cells.piece, [whole * (1 - product(goes_on))]))
-            )
-        self._faces = 1 - cells.fluid.shifted(axis, -1) * cells.fluid.shifted(axis, 2)
+        nodes = is_open * is_open.shifted(axis, -1) * (1 - product(goes_on))
+        return known(geometry.with_ghosts(*arrays_of(geometry.piece, [nodes])))
 
-    def flux(self, speed: Expression, values: Expression) -> Expression:
-        axis, rise = self._axis, values.shifted(self._axis) - values
-        bend = self._nodes * abs(speed) * (rise - rise.shifted(axis, -1))
-        mean = (abs(speed) + abs(speed.shifted(axis))) / 2
-        return _SECOND * (bend.shifted(axis) - bend) - _FIRST * self._faces * mean * rise
+    def _flux(self, axis: int, stage: StageState) -> Expression:
+        fluid, values = self.context.geometry.fluid, self.context.values(stage.state)
+        speed, rise = abs(self._flow.at(stage.part).nodes[axis]), values.shifted(axis) - values
+        second = self._nodes[axis] * speed * (rise - rise.shifted(axis, -1))
+        is_at_a_coast = 1 - fluid.shifted(axis, -1) * fluid.shifted(axis, 2)
+        first = is_at_a_coast * ((speed + speed.shifted(axis)) / 2) * rise
+        return _SECOND * (second.shifted(axis) - second) - _FIRST * first
+
+    def face_flux(self, axis: int, stage: StageState) -> Expression:
+        return self._flux(axis, stage) if self.context.geometry.has_solid else ZERO
+
+    def amend(self, plan: Plan, fluxes: Sequence[Expression], stage: StageState) -> None:
+        geometry = self.context.geometry
+        for edge in geometry.edges:
+            if edge.axis in self.axes and not geometry.has_solid:
+                flux, first = fluxes[edge.axis], edge.side * (geometry.piece.sizes[edge.axis] - 3)
+                damped = flux + self._flux(edge.axis, stage)
+                plan.on_side([(flux, damped)], {edge.axis: range(first, first + 2)})

@@ -1,14 +1,23 @@
-"""How well each face conducts."""
+"""F = -nu grad u, with a diffusivity for each axis."""
+
+import functools
 
 import numpy as np
 
 from hoc_petsc.arrays import Array, along
-from hoc_petsc.engines.loops import arrays_of
+from hoc_petsc.engines.loops import Maxima
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, known
-from hoc_petsc.scheme.geometry.geometry import Cells, Points, refuse_where, sample
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme.data import Points, refuse_where, sample
+from hoc_petsc.scheme.geometry.compact import CompactParts, LinearFlux
+from hoc_petsc.scheme.geometry.laplacian import conductances
+from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates
 
-_GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
+# By order, the part of the flux's second difference that needs no solve. At order 6 the flux has
+# a fourth difference too. Since the second difference is 5 (B - 1), that moves outside the solve,
+# and no stencil is wider than at order 4.
+_OUTSIDE = {4: 0.0, 6: 1 / 36}
 
 
 def diffusivity_at(quantity: Quantity, points: Points, needed: Array) -> Array:
@@ -17,52 +26,50 @@ def diffusivity_at(quantity: Quantity, points: Points, needed: Array) -> Array:
     return np.maximum(values, 0)
 
 
-def conductances(cells: Cells, axis: int, diffusivity: Quantity | None) -> Array:
-    """A face's flux for each unit by which its nodes differ, with ghosts. None diffuses as 1.
-
-    The harmonic mean at two Gauss points is exact for a jump on a node or midway between two.
-    """
-    needed = np.array(True)
-    if cells.wet.size > 1:
-        needed = arrays_of(cells.piece, [cells.open[axis]])[0] > 0
-    resistance = np.zeros((1, 1, 1))
-    with cells.engine.team.together():
-        if diffusivity:
-            diffusivity_at(diffusivity, cells.points, cells.wet)
-        for part in _GAUSS_POINTS:
-            points = cells.points_past(axis, part)
-            nu = diffusivity_at(diffusivity, points, needed) if diffusivity else 1.0
-            conductivity = nu * cells.weight_at(points, needed) / cells.lengths(points)[axis] ** 2
-            with np.errstate(divide="ignore"):
-                resistance = resistance + cells.piece.axes[axis].spacing / 2 / conductivity
-    return cells.spread(1 / resistance)
+def _over_the_nodes(conductance: Array, axis: int, nodes: int) -> Expression:
+    """A face's conductance over a node's, which is the mean of the two beside that node."""
+    if conductance.shape[2 - axis] == 1:
+        return ONE
+    sums = conductance + np.roll(conductance, -nodes, 2 - axis)
+    ratios = np.divide(2 * conductance, sums, out=np.ones(sums.shape), where=sums > 0)
+    return known(ratios[along(axis, slice(2, -2))])
 
 
-class Conduction:
-    """Diffusion along one axis. Its expressions take no notice of shut faces."""
+class Diffusion(FluxTerm):
+    def __init__(self, context: FieldContext):
+        super().__init__(context)
+        geometry, stated = context.geometry, context.equation.diffusivity
+        self.axes = self.stiff_axes = [axis for axis in geometry.axes if not stated[axis].is_zero]
+        self._conductances, self._ratios, rates = {}, {}, [ZERO for _ in geometry.axes]
+        for axis in self.axes:
+            diffusivity = functools.partial(diffusivity_at, stated[axis])
+            with geometry.engine.team.together():
+                diffusivity(geometry.points, geometry.wet)
+            values = conductances(geometry, axis, diffusivity)
+            self._conductances[axis] = known(values)
+            self._ratios[axis] = [_over_the_nodes(values, axis, nodes) for nodes in (-1, 1)]
+            above = geometry.open[axis] * self._conductances[axis]
+            rates[axis] = geometry.inverse_volume(axis) * (above + above.shifted(axis, -1))
+        self._rates = geometry.engine.team.maximum(Maxima(geometry.piece, rates)())
 
-    def __init__(self, cells: Cells, axis: int, diffusivity: Quantity | None):
-        self._axis = axis
-        self.exists = diffusivity is not None and not diffusivity.is_zero
-        self.conductance, self._shares = ZERO, [ONE, ONE]
-        if self.exists:
-            values = conductances(cells, axis, diffusivity)
-            self.conductance = known(values)
-            if values.shape[2 - axis] > 1:
-                self._shares = [self._share(values, nodes) for nodes in (-1, 1)]
+    @staticmethod
+    def is_in(model: Model, equation: Equation) -> bool:
+        return not all(each.is_zero for each in equation.diffusivity)
 
-    def _share(self, values: Array, nodes: int) -> Expression:
-        """A face's conductance over a node's, which is the mean of the two beside that node."""
-        sums = values + np.roll(values, -nodes, 2 - self._axis)
-        shares = np.divide(2 * values, sums, out=np.ones(values.shape), where=sums > 0)
-        return known(shares[along(self._axis, slice(2, -2))])
+    def linear_flux(self, axis: int) -> LinearFlux:
+        def parts(values: Expression) -> CompactParts:
+            flux = self._conductances[axis] * (values - values.shifted(axis))
+            # In this form, its second difference stays stable at a jump in the diffusivity.
+            below, above = (flux.shifted(axis, nodes) - flux for nodes in (-1, 1))
+            second = self._ratios[axis][0] * below + self._ratios[axis][1] * above
+            second *= self.context.geometry.inner[axis]
+            outside = _OUTSIDE[self.context.model.order]
+            return CompactParts(flux, -outside * second, (outside - 1 / 12) * second)
 
-    def flux(self, values: Expression) -> Expression:
-        """The second-order flux."""
-        return self.conductance * (values - values.shifted(self._axis))
+        return parts
 
-    def bend(self, values: Expression) -> Expression:
-        """The second difference of that flux, in a form that stays stable at a jump."""
-        flux = self.flux(values)
-        below, above = (flux.shifted(self._axis, nodes) - flux for nodes in (-1, 1))
-        return self._shares[0] * below + self._shares[1] * above
+    def conductance(self, axis: int) -> Expression:
+        return self._conductances[axis]
+
+    def rates(self, measured: Array) -> Rates:
+        return Rates(diffusing=self._rates)

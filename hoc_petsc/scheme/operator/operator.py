@@ -1,0 +1,172 @@
+"""A problem as a function from the fields to their rates of change."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.engine import Engine
+from hoc_petsc.engines.loops import Action
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import of
+from hoc_petsc.problem.model import Bounds, Model
+from hoc_petsc.scheme.bounds import bounds_of
+from hoc_petsc.scheme.coefficient import CurrentStep, value_at
+from hoc_petsc.scheme.data import sample
+from hoc_petsc.scheme.flow.flow import make_flow
+from hoc_petsc.scheme.flux_properties import flux_properties
+from hoc_petsc.scheme.geometry.gauge import CellGauge
+from hoc_petsc.scheme.geometry.geometry import Geometry, find_fluid
+from hoc_petsc.scheme.operator.field import FieldOperator
+from hoc_petsc.scheme.scheme import Warnings
+from hoc_petsc.scheme.state import Faults, State
+from hoc_petsc.scheme.terms import TERMS
+from hoc_petsc.scheme.terms.open_sides import entering_warnings
+from hoc_petsc.scheme.terms.term import FieldContext, Rates, StageState
+from hoc_petsc.scheme.timing.rates import RateMeter
+from hoc_petsc.scheme.timing.tracing import is_polynomial
+
+
+class TransportOperator:
+    """`state` starts as the initial data. Its methods are collective.
+
+    `data_ranges` has the range of each field's initial and side values.
+    """
+
+    def __init__(self, model: Model, engine: Engine):
+        self.model, self.engine = model, engine
+        self.faults, self.fluid = Faults(), find_fluid(model, engine)
+        self.step, self.state = CurrentStep(model.start, self.faults), self.new_state()
+        geometries = [Geometry(model, engine, each, self.fluid) for each in model.equations]
+        with engine.team.together():
+            for equation, geometry in zip(model.equations, geometries, strict=True):
+                initial = sample(equation.initial, geometry.points, geometry.wet, t=model.start)
+                self.state.values[equation.name][...] = geometry.wet * initial
+        pairs = zip(geometries, model.equations, strict=True)
+        self.flows = [make_flow(model, *pair, self.step) for pair in pairs]
+        kinds = [[kind for kind in TERMS if kind.is_in(model, each)] for each in model.equations]
+        keeps_range = [
+            all(kind.keeps_range for kind in own)
+            and (not flow or flow.divergence_free or equation.advective)
+            for own, flow, equation in zip(kinds, self.flows, model.equations, strict=True)
+        ]
+        bounds, sizes, self.data_ranges = bounds_of(
+            model, engine, keeps_range, self.state, self.fluid
+        )
+        self.flux_properties = [
+            flux_properties(model, engine, equation, self.state, data, self.fluid)
+            for equation, data in zip(model.equations, self.data_ranges, strict=True)
+        ]
+        self._least_slopes = np.array([[*each.speeds, 0] for each in self.flux_properties])
+        self._meter = RateMeter(
+            model, engine.piece, [None] * len(bounds), bounds, sizes, self.faults, self.fluid
+        )
+        self.fields = []
+        for number, geometry in enumerate(geometries):
+            gauge = CellGauge(geometry, Bounds() if model.limiter == "none" else bounds[number])
+            flow, sizes_by_name = self.flows[number], self._meter.sizes
+            context = FieldContext(
+                model, number, geometry, flow, gauge, self.step, self.state, sizes_by_name
+            )
+            self.fields.append(FieldOperator(context, kinds[number]))
+        self._terms = [term for field in self.fields for term in field.terms]
+        self.rates_are_constant = self._meter.constant and all(
+            term.has_constant_rates for term in self._terms
+        )
+        self._bound_initial_data()
+
+    def _bound_initial_data(self) -> None:
+        plan = self.engine.plan()
+        for field in self.fields:
+            values = field.values(self.state)
+            plan.loop([(values, field.context.gauge.clipped(values))])
+            field.dirichlet.impose(plan, values, value_at(0), steady_too=True)
+        self.step.move_to(self.model.start, self.model.start)
+        plan.finish()()
+
+    def new_state(self) -> State:
+        """One whose ghosts any plan fills as it needs them."""
+        state = State(self.engine.piece, self.model.field_names)
+        for field in state.fields:
+            self.engine.halo.track(field.data)
+        return state
+
+    @functools.cached_property
+    def _clipped(self) -> State | None:
+        """A polynomial takes a stage's overshoots as they are, which keeps the order."""
+        names = frozenset(self.model.field_names)
+        stated = [each for equation in self.model.equations for each in equation.drivers()]
+        if all(is_polynomial(each, names) for each in stated if each.variables & names):
+            return None
+        return State(self.engine.piece, self.model.field_names)
+
+    def stage(self, plan: Plan, part: float | None, state: State) -> StageState:
+        """Of a state that may overshoot its bounds. It is valid until the next such stage."""
+        if self._clipped:
+            plan.loop(
+                (field.values(self._clipped), field.context.gauge.clipped(field.values(state)))
+                for field in self.fields
+            )
+        return StageState(part, state, self._clipped or state)
+
+    @functools.cached_property
+    def _evaluation(self) -> tuple[State, State, Action]:
+        given, rates, plan = self.new_state(), self.new_state(), self.engine.plan()
+        for field in self.fields:
+            field.dirichlet.impose(plan, field.values(given), value_at(0), steady_too=True)
+        stage = self.stage(plan, 0, given)
+        for field, out in zip(self.fields, rates.fields, strict=True):
+            field.add_fluxes(plan, stage)
+            plan.loop([(of(out.data), field.rate(field.fluxes, field.node_rates(plan, stage)))])
+        return given, rates, plan.finish()
+
+    def __call__(self, time: float, values: Mapping[str, Array]) -> dict[str, Array]:
+        """du/dt of each field at this rank's nodes, at high order and with nothing limited.
+
+        Dirichlet nodes take their side's value, and like solid ones have the rate 0.
+        """
+        given, rates, evaluate = self._evaluation
+        for name, own in given.values.items():
+            own[...] = values[name]
+        self.step.move_to(time, time)
+        evaluate()
+        self.engine.team.raise_first(self.faults.first)
+        return {name: own.copy() for name, own in rates.values.items()}
+
+    def measure(self, time: float) -> Array:
+        """This rank's numbers for rates() and prepare(), which take their maxima over all ranks."""
+        slopes = np.maximum(self._meter.measure(self.state, time), self._least_slopes)
+        measured = [term.measure(time, self.state, slopes) for term in self._terms]
+        self._ends = np.cumsum([0, *map(len, measured)]).tolist()
+        return np.concatenate([*measured, [0.0]])
+
+    def _by_term(self, measured: Array) -> list[Array]:
+        return [measured[start:end] for start, end in itertools.pairwise(self._ends)]
+
+    def rates(self, measured: Array) -> Rates:
+        """The sums of the terms' rates, in arrays that are indexed by the field first."""
+        shape = len(self.fields), len(self.model.axes)
+        sums = (*np.zeros((3, shape[0])), *np.zeros((2, *shape)))
+        for term, own in zip(self._terms, self._by_term(measured), strict=True):
+            for summed, rate in zip(sums, term.rates(own), strict=True):
+                summed[term.context.number] += rate
+        return Rates(*sums)
+
+    def prepare(self, measured: Array) -> None:
+        for term, own in zip(self._terms, self._by_term(measured), strict=True):
+            term.prepare(own)
+
+    def arrive(self, time: float) -> None:
+        for term in self._terms:
+            term.arrive(self.state.fields[term.context.number], time)
+
+    def warnings(self) -> Warnings:
+        for field, properties in zip(self.fields, self.flux_properties, strict=True):
+            yield from field.warnings()
+            yield from entering_warnings(properties.enters_by)
+
+    def close(self) -> None:
+        for flow in filter(None, self.flows):
+            flow.close()

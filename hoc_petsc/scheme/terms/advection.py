@@ -1,0 +1,116 @@
+"""F = c u, for a velocity c."""
+
+import math
+from collections.abc import Sequence
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, where
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme.coefficient import SIMPSON, SNAPSHOTS, value_at
+from hoc_petsc.scheme.geometry.compact import LinearFlux, interpolated
+from hoc_petsc.scheme.geometry.edges import Edge
+from hoc_petsc.scheme.scheme import Warnings
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.open_sides import OpenPart, entering_warnings, open_parts
+from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates, StageState
+
+# The part by which a divergence must change an even field, over the run, to be warned of.
+_NOTICEABLE = 1e-3
+
+
+class Advection(FluxTerm):
+    """Its low-order flux is the upwind one. A steady flow is part of the assembled matrices."""
+
+    def __init__(self, context: FieldContext):
+        super().__init__(context)
+        assert context.flow
+        self._flow = flow = context.flow
+        self.axes, self.nodal_axes = flow.axes, () if flow.steady else flow.axes
+        self.has_constant_rates = flow.steady
+        self._parts = open_parts(context)
+
+    @staticmethod
+    def is_in(model: Model, equation: Equation) -> bool:
+        return equation.has_flow
+
+    def linear_flux(self, axis: int) -> LinearFlux | None:
+        if not self._flow.steady:
+            return None
+        nodal = self._flow.at(0).nodes[axis]
+        return lambda values: interpolated(self.context.geometry, axis, nodal * values)
+
+    def nodal_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
+        return self._flow.at(stage.part).nodes[axis] * self.context.values(stage.state)
+
+    def face_flux(self, axis: int, stage: StageState) -> Expression:
+        values = self.context.values(stage.state)
+        return self._flow.at(stage.part).corrections[axis] * ((values + values.shifted(axis)) / 2)
+
+    def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
+        flow, values = self._flow.at(None).faces[axis], self.context.values(stage.state)
+        return flow * where(flow, values, values.shifted(axis))
+
+    def speed(self, axis: int) -> Expression:
+        return abs(self._flow.at(0.5).nodes[axis])
+
+    def _through(self, part: OpenPart, time: float | None) -> tuple[Expression, ...]:
+        """The flow that leaves, the flow that enters, and the mass that comes from outside."""
+        leaving = entering = brought = ZERO
+        edge = part.edge
+        for weight, each in zip(SIMPSON, SNAPSHOTS, strict=True) if time is None else [(1, time)]:
+            inward = edge.inward * edge.face(self._flow.at(each).faces[edge.axis])
+            leaving += weight * maximum(-inward, 0)
+            entering += weight * maximum(inward, 0)
+            if part.outside:
+                brought += weight * maximum(inward, 0) * part.outside.mixed(value_at(each))
+        return leaving, entering, brought
+
+    def side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
+        values, flux = self.context.values(stage.state), ZERO
+        for part in (each for each in self._parts if each.edge is edge):
+            leaving, entering, brought = self._through(part, stage.part)
+            flux += part.mask * (
+                (brought if part.outside else entering * values) - leaving * values
+            )
+        return edge.inward * flux
+
+    def bound_side_fluxes(self, plan: Plan, means: Sequence[Expression]) -> None:
+        """The stages' ripples cross the bounds, and a negative value that left would add mass."""
+        bounds = self.context.gauge.bounds
+        for part in self._parts:
+            if not part.outside and part.side.value and not part.side.value.is_zero:
+                continue  # A gradient adds a flux of its own.
+            edge, (leaving, entering, brought) = part.edge, self._through(part, None)
+            least, most = (
+                _times(leaving, own) - (brought if part.outside else _times(entering, other))
+                for own, other in (bounds, bounds[::-1])
+            )
+            face = edge.face(means[edge.axis])
+            bounded = -edge.inward * minimum(maximum(-edge.inward * face, least), most)
+            applies = self.context.geometry.free * part.mask
+            plan.on_side([(face, where(applies, bounded, face))], edge.region)
+
+    def measure(self, time: float, state: State, slopes: Array) -> Array:
+        return self._flow.rates(time)
+
+    def rates(self, measured: Array) -> Rates:
+        return Rates(crossing=measured[0], emptying=measured[1], crossing_by_axis=measured[2:])
+
+    def warnings(self) -> Warnings:
+        flow, model, equation = self._flow, self.context.model, self.context.equation
+        yield from entering_warnings(flow.enters_by)
+        if flow.divergence_free or equation.advective:
+            return
+        if flow.divergence * (model.end - model.start) > _NOTICEABLE:
+            name = equation.name
+            yield f"divergence {name}", (
+                f"the velocity of {name} has divergence on this grid, counting any flow into a "
+                "wall or a coast: where it is largest, it changes an even field by 1% in a time of "
+                f"{0.01 / flow.divergence:.3g}. If {name} is not meant to gather and thin out, "
+                'give a stream_function, or set project = true, or form = "advective"'
+            )  # fmt: skip
+
+
+def _times(flow: Expression, bound: float) -> Expression:
+    return flow * known(bound) if math.isfinite(bound) else where(flow, bound, 0)

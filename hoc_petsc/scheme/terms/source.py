@@ -1,0 +1,36 @@
+"""S(fields, x, t)."""
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import Expression
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme.coefficient import make_coefficient
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, Rates, StageState
+
+
+class Source(NodeTerm):
+    def __init__(self, context: FieldContext):
+        super().__init__(context)
+        geometry, source = context.geometry, context.equation.source
+        with geometry.engine.team.together():
+            self._values = make_coefficient(
+                source, geometry.points, geometry.wet, context.step, context.state
+            )
+        self.follows_fields = self._values.follows_fields
+        # Bounds that were not stated have been checked against a source that is given outright.
+        self.drains = self.follows_fields or context.equation.bounds is not None
+        self.partners = source.variables & frozenset(context.model.field_names)
+
+    @staticmethod
+    def is_in(model: Model, equation: Equation) -> bool:
+        return not equation.source.is_zero
+
+    def rate(self, plan: Plan, stage: StageState) -> Expression:
+        return self._values.at(plan, stage.part, stage.clipped)
+
+    def measure(self, time: float, state: State, slopes: Array) -> list[float]:
+        return [slopes[self.context.number, -1]]
+
+    def rates(self, measured: Array) -> Rates:
+        return Rates(reacting=measured[0])

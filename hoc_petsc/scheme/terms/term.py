@@ -1,0 +1,182 @@
+"""What a term is given, and what it gives. Each method adds nothing until a term overrides it.
+
+A term states expressions, which are compiled into loops with those of the other terms. What must
+be done before they can be read, such as evaluating a formula, it adds to the `plan`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import ZERO, Expression, of
+from hoc_petsc.problem.model import Equation, Model
+from hoc_petsc.scheme.coefficient import CurrentStep
+from hoc_petsc.scheme.flow.flow import Flow
+from hoc_petsc.scheme.geometry.compact import LinearFlux
+from hoc_petsc.scheme.geometry.edges import Edge
+from hoc_petsc.scheme.geometry.gauge import CellGauge
+from hoc_petsc.scheme.geometry.geometry import Geometry
+from hoc_petsc.scheme.ledger import SOURCE
+from hoc_petsc.scheme.scheme import Warnings
+from hoc_petsc.scheme.state import State, Unknown
+
+
+@dataclass(frozen=True)
+class FieldContext:
+    """What a field's terms are made from. While they are, `state` has the initial data.
+
+    `sizes` has a typical size for each field, by its name.
+    """
+
+    model: Model
+    number: int
+    geometry: Geometry
+    flow: Flow | None
+    gauge: CellGauge
+    step: CurrentStep
+    state: State
+    sizes: dict[str, float]
+
+    @property
+    def equation(self) -> Equation:
+        return self.model.equations[self.number]
+
+    def values(self, state: State) -> Expression:
+        return of(state.fields[self.number].data)
+
+
+class StageState(NamedTuple):
+    """The fields at a `part` of the step, or with None held still through all of it.
+
+    A stage overshoots the bounds a little. Formulas such as sqrt(u) are to be given `clipped`.
+    """
+
+    part: float | None
+    state: State
+    clipped: State
+
+
+class Rates(NamedTuple):
+    """The greatest rates on the grid, each for a unit of time. They limit the step.
+
+    The flow crosses whole cells at the rate `crossing`, and empties a half cell at `emptying`.
+    The last two have a value for each axis.
+    """
+
+    crossing: Array | float = 0.0
+    emptying: Array | float = 0.0
+    reacting: Array | float = 0.0
+    crossing_by_axis: Array | float = 0.0
+    diffusing: Array | float = 0.0
+
+
+class Term(ABC):
+    """All but a FluxTerm's methods for an edge are collective."""
+
+    # Whether the field stays within the range of its data, as far as this term goes. bounds.py
+    # looks for itself at what the problem gives for sources, releases and sides.
+    keeps_range = True
+    # Whether measure() always gives the same, apart from the `slopes` that it is given.
+    has_constant_rates = True
+
+    def __init__(self, context: FieldContext):
+        self.context = context
+
+    @staticmethod
+    @abstractmethod
+    def is_in(model: Model, equation: Equation) -> bool: ...
+
+    def measure(self, time: float, state: State, slopes: Array) -> Sequence[float] | Array:
+        """What rates() needs of this rank. `slopes` are a RateMeter's, for all the fields."""
+        return ()
+
+    def rates(self, measured: Array) -> Rates:
+        """From the greatest over all ranks of each number that measure() gave."""
+        return Rates()
+
+    def prepare(self, measured: Array) -> None:
+        """For steps that are taken with these numbers."""
+        return
+
+    def arrive(self, field: Unknown, time: float) -> None:
+        """Add what comes all at once at this time, to the field and to its gains."""
+        return
+
+    def warnings(self) -> Warnings:
+        return ()
+
+
+class NodeTerm(Term):
+    """A rate of change at each node. Its mass goes to one `entry` of the budget.
+
+    One that `drains` takes no more than is there. What it then fails to take is also withheld
+    from its `partners`, the fields that it reacts with.
+    """
+
+    entry = SOURCE
+    follows_fields = drains = True
+    partners: frozenset[str] = frozenset()
+
+    @abstractmethod
+    def rate(self, plan: Plan, stage: StageState) -> Expression: ...
+
+
+class FluxTerm(Term):
+    """A flux through the faces of some `axes`, times their areas. Only the sides gain or lose.
+
+    The high-order flux is the sum of the next four methods' parts. Whether one is None must be
+    the same on every rank, though an expression may be ZERO on some.
+    """
+
+    axes: Sequence[int] = ()
+    # Those on which it has a conductance or an exchange, and so can be implicit.
+    stiff_axes: Sequence[int] = ()
+    # Those on which it has a nodal_flux().
+    nodal_axes: Sequence[int] = ()
+
+    def linear_flux(self, axis: int) -> LinearFlux | None:
+        """A part that the engine can assemble as matrices."""
+        return None
+
+    def nodal_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
+        """A part that is known at the nodes, and is to be interpolated to the faces."""
+        return ZERO
+
+    def face_flux(self, axis: int, stage: StageState) -> Expression:
+        """A part that is taken as it is, on each open face."""
+        return ZERO
+
+    def amend(self, plan: Plan, fluxes: Sequence[Expression], stage: StageState) -> None:
+        """Add a part that touches only a few faces, once the rest is in `fluxes`."""
+        return
+
+    def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
+        """On open faces, one that keeps the range. It leaves out the conductance's."""
+        return ZERO
+
+    def side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
+        """Through a side's own faces, along the axis, at either order."""
+        return ZERO
+
+    def bound_side_fluxes(self, plan: Plan, means: Sequence[Expression]) -> None:
+        """Make the high-order step's mean side fluxes ones that bounded values could give."""
+        return
+
+    def speed(self, axis: int) -> Expression:
+        """At the nodes, the most flux that a unit of the field makes in being carried."""
+        return ZERO
+
+    def conductance(self, axis: int) -> Expression:
+        """The low-order flux for each unit by which a face's nodes differ."""
+        return ZERO
+
+    def exchange(self, axis: int) -> Expression:
+        """At a side's nodes, how fast the flux that enters falls as the field rises."""
+        return ZERO
+
+    def stiff_version(self, axis: int) -> tuple[float, ...]:
+        """It changes whenever those two do, so that a matrix made from them is made again."""
+        return ()
