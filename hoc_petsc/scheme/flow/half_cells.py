@@ -13,7 +13,7 @@ import math
 
 from hoc_petsc.engines.partition import boundary_width
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import Expression, maximum, product, where
+from hoc_petsc.kernels.expressions import Expression, maximum, minimum, product, where
 from hoc_petsc.scheme.geometry.compact import NEIGHBOUR
 from hoc_petsc.scheme.geometry.edges import Edge
 from hoc_petsc.scheme.geometry.geometry import Geometry
@@ -43,7 +43,10 @@ def add_half_cell_terms(
     first = [nodes[n + 1] - nodes[n] for n in range(3)]
     second, third = first[1] - first[0], first[2] - 2 * first[1] + first[0]
     is_fluid = product(geometry.fluid.shifted(edge.axis, edge.inward * n) for n in range(count))
-    is_smooth = is_fluid * where(2 * abs(third) < maximum(*map(abs, first)), 1, 0)
+    # At a jump the third difference is at least the largest first one. From half that, they fade.
+    steepest = maximum(*map(abs, first))
+    fading = where(steepest, 3 - 4 * abs(third) / steepest, 0)
+    is_smooth = is_fluid * minimum(maximum(fading, 0), 1)
     terms = [weight * third for weight in _third_difference_weights(order, count)]
     terms[0] += (first[0] - second / 2 + third / 3) / 6
     changed = [(node, node + is_smooth * term) for node, term in zip(nodes, terms, strict=True)]

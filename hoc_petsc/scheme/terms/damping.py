@@ -14,7 +14,7 @@ from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, StageState
 
 # Times the speed: of the second difference at the second node from a shut face, and of the
 # first difference across the face next to a coast, where 1/2 would make the flux upwind.
-# tests/scheme/test_stability.py shows that they suffice.
+# tests/scheme/fct/test_stability.py shows that they suffice.
 _SECOND, _FIRST = 0.2, 0.4
 
 

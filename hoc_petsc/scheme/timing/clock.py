@@ -142,9 +142,9 @@ class Clock:
         self.measure_rates()  # This one has seen the speeds at the start too.
         if stability.is_watched:
             stability.longest_step = math.inf
-            stability.follow(
-                np.array(record["rates"]) if has_same_settings else self.measure_rates()
-            )
+            # Releases up to 0.2 laid out the unsplit scheme's rates in another way.
+            fits = has_same_settings and np.shape(record["rates"]) == stability.rates.shape
+            stability.follow(np.array(record["rates"]) if fits else self.measure_rates())
             stability.longest_step = record["automatic_step"] or stability.longest_step
 
     def measure_rates(self) -> Array:

@@ -25,9 +25,20 @@ _SURELY = 1e-4
 
 
 class Velocity:
-    """`peaks` has the largest speed on each axis since it was last reset."""
+    """`peaks` has the largest speed on each axis since it was last reset.
 
-    def __init__(self, space: Space, model: Model, equation: Equation, faults: Faults):
+    A steady one lets go of its data, which as_stated() needs, unless it `keeps_data`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        model: Model,
+        equation: Equation,
+        faults: Faults,
+        *,
+        keeps_data: bool = False,
+    ):
         self._space = space
         quantities = [*equation.velocity, *equation.potential]
         self.steady = not any("t" in quantity.variables for quantity in quantities)
@@ -51,7 +62,7 @@ class Velocity:
             self._walls = [] if self.divergence_free else corrected
         if len(times) > 1 or not self.divergence_free:
             self._write(model.start)
-        if self.steady:
+        if self.steady and not keeps_data:
             self._curl, self._given = None, []
         self.peaks[:] = self._speeds
 
@@ -96,13 +107,17 @@ class Velocity:
         terms = [self._space.flux_term(a, stencils.first_difference) for a in self._space.axes]
         return Stencil("convection", terms, self.stacked)
 
-    def _write(self, time: float) -> None:
-        self._time = time
+    def as_stated(self, time: float) -> list[Array]:
+        """Write the components without the walls' corrections, and return them."""
         owned = [component.owned for component in self._components]
         if self._curl:
             self._curl.write(time, owned)
         for out, given in zip(owned, self._given, strict=False):
             out[...] = given(time) if isinstance(given, Sampler) else given
+        return owned
+
+    def _write(self, time: float) -> None:
+        self._time, owned = time, self.as_stated(time)
         for face in self._walls:
             for axis, values in enumerate(owned):
                 if axis == face.axis:
