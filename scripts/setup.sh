@@ -343,7 +343,7 @@ launcher=$(PATH=$venv/bin:$PATH command -v mpiexec) || launcher=
 if [[ -n $launcher ]]; then
     size='from petsc4py import PETSc; PETSc.Sys.Print(PETSc.COMM_WORLD.size)'
     ranks=$(source scripts/environment.sh && "$launcher" -n 2 python -c "$size" </dev/null) || true
-    [[ $ranks == 2 ]] || fail "$launcher does not start this PETSc on two ranks: see docs/install.md"
+    [[ $ranks == 2 ]] || fail "$launcher does not start this PETSc on two ranks: see docs/start/install.md"
 else
     say "no mpiexec on PATH: start parallel runs with your site's launcher"
 fi

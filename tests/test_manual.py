@@ -12,7 +12,7 @@ from support import summary_of
 from benchmarks.processes import ROOT, execute
 from hoc_petsc.problem.statement import example_path
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page):
@@ -47,7 +47,8 @@ def test_the_readme():
 
 def test_the_tutorial():
     """Its runs print what its table says, to the two digits that the table gives."""
-    output, page = follow("docs/tutorial.md"), (ROOT / "docs" / "tutorial.md").read_text()
+    tutorial = "docs/start/tutorial.md"
+    output, page = follow(tutorial), (ROOT / tutorial).read_text()
     with xarray.open_dataset("spill.nc") as result:
         assert result.u_min.min() == 0 and abs(result.u_mass_error).max() < 1e-14 * 144_000
         assert len(result.time) == 25
@@ -58,7 +59,7 @@ def test_the_tutorial():
     assert len(peaks) == 2 and Path("spill.png").exists() and Path("spill-budget.png").exists()
 
 
-@pytest.mark.parametrize("page", ["problem-files", "running", "models"])
+@pytest.mark.parametrize("page", ["reference/problem-files", "tasks/running", "tasks/models"])
 def test_the_problems_and_scripts_of_the_reference_pages(page):
     found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]
     assert found

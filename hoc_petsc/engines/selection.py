@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
 
 ENGINES = ("petsc", "scipy")
-_GET_PETSC = "get PETSc with scripts/setup.sh, or with pip install '.[petsc]' (docs/install.md)"
+_GET_PETSC = (
+    "get PETSc with scripts/setup.sh, or with pip install '.[petsc]' (docs/start/install.md)"
+)
 
 
 def start_team(engine: str | None) -> tuple[str, Team]:

@@ -96,7 +96,7 @@ def times_of_the_wave(path):
 @pytest.mark.parametrize("kind", ["stand_in", pytest.param("slurm", marks=pytest.mark.slurm)])
 def test_the_manuals_job_stops_in_time_and_goes_on_when_resubmitted(kind, request):
     scheduler = request.getfixturevalue(kind)
-    page = (ROOT / "docs" / "clusters.md").read_text()
+    page = (ROOT / "docs" / "tasks" / "clusters.md").read_text()
     Path("job.sh").write_text(re.search(r"^```bash\n(#!.*?)^```", page, re.M | re.S)[1])
     Path("hoc-petsc").mkdir()
     Path("hoc-petsc/.venv").symlink_to(sys.prefix)

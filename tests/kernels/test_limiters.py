@@ -48,7 +48,7 @@ def paper(lines, lower, upper):
 
 
 def local_rule(u, lower, upper):
-    """The rule as docs/method.md states it."""
+    """The rule as docs/method/split.md states it."""
 
     def moved(excess, room):
         beside = np.roll(room, 1, 1) + np.roll(room, -1, 1)

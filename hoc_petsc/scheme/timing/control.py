@@ -1,6 +1,6 @@
 """Chooses the step from estimates of its error, and says when the next estimate is due.
 
-An error ratio is a step's estimated error over what the tolerance allows. See docs/steps.md.
+An error ratio is a step's estimated error over what the tolerance allows. See docs/method/steps.md.
 """
 
 import math

@@ -4,7 +4,8 @@ The half cell's errors in diffusion, in convection and in the source cancel one 
 data are mirror-symmetric. What is left otherwise is of known shape: it comes from the slope,
 across the wall, of the tangential velocity and of the source, and from the curvature of the
 normal velocity. Correcting those data, not the operators, leaves the flux form and the convex
-means as they are, and with them the mass and the bounds. docs/boundaries.md derives the shapes.
+means as they are, and with them the mass and the bounds. The shapes are derived in
+docs/reference/boundaries.md.
 """
 
 import functools
