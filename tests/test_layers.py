@@ -1,7 +1,8 @@
-"""The package's imports run one way, as docs/architecture.md says."""
+"""The imports run one way, and each type has its own name, as docs/architecture.md says."""
 
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import hoc_petsc
@@ -52,3 +53,21 @@ def test_imports_follow_the_layers_and_form_no_circle():
     upward = [(a, b) for a, used in imports.items() for b in used if layer[b] > layer[a]]
     assert not upward
     graphlib.TopologicalSorter(imports).prepare()
+
+
+def types_defined_in(path):
+    """Classes, aliases and type variables. A leading underscore does not make a name another."""
+    tree = ast.parse(path.read_text())
+    names = [node.name for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    for node in tree.body:
+        targets = [node.target] if isinstance(node, ast.AnnAssign) else getattr(node, "targets", [])
+        names += [each.id for each in targets if isinstance(each, ast.Name)]
+    names = [name.lstrip("_") for name in names]
+    return [name for name in names if name[:1].isupper() and not name.isupper()]
+
+
+def test_each_type_has_a_name_of_its_own():
+    counts = Counter(name for path in MODULES.values() for name in types_defined_in(path))
+    assert counts["Problem"] == counts["Array"] == 1
+    # scheme/timing/rates.py still has a protocol of this name, for the split scheme's velocities.
+    assert {name for name, count in counts.items() if count > 1} <= {"Flow"}

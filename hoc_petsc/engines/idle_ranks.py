@@ -10,7 +10,7 @@ from hoc_petsc.errors import InputError, RunError
 # MPI's own waits spin. A nap is short beside a run, and long beside the test that follows it.
 _NAP_SECONDS = 0.005
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 
 class IdleRanks:
@@ -32,8 +32,8 @@ class IdleRanks:
         return int(self._everyone.communicator.recv())
 
     def sit_out(
-        self, work: Callable[[Team], Outcome], own_signal: Callable[[], int]
-    ) -> Outcome | None:
+        self, work: Callable[[Team], Returned], own_signal: Callable[[], int]
+    ) -> Returned | None:
         """Call `work` on the working ranks. The idle ones wait, and get None or the same error."""
         everyone = self._everyone
         if self._working == everyone.size:

@@ -58,7 +58,7 @@ def parse(text: str, names: Collection[str], resolve: Callable[[str], Tree] = va
     """Parse a formula that may use `names`, each of which stands for `resolve(name)`."""
     if len(text) > MAXIMUM_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAXIMUM_LENGTH}")
-    return _Parser(text.translate(_TYPESET), names, resolve).formula()
+    return _FormulaParser(text.translate(_TYPESET), names, resolve).formula()
 
 
 def names_in(text: str) -> set[str]:
@@ -66,7 +66,7 @@ def names_in(text: str) -> set[str]:
     return {token["name"] for token in _TOKEN.finditer(text[:MAXIMUM_LENGTH]) if token["name"]}
 
 
-class _Parser:
+class _FormulaParser:
     """Precedence climbing, with Python's precedences."""
 
     def __init__(self, text: str, names: Collection[str], resolve: Callable[[str], Tree]):

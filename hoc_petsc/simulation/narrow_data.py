@@ -12,6 +12,7 @@ from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Formula, Function, Quantity
 from hoc_petsc.formulas.tree import Tree, in_order
 from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.data import Points
 from hoc_petsc.scheme.scheme import Warnings
 
 # In cells. Whatever is a cell wide shows about as well on each of these copies of the grid.
@@ -20,8 +21,6 @@ _SHIFTS = 0.0, 0.5, 0.25, -0.25
 _EXTREMES_DIFFER, _SUMS_DIFFER = 0.3, 0.01
 _NODES_AT_ONCE = 2**16
 _ZOOMS, _MOST_CENTRES = 10, 16
-
-Points = dict[str, Array]
 
 
 def narrow_data_warnings(

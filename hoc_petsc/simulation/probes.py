@@ -19,7 +19,7 @@ from hoc_petsc.simulation.probe_stencils import WINDOW, probe_weights
 _NEAR = 1e-9
 
 
-class _Window:
+class _Surroundings:
     """The nodes around a probe, and which of them are this rank's."""
 
     def __init__(self, model: Model, engine: Engine, place: Sequence[float]):
@@ -63,7 +63,9 @@ class Probes:
             for probe in model.probes
         }
         piece = engine.piece
-        windows = {name: _Window(model, engine, place) for name, place in model.probes.items()}
+        windows = {
+            name: _Surroundings(model, engine, place) for name, place in model.probes.items()
+        }
         fluid = np.broadcast_to(True if stepper.fluid is None else stepper.fluid, piece.shape)
         masks = self._team.total([window.own(fluid) for window in windows.values()]) > 0
         # Each node's place in a field's padded array. No node of the piece is at 0, a ghost.
@@ -121,7 +123,9 @@ class Probes:
         return fresh
 
 
-def _refusal(model: Model, engine: Engine, fluid: Array, name: str, window: _Window) -> Exception:
+def _refusal(
+    model: Model, engine: Engine, fluid: Array, name: str, window: _Surroundings
+) -> Exception:
     from hoc_petsc.scheme.geometry.places import nearest_fluid_node
 
     def spelt(place: Sequence[float]) -> str:

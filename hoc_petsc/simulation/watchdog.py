@@ -57,7 +57,7 @@ done:
 """
 
 
-class _Block(ctypes.Structure):
+class _PollArguments(ctypes.Structure):
     """It begins as a struct pollfd."""
 
     _fields_ = (("socket", ctypes.c_int), ("events", ctypes.c_int), ("milliseconds", ctypes.c_int))
@@ -70,7 +70,7 @@ class Watchdog:
         values = len(model.equations) * math.prod(axis.nodes for axis in model.axes)
         self._seconds = _LEAST_SECONDS + 2 * 8 * values / _SLOW_BYTES_A_SECOND
         self._longest_gap, self._met = 0.0, math.inf
-        self._block = _Block(milliseconds=self._milliseconds())
+        self._block = _PollArguments(milliseconds=self._milliseconds())
         self._thread = None
         if threading.current_thread() is threading.main_thread():  # Else SIGTERM is not caught.
             self._socket, self._other_end = socket.socketpair()
@@ -96,7 +96,7 @@ class Watchdog:
             self._other_end.close()
 
 
-def _started(block: _Block) -> threading.Thread:
+def _started(block: _PollArguments) -> threading.Thread:
     from hoc_petsc.kernels.machine_code import function_of
 
     # Unlike a loop over the grid, it gives up the interpreter's lock.

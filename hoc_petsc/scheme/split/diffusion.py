@@ -25,7 +25,7 @@ def _close(solves: _Solves) -> None:
         inverse.close()
 
 
-class Diffusion:
+class DiffusionHalfStep:
     """Solves H1 (u' - u) = (tau nu / 2) delta^2 u. Solving for the change keeps the mass."""
 
     def __init__(

@@ -10,7 +10,7 @@ from hoc_petsc.scheme.split.diffusion import KEEPS_BOUNDS_UP_TO
 from hoc_petsc.scheme.split.integrators import INTEGRATORS
 
 # Of one field: the speed along each axis, then the reaction rate.
-Rates = Sequence[float] | Array
+FieldRates = Sequence[float] | Array
 
 EULER_COURANT = 1 / 3
 EULER_COURANT_WITH_TVB = 1 / 6
@@ -42,7 +42,7 @@ def _over(amount: float, rate: float) -> float:
     return amount / rate if rate > 0 else math.inf
 
 
-def cell_peclet(model: Model, equation: Equation, rates: Rates) -> float:
+def cell_peclet(model: Model, equation: Equation, rates: FieldRates) -> float:
     return max(
         _over(speed * axis.spacing, nu) if speed > 0 else 0.0
         for speed, axis, nu in zip(rates, model.axes, equation.uniform_diffusivity, strict=False)
@@ -71,16 +71,16 @@ class StepLimits:
                 for axis, nu in zip(model.axes, equation.uniform_diffusivity, strict=True):
                     yield _over(KEEPS_BOUNDS_UP_TO * axis.spacing**2, nu)
 
-    def _crossing_rate(self, rates: Rates) -> float:
+    def _crossing_rate(self, rates: FieldRates) -> float:
         return sum(
             speed / axis.spacing for speed, axis in zip(rates, self._model.axes, strict=False)
         )
 
-    def _keeping_bounds(self, rates: Rates) -> float:
+    def _keeping_bounds(self, rates: FieldRates) -> float:
         demand = self._crossing_rate(rates) / self._courant + rates[-1]
         return _over(self._integrator.euler_steps, demand)
 
-    def reaction_span(self, step: float, rates: Rates) -> float:
+    def reaction_span(self, step: float, rates: FieldRates) -> float:
         """The time for which a source may run, by itself, and stay in bounds.
 
         That is an Euler step, over the part of it that convection leaves to the source.
@@ -90,12 +90,12 @@ class StepLimits:
         # A fixed step may leave nothing. Its bounds are then kept by clamping, if need be.
         return euler / (left if left > 0 and left * _SLACK >= euler * rates[-1] else 1.0)
 
-    def _damped_courant(self, equation: Equation, rates: Rates) -> float:
+    def _damped_courant(self, equation: Equation, rates: FieldRates) -> float:
         if self._model.integrator != "ssprk2":
             return SSPRK104_STABLE_COURANT
         return _over(SSPRK2_DAMPING, cell_peclet(self._model, equation, rates)) ** (1 / 3)
 
-    def _sharing_boundaries(self, equation: Equation, rates: Rates) -> float:
+    def _sharing_boundaries(self, equation: Equation, rates: FieldRates) -> float:
         limit = math.inf
         for axis, _, _ in equation.given_sides():
             spacing, nu = self._model.axes[axis].spacing, equation.uniform_diffusivity[axis]

@@ -14,7 +14,7 @@ from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
-from hoc_petsc.scheme.split.diffusion import Diffusion
+from hoc_petsc.scheme.split.diffusion import DiffusionHalfStep
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
 from hoc_petsc.scheme.split.fronts import front_warnings
 from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage, time_in_step
@@ -24,7 +24,7 @@ from hoc_petsc.scheme.split.recovery import Recovery
 from hoc_petsc.scheme.split.space import Face, Space
 from hoc_petsc.scheme.split.step_limits import StepLimits
 from hoc_petsc.scheme.split.terms.fluxes import Flux, make_flux
-from hoc_petsc.scheme.split.terms.source import Source
+from hoc_petsc.scheme.split.terms.source import SplitSource
 from hoc_petsc.scheme.state import Faults, State, Unknown
 from hoc_petsc.scheme.timing.rates import RateMeter
 
@@ -53,7 +53,7 @@ class FieldScheme:
         self.flux = flux
         self.limiter = Limiter(space, model.limiter, bounds, size)
         self.dirichlet = Dirichlet(space, equation, self.limiter.bounds, faults)
-        self.diffusion = Diffusion(
+        self.diffusion = DiffusionHalfStep(
             space, equation.uniform_diffusivity, self.limiter, self.dirichlet
         )
         self.recovery = flux and Recovery(space, self.limiter, self.dirichlet)
@@ -61,7 +61,7 @@ class FieldScheme:
         self.add_tvb: Callable[[Array], None] | None = None
         self.source = None
         if not equation.source.is_zero:
-            self.source = Source(space, model, equation, faults)
+            self.source = SplitSource(space, model, equation, faults)
         self._kept_divergence, self._kept_source = KeptTerm(), KeptTerm()
         self._mass_rates, self._kept_mass_rates = np.zeros(len(GAINS)), KeptTerm()
         self._gains_mass = bool(self.source or space.faces)

@@ -11,7 +11,7 @@ from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.split import stencils
 from hoc_petsc.scheme.split.kernels.tvb import correct_fluxes
 from hoc_petsc.scheme.split.space import Space
-from hoc_petsc.scheme.split.terms.fluxes import Flux, GeneralFlux, flux_operator
+from hoc_petsc.scheme.split.terms.fluxes import Flux, StatedFlux, flux_operator
 from hoc_petsc.scheme.state import State
 
 
@@ -50,7 +50,7 @@ class Tvb:
                 self._means.fields[number].owned[...] = work
             for number, flux in self._fluxes.items():
                 np.copyto(self._flux.owned, flux.values(axis, (EVERYTHING,)))
-                if isinstance(flux, GeneralFlux):
+                if isinstance(flux, StatedFlux):
                     np.copyto(self._reference.owned, flux.samplers[axis](time, self._means))
                 elif flux.velocity:
                     np.copyto(self._reference.owned, flux.velocity.components[axis].owned)

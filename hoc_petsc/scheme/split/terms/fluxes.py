@@ -53,7 +53,7 @@ class Flux(ABC):
         return [self.values(axis, along(face.axis, width)) for axis in self._space.axes]
 
 
-class SteadyFlow(Flux):
+class SteadyVelocityFlux(Flux):
     """F = c u with a velocity that does not change, which becomes part of one operator on u."""
 
     velocity: Velocity
@@ -74,7 +74,7 @@ class SteadyFlow(Flux):
         return self._operator.start(self._field, out)
 
 
-class BlendedFlow(SteadyFlow):
+class BlendedVelocityFlux(SteadyVelocityFlux):
     """Matrix-free, the operator reads the velocity anew each time, so that may change under it."""
 
     def evaluate(self, state: State, time: float) -> None:
@@ -99,7 +99,7 @@ class _StoredFlux(Flux):
         return nothing
 
 
-class ChangingFlow(_StoredFlux):
+class ChangingVelocityFlux(_StoredFlux):
     """F = c(x, t) u."""
 
     velocity: Velocity
@@ -113,7 +113,7 @@ class ChangingFlow(_StoredFlux):
         self.velocity.write_fluxes(time, state.fields[self._number], self._components)
 
 
-class GeneralFlux(_StoredFlux):
+class StatedFlux(_StoredFlux):
     """F(fields, x, t)."""
 
     def __init__(self, space: Space, equation: Equation, faults: Faults):
@@ -138,8 +138,10 @@ def make_flux(space: Space, model: Model, number: int, faults: Faults) -> Flux |
     if all(each.is_zero for each in (*equation.flux, *equation.velocity, *equation.potential)):
         return None
     if equation.flux:
-        return GeneralFlux(space, equation, faults)
+        return StatedFlux(space, equation, faults)
     velocity = make_velocity(space, model, equation, faults)
     if isinstance(velocity, FramedVelocity) and space.engine.matrix_free:
-        return BlendedFlow(space, number, velocity)
-    return (SteadyFlow if velocity.steady else ChangingFlow)(space, number, velocity)
+        return BlendedVelocityFlux(space, number, velocity)
+    return (SteadyVelocityFlux if velocity.steady else ChangingVelocityFlux)(
+        space, number, velocity
+    )

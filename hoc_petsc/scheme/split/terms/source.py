@@ -8,7 +8,7 @@ from hoc_petsc.scheme.split.terms import walls
 from hoc_petsc.scheme.state import Faults, Sampler, State
 
 
-class Source:
+class SplitSource:
     """`values` and their inner mass, `mass_rate`, are those of the last evaluation."""
 
     def __init__(self, space: Space, model: Model, equation: Equation, faults: Faults):
