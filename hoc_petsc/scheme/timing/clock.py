@@ -15,13 +15,12 @@ from hoc_petsc.scheme.scheme import LocalErrors, Scheme
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.control import (
     ESTIMATE_ORDER,
-    LARGE_ERROR,
     Controller,
     ControlMemory,
     StatedStepCheck,
     on_ladder,
 )
-from hoc_petsc.scheme.timing.estimate import Estimator
+from hoc_petsc.scheme.timing.estimate import Estimator, FieldHistory
 from hoc_petsc.scheme.timing.schedule import Schedule
 from hoc_petsc.scheme.timing.stability import StabilityLimit
 
@@ -30,6 +29,8 @@ _MOST_RETRIES, _MOST_RETRIES_AFTER_NAN = 16, 3
 # The formulas' limit is followed upwards only by so large a factor, or a wave would keep moving it.
 _DEAD_ZONE = 8
 _MOST_PEAKS_TRIED = 4
+# In tolerances: test_a_fixed_step_with_a_large_error_is_named.
+_LARGE_ERROR = 10
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Clock:
             if model.step
             else Controller(model, scheme.steps_between_estimates)
         )
-        self._estimator = Estimator(model, engine, scheme, self.control.negligible_ratio)
+        self._estimator = Estimator(model, engine, scheme)
         self.time, self.steps = model.start, 0
         self.plan: EqualSteps | None = None
         self.is_automatic = model.step is None
@@ -123,7 +124,8 @@ class Clock:
             "sizes": self._scheme.state.sizes.tolist(),
             "settings": [self._model.step, self._model.tolerance],
             "controller": asdict(self.control.memory),
-            "estimator": [self._last_estimate, self._estimator.memory.tolist()],
+            "last_estimate": self._last_estimate,
+            "field_history": np.array(self._estimator.history).tolist(),
             "control": None,  # Earlier releases look for it, and then start their own afresh.
         }
 
@@ -134,8 +136,9 @@ class Clock:
         self.plan = record["plan"] and EqualSteps(**record["plan"])
         self._foreseen_step = record.get("foreseen_step") or math.inf
         sizes[:] = record.get("sizes", sizes)
-        fresh = self.steps - 1, self._estimator.memory
-        self._last_estimate, self._estimator.memory[...] = record.get("estimator", fresh)
+        self._last_estimate = record.get("last_estimate", self.steps - 1)
+        if "field_history" in record:
+            self._estimator.history = FieldHistory(*np.array(record["field_history"]))
         has_same_settings = record.get("settings") == [self._model.step, self._model.tolerance]
         if has_same_settings and "controller" in record:
             self.control.memory = ControlMemory(**record["controller"])
@@ -260,12 +263,13 @@ class Clock:
         waited = self.steps - self._last_estimate
         ratio = self._estimator.error_ratio(errors, before, courant_numbers, waited)
         may_retry = retries < (_MOST_RETRIES if ratio < math.inf else _MOST_RETRIES_AFTER_NAN)
-        if not self.control.judge(ratio, step, self.steps) and may_retry:
+        time_scale = self.schedule.time_scale(self.time)
+        if not self.control.judge(ratio, step, self.steps, time_scale) and may_retry:
             return False
         self._estimator.accept()
         self._last_estimate = self.steps
         tolerances = ratio ** (self._scheme.order_in_time / ESTIMATE_ORDER)
-        if LARGE_ERROR < tolerances < math.inf:
+        if _LARGE_ERROR < tolerances < math.inf:
             self._warn_of_error(tolerances * self._model.tolerance, step)
         return True
 

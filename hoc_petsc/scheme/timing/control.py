@@ -14,11 +14,12 @@ ESTIMATE_ORDER = 3
 _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.3, 0.4
 # Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I, section II.4.
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.9, 5.0, 0.2
-# The wait for the next estimate grows with the margin by which the error would allow a longer step:
-# test_control_adds_few_steps_where_stability_sets_the_step.
+# Any smaller ratio has the same effect.
+NEGLIGIBLE_RATIO = (_SAFETY / _MOST_GROWTH) ** ESTIMATE_ORDER
+# The wait for an estimate, in steps: test_control_adds_few_steps_where_stability_sets_the_step.
 _WAIT_PER_RUNG, _WAIT_GROWTH, _LONGEST_WAIT = 16, 4, 256
-# In tolerances: test_a_fixed_step_with_a_large_error_is_named.
-LARGE_ERROR = 10
+# It may always be as long as this: test_a_source_that_starts_late_is_noticed.
+_WAIT_IF_DATA_CHANGE = 5
 
 
 def on_ladder(step: float, length: float) -> float:
@@ -43,9 +44,6 @@ class ControlMemory:
 class Controller:
     """A PI controller. Steps between estimates are not checked."""
 
-    # Any smaller ratio has the same effect.
-    negligible_ratio = (_SAFETY / _MOST_GROWTH) ** ESTIMATE_ORDER
-
     def __init__(self, model: Model, least_wait: int):
         self._least_wait = least_wait
         self._length = model.end - model.start or 1.0
@@ -62,24 +60,25 @@ class Controller:
     def note_new_data(self) -> None:
         self.memory.due, self.memory.wait = 0, 1
 
-    def judge(self, ratio: float, step: float, steps: int) -> bool:
-        """Whether a step stands. Either way, it sets the next one."""
+    def judge(self, ratio: float, step: float, steps: int, time_scale: float) -> bool:
+        """Whether a step stands. Either way, it sets the next. The data change in `time_scale`."""
         memory = self.memory
-        factor = _SAFETY / max(ratio, self.negligible_ratio) ** (1 / ESTIMATE_ORDER)
+        factor = _SAFETY / max(ratio, NEGLIGIBLE_RATIO) ** (1 / ESTIMATE_ORDER)
         if ratio > 1:
             memory.proposal, memory.headroom = step * max(factor, _MOST_SHRINKING), 1.0
             self.note_new_data()
             return False
         wanted = step * factor
         # A step that was cut short, as for a landing, may say nothing of the proposal.
-        if ratio > self.negligible_ratio or wanted > memory.proposal:
+        if ratio > NEGLIGIBLE_RATIO or wanted > memory.proposal:
             headroom = wanted / memory.proposal
             memory.proposal *= headroom**_INTEGRAL_GAIN
             memory.proposal *= (headroom / memory.headroom) ** _PROPORTIONAL_GAIN
             memory.headroom = headroom
         spare_rungs = 2 * math.log2(min(wanted, memory.proposal) / step) - 1
-        wait = max(_WAIT_PER_RUNG**spare_rungs, self._least_wait)
-        memory.wait = math.ceil(min(wait, _WAIT_GROWTH * memory.wait, _LONGEST_WAIT))
+        by_margin = max(_WAIT_PER_RUNG**spare_rungs, self._least_wait)
+        by_data = max(time_scale / step, _WAIT_IF_DATA_CHANGE)
+        memory.wait = math.ceil(min(by_margin, by_data, _WAIT_GROWTH * memory.wait, _LONGEST_WAIT))
         memory.due, memory.estimated_step = steps + memory.wait, step
         return True
 
@@ -89,8 +88,6 @@ class StatedStepCheck:
 
     Rough initial data give a large error at first, which dies away.
     """
-
-    negligible_ratio = 1.0
 
     def __init__(self, model: Model, step: float):
         self.longest_step = step
@@ -103,7 +100,7 @@ class StatedStepCheck:
     def note_new_data(self) -> None:
         """It changes nothing."""
 
-    def judge(self, ratio: float, step: float, steps: int) -> bool:
+    def judge(self, ratio: float, step: float, steps: int, time_scale: float) -> bool:
         due = 4 * steps + 8
         self.memory.due = min(due, self._last) if steps < self._last else due
         return True

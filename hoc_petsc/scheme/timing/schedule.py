@@ -30,17 +30,16 @@ class Schedule:
     def __init__(self, model: Model):
         self._model = model
         self._foresight = foresight = Foresight(model)
-        self.sweeps, self.peaks = foresight.sweeps, foresight.peaks
-        self.telling_times = foresight.telling_times
+        self.peaks, self.telling_times = foresight.peaks, foresight.telling_times
         # Times this close are the same time, but for round-off.
-        self._hair = 16 * float(np.spacing(max(abs(model.start), abs(model.end))))
+        self._round_off = 16 * float(np.spacing(max(abs(model.start), abs(model.end))))
         drivers = [each for equation in model.equations for each in equation.drivers()]
         self.arrivals = {
             each.time for eq in model.equations for each in eq.releases if each.rate is None
         }
-        self.is_blind = any(isinstance(q, Function) and "t" in q.variables for q in drivers)
+        self._has_callables = any(isinstance(q, Function) and "t" in q.variables for q in drivers)
         self.ceiling = model.max_step
-        if self.is_blind and model.max_step == math.inf:
+        if self._has_callables and model.max_step == math.inf:
             self.ceiling = (model.end - model.start) / _FEWEST_STEPS_WITH_CALLABLES or math.inf
 
         self._known = np.unique([model.start, model.end, *model.output_times, *self.arrivals])
@@ -64,12 +63,14 @@ class Schedule:
         self.fewest_steps = max(len(self.landings), for_scales)
 
     def _snapped(self, times: Array) -> Array:
-        """Those in the run, each moved onto a time already known if that is within a hair."""
+        """Those in the run, each moved onto a known time that differs only by round-off."""
         start, end, known = self._model.start, self._model.end, self._known
-        times = times[(times >= start - self._hair) & (times <= end + self._hair)]
-        nearest = known[np.searchsorted(known, times - self._hair / 2).clip(max=len(known) - 1)]
-        times = np.unique(np.where(abs(nearest - times) <= self._hair / 2, nearest, times))
-        apart = np.diff(times, prepend=-math.inf) > self._hair / 2
+        times = times[(times >= start - self._round_off) & (times <= end + self._round_off)]
+        nearest = known[
+            np.searchsorted(known, times - self._round_off / 2).clip(max=len(known) - 1)
+        ]
+        times = np.unique(np.where(abs(nearest - times) <= self._round_off / 2, nearest, times))
+        apart = np.diff(times, prepend=-math.inf) > self._round_off / 2
         times = times[apart | np.isin(times, known)].clip(start, end)
         self._known = np.union1d(known, times)
         return times
@@ -80,7 +81,10 @@ class Schedule:
         times, steps = np.hstack([np.empty((2, 0)), *map(np.array, self._foresight.scales)])
         order = np.flatnonzero(steps < length)
         order = order[np.argsort(times[order])]
-        times, steps = times[order], np.maximum(steps[order], max(1e-10 * length, 4 * self._hair))
+        times, steps = (
+            times[order],
+            np.maximum(steps[order], max(1e-10 * length, 4 * self._round_off)),
+        )
         way = _APPROACH * (times - start)
         after = np.minimum.accumulate(steps - way) + way
         before = np.minimum.accumulate((steps + way)[::-1])[::-1] - way
@@ -95,16 +99,16 @@ class Schedule:
         return self.landings[index : index + 1] == [time]
 
     def next_jump(self, time: float) -> float:
-        index = bisect.bisect_left(self.jumps, time - self._hair / 2)
+        index = bisect.bisect_left(self.jumps, time - self._round_off / 2)
         return self.jumps[index] if index < len(self.jumps) else math.inf
 
     def is_jump(self, time: float) -> bool:
-        return self.next_jump(time) <= time + self._hair / 2
+        return self.next_jump(time) <= time + self._round_off / 2
 
     def inside(self, start: float, end: float) -> tuple[float, float]:
-        """A step's ends, each moved into it by a hair if the data jump there."""
-        hair = min(self._hair, (end - start) / 4)
-        return start + hair * self.is_jump(start), end - hair * self.is_jump(end)
+        """A step's ends, each moved into it by a little if the data jump there."""
+        inset = min(self._round_off, (end - start) / 4)
+        return start + inset * self.is_jump(start), end - inset * self.is_jump(end)
 
     def longest_step(self, time: float) -> float:
         """That follows the formulas from this time on."""
@@ -112,6 +116,10 @@ class Schedule:
         near = range(max(index - 1, 0), min(index + 1, len(self._times)))
         steps = (self._steps[n] + _APPROACH * abs(self._times[n] - time) for n in near)
         return float(min(steps, default=math.inf))
+
+    def time_scale(self, time: float) -> float:
+        """For so long the data stay much as they are. A callable may change at any time."""
+        return 0.0 if self._has_callables else self.longest_step(time)
 
     def warnings(self) -> Iterator[tuple[str, str]]:
         model = self._model
@@ -138,13 +146,13 @@ class Schedule:
         """The first that steps miss by enough to matter, beside the time to the next switch."""
         model, switches = self._model, self._switches
         stops = np.unique([model.start, model.end, *model.output_times, *self.landings])
-        if not switches.size or self.sweeps:
+        if not switches.size or self._foresight.sweeps:
             return None
         index = np.searchsorted(stops, switches).clip(1, len(stops) - 1)
         origins, lengths = stops[index - 1], np.diff(stops)[index - 1]
         steps = lengths / np.ceil(lengths / step * (1 - 1e-12))
         offsets = (switches - origins) / steps
         gaps = np.diff(np.r_[model.start, switches, model.end])
-        is_off = np.abs(offsets - offsets.round()) * steps > self._hair
+        is_off = np.abs(offsets - offsets.round()) * steps > self._round_off
         missed = is_off & (steps > 10 * model.tolerance * np.minimum(gaps[:-1], gaps[1:]))
         return float(switches[missed][0]) if missed.any() else None

@@ -23,8 +23,8 @@ _LOGIC = frozenset(["where", "logical_and", "logical_or", "logical_not"])
 # These have no scale of their own: what matters is the relative change of an argument.
 _SCALE_FREE = frozenset(["divide", "power", "sqrt", "cbrt", "hypot", "log", "log2", "log10"])
 
-# A step may be as long as a chord that strays this part of the range: 16 to a sine's period.
-_STRAY = 0.01
+# A step may be as long as a chord that errs by this part of the range: 16 to a sine's period.
+_CHORD_ERROR = 0.01
 _MOST_HALVINGS = 48
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -98,9 +98,9 @@ class Trace:
             if operation in WAVES:
                 self._refine(self._values_of(argument), lambda v: np.abs(self._changes(v)) > 1)
             elif operation in _SCALE_FREE:
-                self._refine(self._values_of(argument), lambda v: self._blunt(v, 0.0, 0.05))
+                self._refine(self._values_of(argument), lambda v: self._unresolved(v, 0.0, 0.05))
             else:
-                self._refine(self._values_of(argument), lambda v: self._blunt(v, 0.2, 0.05))
+                self._refine(self._values_of(argument), lambda v: self._unresolved(v, 0.2, 0.05))
 
     def _follow_switch(self, node: Tree) -> None:
         operation = node.operation
@@ -118,7 +118,7 @@ class Trace:
             return np.nan_to_num(np.floor(values) if counts else np.sign(values))
 
         least, part = (1e-3, 0.0) if counts else (0.0, 0.25)
-        self._refine(margin, lambda values: self._blunt(values, least, part))
+        self._refine(margin, lambda values: self._unresolved(values, least, part))
         self.switches.append((node, *self._bracket(branch)))
 
     def _is_open(self) -> Array:
@@ -128,16 +128,16 @@ class Trace:
     def _changes(self, values: Array) -> Array:
         return np.where(self._is_open(), np.nan_to_num(np.diff(values)), 0.0)
 
-    def _blunt(self, values: Array, least: float, part: float) -> Array:
+    def _unresolved(self, values: Array, least: float, part: float) -> Array:
         """The gaps at an extreme, or given `least` at a zero, across which much changes."""
         changes = np.pad(self._changes(values), 1)
         before, after = changes[:-1], changes[1:]
         largest = np.maximum(np.abs(before), np.abs(after))
         extreme = (np.sign(before) != np.sign(after)) & (largest > least + part * np.abs(values))
-        blunt = extreme[:-1] | extreme[1:]
+        unresolved = extreme[:-1] | extreme[1:]
         if least and part:
-            blunt |= (np.diff(np.sign(values)) != 0) & (np.abs(changes[1:-1]) > least)
-        return blunt
+            unresolved |= (np.diff(np.sign(values)) != 0) & (np.abs(changes[1:-1]) > least)
+        return unresolved
 
     def _refine(self, values_of: Values, is_coarse: Callable[[Array], Array]) -> Array:
         """Halve the gaps that are too coarse, until none is. Returns the values."""
@@ -203,6 +203,6 @@ class Trace:
         widths = np.where(self._is_open(), np.diff(self.times), np.nan)
         before, after = widths[:-1], widths[1:]
         round_off = (1e-5 * spread + 1e-13 * np.abs(values[1:-1])) / np.minimum(before, after)
-        bend = np.abs(np.diff(np.diff(values) / widths)) - round_off
-        longest = np.sqrt(4 * _STRAY * spread / bend * (before + after))
-        return np.pad(np.where(bend > 0, longest, np.inf), 1, constant_values=np.inf)
+        curvature = np.abs(np.diff(np.diff(values) / widths)) - round_off
+        longest = np.sqrt(4 * _CHORD_ERROR * spread / curvature * (before + after))
+        return np.pad(np.where(curvature > 0, longest, np.inf), 1, constant_values=np.inf)
