@@ -16,6 +16,9 @@ _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.3, 0.4
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.9, 5.0, 0.2
 # Any smaller ratio has the same effect.
 NEGLIGIBLE_RATIO = (_SAFETY / _MOST_GROWTH) ** ESTIMATE_ORDER
+# After a refusal the step does not grow for so many steps, and the wait grows by 1 in as many:
+# test_a_cooling_slab_takes_no_long_step_unchecked.
+_CALM_STEPS = 8
 # The wait for an estimate, in steps: test_control_adds_few_steps_where_stability_sets_the_step.
 _WAIT_PER_RUNG, _WAIT_GROWTH, _LONGEST_WAIT = 16, 4, 256
 # It may always be as long as this: test_a_source_that_starts_late_is_noticed.
@@ -39,6 +42,8 @@ class ControlMemory:
     # The number of the next step with an estimate, and the wait for it.
     due: int = 0
     wait: int = 1
+    # The number of the last step that was refused.
+    refused: int = -(10**9)
 
 
 class Controller:
@@ -66,19 +71,20 @@ class Controller:
         factor = _SAFETY / max(ratio, NEGLIGIBLE_RATIO) ** (1 / ESTIMATE_ORDER)
         if ratio > 1:
             memory.proposal, memory.headroom = step * max(factor, _MOST_SHRINKING), 1.0
-            self.note_new_data()
+            memory.due = memory.refused = steps
             return False
-        wanted = step * factor
+        wanted, calm_spells = step * factor, (steps - memory.refused) / _CALM_STEPS
         # A step that was cut short, as for a landing, may say nothing of the proposal.
         if ratio > NEGLIGIBLE_RATIO or wanted > memory.proposal:
             headroom = wanted / memory.proposal
-            memory.proposal *= headroom**_INTEGRAL_GAIN
-            memory.proposal *= (headroom / memory.headroom) ** _PROPORTIONAL_GAIN
+            change = headroom**_INTEGRAL_GAIN * (headroom / memory.headroom) ** _PROPORTIONAL_GAIN
+            memory.proposal *= change if calm_spells >= 1 else min(change, 1.0)
             memory.headroom = headroom
         spare_rungs = 2 * math.log2(min(wanted, memory.proposal) / step) - 1
         by_margin = max(_WAIT_PER_RUNG**spare_rungs, self._least_wait)
         by_data = max(time_scale / step, _WAIT_IF_DATA_CHANGE)
-        memory.wait = math.ceil(min(by_margin, by_data, _WAIT_GROWTH * memory.wait, _LONGEST_WAIT))
+        by_history = min(max(calm_spells, 1), _WAIT_GROWTH * memory.wait, _LONGEST_WAIT)
+        memory.wait = math.ceil(min(by_margin, by_data, by_history))
         memory.due, memory.estimated_step = steps + memory.wait, step
         return True
 
