@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Action
@@ -119,6 +121,8 @@ class UnsplitStepper(Scheme):
             return
         self._set_for, method = (step, rates.tobytes()), self._stability(rates).method(step)
         self.order_in_time = (ROS34PW2 if method.stiff else RK4).order
+        if method.stiff and np.delete(self.courant_numbers(step, rates), method.stiff, 1).any():
+            self.order_in_time = 2  # A flow along another axis feeds the stiff modes.
         self._operator.step.length.array[...] = step
         self._operator.prepare(rates)
         for field in self._fields:

@@ -32,7 +32,7 @@ _ROUND_OFF, _TINY = 1e-12, 1e-290
 class FieldHistory(NamedTuple):
     """Of each field, as seen at the estimates so far.
 
-    `variation` is the sum of the steps' changes, each relative to the field's size.
+    `variation` is the sum of the steps' lasting changes, each relative to the field's size.
     """
 
     least: Array
@@ -51,11 +51,9 @@ class Estimator:
 
     def __init__(self, model: Model, engine: Engine, scheme: Scheme):
         self._tolerance, self._engine, self._scheme = model.tolerance, engine, scheme
-        names, equations = set(model.field_names), model.equations
-        self._reacts = np.array([bool(each.source.variables & names) for each in equations])
-        flows = [(*each.flux, *each.velocity, *each.potential) for each in equations]
-        # Where a field only diffuses, its errors die away about as fast as they are made.
-        self._errors_last = self._reacts | [any(not q.is_zero for q in each) for each in flows]
+        names = set(model.field_names)
+        self._reacts = np.array([bool(e.source.variables & names) for e in model.equations])
+        self._is_coupled = [bool(e.source.variables & names - {e.name}) for e in model.equations]
         least, greatest, zeros = self._measure(scheme.state)
         self.history = self._history_if_accepted = FieldHistory(least, greatest, zeros, zeros)
 
@@ -82,7 +80,7 @@ class Estimator:
             largest = np.maximum(self.history.largest_change, change)
             self.history = self.history._replace(largest_change=largest)
 
-    def _size_and_peak(self, low: Array, high: Array, change: Array, steps: int) -> list[Array]:
+    def _size_and_peak(self, low: Array, high: Array, change: Array) -> tuple[Array, Array]:
         """A field's size is its magnitude, or its range if less: kelvin then serve as degrees."""
         least, greatest, largest_change, variation = self.history
         least, greatest = np.minimum(least, low), np.maximum(greatest, high)
@@ -92,9 +90,17 @@ class Estimator:
         peak = np.max([-least, greatest, largest_change], axis=0) + _TINY
         size = np.minimum(np.maximum(-low, high), greatest - least)
         size = np.max([size, change, _LEAST_SIZE * peak], axis=0)
-        variation = variation + steps * change / size * self._errors_last
         self._history_if_accepted = FieldHistory(least, greatest, largest_change, variation)
-        return [size, peak]
+        return size, peak
+
+    def _variation(self, change: Array, courant_numbers: Array, steps: int) -> Array:
+        """Errors last while a flow carries them, or reactions pass them round. Others die away."""
+        lasting = np.where(
+            self._is_coupled, change, np.minimum(change, courant_numbers.sum(axis=1))
+        )
+        variation = self.history.variation + steps * lasting
+        self._history_if_accepted = self._history_if_accepted._replace(variation=variation)
+        return variation
 
     def _beyond_fronts(self, errors: Sequence[Array], state: State, weights: Array) -> Array:
         """The largest error, less the grid's own: test_a_front_does_not_shorten_the_step."""
@@ -122,8 +128,9 @@ class Estimator:
         low, high, change, truncation, limiting = found = self._measure(before, *errors)
         if not np.isfinite(found).all():
             return math.inf
-        size, peak = self._size_and_peak(low, high, change, steps)
-        share = tolerance / (1 + self._history_if_accepted.variation / _HALVING_VARIATION)
+        size, peak = self._size_and_peak(low, high, change)
+        variation = self._variation(change / size, courant_numbers, steps)
+        share = tolerance / (1 + variation / _HALVING_VARIATION)
         # With this power, the error of a whole run is in proportion to the tolerance.
         share **= ESTIMATE_ORDER / scheme.order_in_time
         for_truncation = _CALIBRATION * share * size + _ROUND_OFF * peak
