@@ -129,11 +129,50 @@ def test_the_cycles_of_diffusion_answer_to_the_tolerance():
         ({"velocity": [1], "scheme": "split"}, 2),
         ({"velocity": [1], "scheme": "unsplit"}, 0.8),
         ({"flux": ["u**2/2"], "scheme": "unsplit", "initial": "(1 + 2*sin(2*pi*x))/3"}, 0.8),
+        ({"velocity": [1], "limiter": "bounds"}, 0.8),
     ],
 )
 def test_a_front_does_not_shorten_the_step(settings, courant):
     problem = {"x": (0, 1), "cells": 200, "initial": "abs(x - 0.5) < 0.2", "end": 1} | settings
     assert solve(**problem, options=FAST).summary["steps"] <= 200 / courant
+
+
+def test_a_notched_plate_settles():
+    """The limiter keeps acting at the notch's corners, long after the heat is steady."""
+    summary = solve(
+        x=(0, 2), y=(0, 1), cells=(48, 24), fluid="abs(x - 1) > 0.19 or y < 0.4", diffusivity=2,
+        boundary={"x_lower": {"flux": 3}, "x_upper": {"dirichlet": 0}, "y": "wall"}, initial=0,
+        end=500, options=FAST,
+    ).summary  # fmt: skip
+    assert summary["steps"] <= 400
+
+
+def test_a_decay_chain_from_a_strip_runs_near_the_stable_step():
+    """The monotone limiter keeps switching at the strip's edges."""
+    carried = {"velocity": [0.2, 0], "diffusivity": [0.4, 0.04], "initial": 0}
+    inlet = {"open": {"parent": "abs(y) < 17.5", "daughter": 0}}
+    summary = solve(
+        x=(0, 300), y=(-60, 60), cells=(60, 24), end=8000, options=FAST,
+        fields={
+            "parent": carried | {"source": "-0.004*parent"},
+            "daughter": carried | {"source": "0.79*0.004*parent - 0.002*daughter"},
+        },
+        boundary={"x_lower": inlet, "x_upper": "outflow", "y": "wall"},
+    ).summary  # fmt: skip
+    stable_step = 0.9 / (0.2 / 5 + 3 * (0.4 + 0.04) / 5**2 + 0.004)
+    assert summary["steps"] < 1.5 * 8000 / stable_step
+
+
+def test_a_sink_that_has_run_out_does_not_stall():
+    """The unlimited stages switch it on and off in turn, however short the step."""
+    problem = TANK | {"source": "1 - where(u > 0, 2, 0)", "initial": "x < 0.5", "end": 100}
+    summary = solve(**problem, bounds=(0, 2), scheme="unsplit").summary
+    assert summary["fields"]["u"]["max"] < 1e-3 and summary["steps"] < 3000
+
+
+def test_the_last_traces_of_a_field_are_not_followed():
+    problem = HEATED | {"initial": "sin(2*pi*x)", "end": 100, "scheme": "unsplit"}
+    assert solve(**problem).summary["steps"] < 120
 
 
 def test_control_adds_few_steps_where_stability_sets_the_step():
@@ -196,6 +235,24 @@ def test_a_restart_makes_the_same_choices(scheme, monkeypatch):
         resumed = solve(**problem | {"options": FAST | {"restart": path}})
         assert resumed.summary["steps"] == whole.summary["steps"]
         np.testing.assert_array_equal(resumed.gather(), whole.gather())
+
+
+def test_a_checkpoint_of_the_earlier_step_control_restarts():
+    problem = HEATED | {"exact": "exp(-4*pi**2*t)*sin(2*pi*x)", "scheme": "unsplit", "end": 0.04}
+    model = make_problem(**{key: each for key, each in problem.items() if key != "options"})._model
+    with simulation_of(model, matrix_free=True) as simulation:
+        clock = simulation.clock
+        simulation.take_steps(model.end, 3)
+        new_keys = "controller", "last_estimate", "field_history"
+        record = {key: each for key, each in clock.record().items() if key not in new_keys}
+        values = simulation.stepper.state.values["u"].copy()
+    with simulation_of(model, matrix_free=True) as simulation:
+        found = simulation.stepper.state.values["u"]
+        exact = found * math.exp(-4 * math.pi**2 * 0.04)
+        found[...] = values
+        simulation.clock.restore(record | {"control": {"allowed": 0.01, "trusted": 0.0}})
+        simulation.take_steps(model.end, 10**3)
+        np.testing.assert_allclose(found, exact, atol=2e-3 * exact.max())
 
 
 def test_a_short_step_works_on_a_clock_that_counts_from_1970():

@@ -10,13 +10,14 @@ import warnings
 import numpy as np
 import pytest
 from scipy.special import erfc
-from support import make_problem
+from support import make_problem, report, solve
 
 import hoc_petsc
 
 # The error at the end, in tolerances times the field's size.
 MULTIPLE = 2
 DRAWS = 2
+FAST = {"matrix_free": True}
 
 
 class Draw:
@@ -191,3 +192,40 @@ def test_a_run_is_right_to_about_the_tolerance(kind, scheme):
 def test_a_tighter_tolerance_gives_a_smaller_error(kind, scheme):
     loose, tight = (error_of(kind, 0, scheme, tolerance)[0] for tolerance in (1e-2, 1e-5))
     assert tight < MULTIPLE * 1e-5 and tight < loose / 10
+
+
+def test_errors_that_add_up_stay_near_the_tolerance():
+    """An oscillator forgets no error. This one runs for 16 periods."""
+    fields = {"u": {"source": "v", "exact": "sin(t)"}, "v": {"source": "-u", "exact": "cos(t)"}}
+    problem = {"x": (0, 1), "cells": 8, "fields": fields, "end": 100, "tolerance": 1e-2}
+    assert report(**problem, scheme="unsplit", options=FAST)["error_max"] < MULTIPLE * 1e-2
+
+
+def test_an_unresolved_puff_decays_at_its_rate():
+    problem = {"x": (0, 100), "cells": 100, "velocity": [0.1], "initial": "abs(x - 30) < 0.6"}
+    field = report(**problem, source="-u", end=5, scheme="unsplit", options=FAST)
+    assert field["mass"] == pytest.approx(math.exp(-5), rel=5e-3)
+
+
+def test_a_first_step_from_a_narrow_source_is_checked():
+    """One node is fed. A step as long as the run would make a kink, which is no excuse."""
+    problem = {"x": (0, 10), "cells": 50, "diffusivity": 0.1, "initial": 0, "end": 1}
+    problem |= {"source": "abs(x - 5) < 0.1", "scheme": "unsplit", "options": FAST}
+    found, expected = (solve(**problem, step=step).gather() for step in ("auto", 0.01))
+    np.testing.assert_allclose(found, expected, atol=MULTIPLE * 1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("is_callable", [False, True])
+def test_a_source_that_starts_late_is_noticed(is_callable):
+    """By then estimates are rare. The exact solution is exp(-100 (t - 0.8)^2) sin(2 pi x)."""
+    decay = 100
+
+    def pulse(x, t):
+        return (decay - 200 * (t - 0.8)) * np.exp(-100 * (t - 0.8) ** 2) * np.sin(2 * np.pi * x)
+
+    formula = f"({decay} - 200*(t - 0.8))*exp(-100*(t - 0.8)**2)*sin(2*pi*x)"
+    field = report(
+        x=(0, 1), cells=24, diffusivity=decay / (2 * math.pi) ** 2, initial=0, end=0.8,
+        source=pulse if is_callable else formula, exact="sin(2*pi*x)", scheme="split", options=FAST,
+    )  # fmt: skip
+    assert field["error_max"] < MULTIPLE * 1e-3

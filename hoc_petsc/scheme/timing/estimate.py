@@ -1,6 +1,6 @@
 """Turns a step's local errors into its error ratio: the error over what the tolerance allows.
 
-Each rule names the test, in tests/simulation/, that fails without it.
+Each rule names the test that fails without it.
 """
 
 import functools
@@ -24,6 +24,9 @@ _CALIBRATION = 0.4
 _LEAST_SIZE = 1e-3
 # The variation that halves a step's share: test_errors_that_add_up_stay_near_the_tolerance.
 _HALVING_VARIATION = 4
+# A flow changes a resolved field by its size in no fewer cells than this:
+# test_a_tighter_tolerance_gives_a_smaller_error.
+_CELLS_IN_A_FRONT = 4
 # The limiter may move a front by its height, which is what this Courant number excuses.
 _LIMITING_WEIGHT = 3
 _ROUND_OFF, _TINY = 1e-12, 1e-290
@@ -95,59 +98,71 @@ class Estimator:
 
     def _variation(self, change: Array, courant_numbers: Array, steps: int) -> Array:
         """Errors last while a flow carries them, or reactions pass them round. Others die away."""
-        lasting = np.where(
-            self._is_coupled, change, np.minimum(change, courant_numbers.sum(axis=1))
-        )
+        carried = np.minimum(change, courant_numbers.sum(axis=1) / _CELLS_IN_A_FRONT)
+        lasting = np.where(self._is_coupled, change, carried)
         variation = self.history.variation + steps * lasting
         self._history_if_accepted = self._history_if_accepted._replace(variation=variation)
         return variation
 
-    def _beyond_fronts(self, errors: Sequence[Array], state: State, weights: Array) -> Array:
-        """The largest error, less the grid's own: test_a_front_does_not_shorten_the_step."""
-        largest = []
-        for field, error, row in zip(state.fields, errors, weights, strict=True):
-            grid_error = self._roughness.grid_error(field.owned, row)
-            largest.append(np.subtract(np.abs(error, out=error), grid_error, out=error).max())
-        return self._engine.team.maximum(largest).clip(0)
-
-    def _relative_mass(self, corrections: Sequence[Array]) -> Array:
-        """That the limiter takes from reactions: test_an_unresolved_puff_decays_at_its_rate."""
+    def _relative_mass(self, errors: Sequence[Array]) -> Array:
+        """Over the field's. No front excuses it: test_an_unresolved_puff_decays_at_its_rate."""
         sums, work = [], self._engine.work
         for number, field in enumerate(self._scheme.state.fields):
             measure = self._scheme.gauges[number].measure
-            work[...] = corrections[number]
+            work[...] = errors[number]
             sums.append([measure(work)[2], measure(np.abs(field.owned, out=work))[2]])
-        corrected, whole = self._engine.team.total(sums).T
-        return np.abs(corrected) / (whole + _TINY) * self._reacts
+        of_errors, of_fields = self._engine.team.total(sums).T
+        return np.abs(of_errors) / (of_fields + _TINY)
+
+    def _beyond_the_grids(
+        self, errors: LocalErrors, before: State, courant_numbers: Array
+    ) -> Array:
+        """The largest of each kind of error, less what no shorter step would remove.
+
+        That is the grid's own error at fronts: test_a_front_does_not_shorten_the_step.
+        """
+        rows = []
+        for number, field in enumerate(self._scheme.state.fields):
+            truncation, limiting = (
+                np.abs(errors.truncation[number], out=errors.truncation[number]),
+                np.zeros(1),
+            )
+            if errors.limiting:
+                limiting = np.abs(errors.limiting[number], out=errors.limiting[number])
+                # The stages keep undoing what the limiter does: test_a_notched_plate_settles.
+                truncation -= limiting
+                weights = np.full_like(courant_numbers[number], _LIMITING_WEIGHT)
+                limiting -= self._roughness.grid_error(before.fields[number].owned, weights)
+            if courant_numbers[number].any():
+                truncation -= self._roughness.grid_error(field.owned, courant_numbers[number])
+            rows.append([truncation.max(), limiting.max()])
+        return self._engine.team.maximum(rows).T
 
     def error_ratio(
         self, errors: LocalErrors, before: State, courant_numbers: Array, steps: int
     ) -> float:
         """Of the step just taken, which is so many `steps` after the last with an estimate."""
         scheme, tolerance = self._scheme, self._tolerance
-        low, high, change, truncation, limiting = found = self._measure(before, *errors)
+        found = self._measure(before, *errors)
         if not np.isfinite(found).all():
             return math.inf
+        (low, high, change), largest = found[:3], found[3:]
         size, peak = self._size_and_peak(low, high, change)
         variation = self._variation(change / size, courant_numbers, steps)
         share = tolerance / (1 + variation / _HALVING_VARIATION)
         # With this power, the error of a whole run is in proportion to the tolerance.
         share **= ESTIMATE_ORDER / scheme.order_in_time
-        for_truncation = _CALIBRATION * share * size + _ROUND_OFF * peak
-        for_limiting = _CALIBRATION * tolerance * size + _ROUND_OFF * peak
-        # A step errs by no more than it changes: test_a_steady_state_is_reached_in_few_steps.
+        allowed = _CALIBRATION * size * [share, np.full_like(share, tolerance)] + _ROUND_OFF * peak
+        # A step errs by no more than it changes: test_a_sink_that_has_run_out_does_not_stall.
         most = change / (tolerance * size) if scheme.keeps_steady_states else math.inf
-
-        def ratio(error: Array, allowed: Array) -> float:
-            return float(np.minimum(error / allowed, most).max())
-
-        if ratio(truncation, for_truncation) > NEGLIGIBLE_RATIO and courant_numbers.any():
-            truncation = self._beyond_fronts(errors.truncation, scheme.state, courant_numbers)
-        if ratio(limiting, for_limiting) > NEGLIGIBLE_RATIO:
-            in_mass = size * self._relative_mass(errors.limiting) if self._reacts.any() else 0.0
-            weights = np.full_like(courant_numbers, _LIMITING_WEIGHT)
-            limiting = np.maximum(self._beyond_fronts(errors.limiting, before, weights), in_mass)
-        return max(ratio(truncation, for_truncation), ratio(limiting, for_limiting))
+        if np.minimum(largest / allowed, most).max() > NEGLIGIBLE_RATIO:
+            in_mass = np.zeros_like(largest)
+            in_mass[0] = self._relative_mass(errors.truncation)
+            if errors.limiting and self._reacts.any():
+                in_mass[1] = self._relative_mass(errors.limiting) * self._reacts
+            beyond = self._beyond_the_grids(errors, before, courant_numbers)
+            largest = np.minimum(np.maximum(beyond, size * in_mass), largest)
+        return float(np.minimum(largest / allowed, most).max())
 
     def accept(self) -> None:
         """The step that was last estimated stands."""
