@@ -61,6 +61,10 @@ def run(
     def work(team: Team) -> Result:
         # Abort before the clean-up, which is collective.
         with ExitStack() as cleanup, everyone.never_hanging(), np.errstate(all="ignore"):
+            watchers: list[Observer] = [RelayedSignals(stop, idle.signal)]
+            # An idle rank cannot tell slow from stuck. The launcher ends it with the others.
+            if everyone.size > 1:
+                watchers.append(cleanup.enter_context(closing(Watchdog(model))))
             cleanup.callback(files.close)
             files.claim(team, problem)
             to_run = files.read_checkpoint(team, model)
@@ -80,9 +84,6 @@ def run(
     with ExitStack() as listening, everyone.never_hanging():
         idle = IdleRanks(everyone, working_ranks(everyone, model, petsc_options))
         stop = StopRequests()
-        watchers: list[Observer] = [RelayedSignals(stop, idle.signal)]
-        if everyone.size > 1:
-            watchers.append(listening.enter_context(closing(Watchdog(model))))
         listening.enter_context(stop)
         return on_every_rank(everyone, idle.sit_out(work, lambda: stop.received))
 
