@@ -114,20 +114,10 @@ def test_convergence_thins_data_from_a_file(ranks):
     assert errors[0] == pytest.approx(errors[1], rel=1e-8)
 
 
-def test_the_quick_reproduction_draws_every_example(monkeypatch):
-    """The ramp's rows are half of its time, and test_error_tables makes those very runs."""
-    ramp = paper_tables.TABLES["burgers-ramp"]
-    quick = [row[:4] for row in ramp.rows if row.cells <= ramp.quick_up_to_cells]
-    assert quick == [(400, "none", 4.3780e-3, 4.3187e-4), (400, "local", 4.3782e-3, 4.3187e-4)]
-    monkeypatch.setitem(paper_tables.TABLES, "burgers-ramp", ramp._replace(rows=()))
-    output = cli("reproduce --quick")[0]
-    assert "1.6433e-04" in output and "OFF" not in output
-    pictures = list(Path("reproduction").glob("*.png"))
-    assert len(pictures) == 11 and min(map(colours_in, pictures)) > 50
-
-
 def test_reproduce_fails_when_a_table_is_off(monkeypatch, capsys):
-    wrong = paper_tables.Table(0.01, 50, (paper_tables.TableRow(50, "none", 1.4e-6, 2.6386e-6),))
+    wrong = paper_tables.PaperTable(
+        0.01, 50, (paper_tables.TableRow(50, "none", 1.4e-6, 2.6386e-6),)
+    )
     monkeypatch.setitem(paper_tables.TABLES, "coupled-burgers", wrong)
     assert main(["reproduce", "coupled-burgers", "--quick"]) == 1
     assert "OFF" in capsys.readouterr().out

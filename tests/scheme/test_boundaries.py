@@ -19,13 +19,19 @@ SQUARE = {"x": (0, 1), "y": (0, 1)}
 FAST = {"matrix_free": True}
 
 
+def grids_for(integrator, nu):
+    """A third grid costs 4 to 16 times as much, so only the strongest diffusion gets one."""
+    return (40, 80, 160) if (integrator, nu) == ("ssprk2", 1) else (40, 80)
+
+
 @pytest.mark.parametrize("integrator", ["ssprk2", "ssprk104"])
 @pytest.mark.parametrize("nu", [0, 0.01, 0.1, 1])
 @pytest.mark.parametrize("velocity", [None, [1]], ids=["burgers", "linear"])
 def test_moving_dirichlet_data_are_fourth_order_in_1d(integrator, nu, velocity):
     problem = plane_wave([4], nu=nu, velocity=velocity) | {"boundary": {"x": EXACT}}
-    errors = errors_on((20, 40, 80, 160), **problem, end=0.1, step="h**2", integrator=integrator)
-    assert orders(errors).mean() >= 3.7, errors
+    grids = grids_for(integrator, nu)
+    errors = errors_on(grids, **problem, end=0.1, step="h**2", integrator=integrator)
+    assert orders(errors).min() >= 3.7, errors
 
 
 @pytest.mark.parametrize("integrator", ["ssprk2", "ssprk104"])
@@ -35,9 +41,9 @@ def test_moving_dirichlet_data_are_fourth_order_in_2d(integrator, nu, velocity):
     problem = plane_wave([3, -2], nu=nu, velocity=velocity) | {
         "boundary": dict.fromkeys("xy", EXACT)
     }
-    grids = (20, 40, 80, 160)
+    grids = grids_for(integrator, nu)
     errors = errors_on(grids, **problem, end=0.02, step="h**2", integrator=integrator, options=FAST)
-    assert orders(errors).mean() >= 3.7, errors
+    assert orders(errors).min() >= 3.7, errors
 
 
 def test_moving_dirichlet_data_are_fourth_order_in_3d():
@@ -55,7 +61,7 @@ def test_the_automatic_step_is_stable_with_dirichlet_data(integrator, peclet, ax
     cells, count = 20, len(axes)
     problem = plane_wave([4, 2][:count], nu=1 / cells / peclet, velocity=[1, 0.5][:count])
     problem |= {"boundary": dict.fromkeys(axes, EXACT), "cells": cells, "limiter": "none"}
-    field = report(**problem, end=6 / count, integrator=integrator)
+    field = report(**problem, end=6 / count, integrator=integrator, options=FAST)
     assert field["error_max"] < 0.02
     assert_within(field, 0.95, 3.05)
 
@@ -73,7 +79,8 @@ def test_boundary_values_are_exact_at_the_end_and_the_ledger_closes():
 @pytest.mark.parametrize(("nu", "time"), [(0.01, {"end": 0.03, "step": "h**2"}), (0.2, {})])
 def test_flow_along_a_wall_is_fourth_order(flow, key, nu, time):
     """Each run is long enough for diffusion to cross a cell or two at the wall."""
-    errors = errors_on((30, 60, 120), **between_walls(flow, nu, key) | time, options=FAST)
+    grids = (30, 60, 120) if (flow, key) == ("eddies", "velocity") else (30, 60)
+    errors = errors_on(grids, **between_walls(flow, nu, key) | time, options=FAST)
     assert orders(errors).min() >= 3.7, errors
 
 
@@ -114,11 +121,11 @@ def test_a_box_with_walls_keeps_its_mass(transport, limiter):
 @pytest.mark.parametrize("transport", [{"velocity": [1]}, {"flux": ["u + u**2/2"]}])
 def test_an_inlet_fills_the_line_and_it_stays_full(transport, nu):
     boundary = {"x_lower": {"dirichlet": 1}, "x_upper": "outflow"}
-    problem = {"x": (0, 1), "cells": 50, "diffusivity": nu, "initial": 0, "boundary": boundary}
-    result = solve(**problem, **transport, end=40)
+    problem = {"x": (0, 0.5), "cells": 25, "diffusivity": nu, "initial": 0, "boundary": boundary}
+    result = solve(**problem, **transport, end=20, options=FAST)
     assert_within(result.summary["fields"]["u"], 0, 1)
     assert_conserves_when_steady(result.summary)
-    assert result.history["u_min"][result.history["history_time"] > 20].min() > 1 - 1e-9
+    assert result.history["u_min"][result.history["history_time"] > 10].min() > 1 - 1e-9
 
 
 @pytest.mark.parametrize("direction", [1, -1])

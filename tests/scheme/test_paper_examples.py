@@ -1,45 +1,63 @@
 """The values of Kuang, Fu and Xie. They stand here apart from `reproduce`, as a check on it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from file_support import cli, colours_in
 from support import assert_conserves, assert_within, errors_on, orders, report, solve, summary_of
+
+from hoc_petsc.studies.paper_tables import TABLES
 
 pytestmark = pytest.mark.usefixtures("split_scheme")
 
 FAST = {"matrix_free": True}
+ROWS = [
+    ("gaussian-1d", 300, "none", 6.1928e-3, 1.7708e-3, 0.005),
+    ("gaussian-1d", 300, "local", 6.1924e-3, 1.7704e-3, 0.005),
+    ("gaussian-1d", 300, "paper", 6.1924e-3, 1.7704e-3, 0.005),
+    *[
+        ("gaussian-1d", cells, limiter, error_max, error_l2, 0.005)
+        for cells, error_max, error_l2 in [
+            (400, 1.8850e-3, 5.4629e-4),
+            (500, 7.5069e-4, 2.2092e-4),
+            (600, 3.6287e-4, 1.0580e-4),
+            (700, 1.9357e-4, 5.6870e-5),
+        ]
+        for limiter in ("none", "local")
+    ],
+    ("rotating-gaussian", 100, "none", 1.6433e-4, 1.5794e-5, 0.005),
+    ("rotating-gaussian", 100, "local", 1.5550e-4, 1.5477e-5, 0.005),
+    ("rotating-gaussian", 200, "none", 9.7788e-6, 9.4946e-7, 0.005),
+    ("rotating-gaussian", 200, "local", 9.7788e-6, 9.4946e-7, 0.005),
+    ("burgers-ramp", 400, "none", 4.3780e-3, 4.3187e-4, 0.01),
+    ("burgers-ramp", 400, "local", 4.3782e-3, 4.3187e-4, 0.01),
+    ("coupled-burgers", 50, "none", 1.4857e-6, 2.6386e-6, 0.01),
+    ("coupled-burgers", 100, "none", 9.4901e-8, 1.6821e-7, 0.01),
+]
 
 
 @pytest.mark.parametrize(
-    ("example", "cells", "limiter", "error_max", "error_l2", "tolerance"),
-    [
-        ("gaussian-1d", 300, "none", 6.1928e-3, 1.7708e-3, 0.005),
-        ("gaussian-1d", 300, "local", 6.1924e-3, 1.7704e-3, 0.005),
-        ("gaussian-1d", 300, "paper", 6.1924e-3, 1.7704e-3, 0.005),
-        *[
-            ("gaussian-1d", cells, limiter, error_max, error_l2, 0.005)
-            for cells, error_max, error_l2 in [
-                (400, 1.8850e-3, 5.4629e-4),
-                (500, 7.5069e-4, 2.2092e-4),
-                (600, 3.6287e-4, 1.0580e-4),
-                (700, 1.9357e-4, 5.6870e-5),
-            ]
-            for limiter in ("none", "local")
-        ],
-        ("rotating-gaussian", 100, "none", 1.6433e-4, 1.5794e-5, 0.005),
-        ("rotating-gaussian", 100, "local", 1.5550e-4, 1.5477e-5, 0.005),
-        ("rotating-gaussian", 200, "none", 9.7788e-6, 9.4946e-7, 0.005),
-        ("rotating-gaussian", 200, "local", 9.7788e-6, 9.4946e-7, 0.005),
-        ("burgers-ramp", 400, "none", 4.3780e-3, 4.3187e-4, 0.01),
-        ("burgers-ramp", 400, "local", 4.3782e-3, 4.3187e-4, 0.01),
-        ("coupled-burgers", 50, "none", 1.4857e-6, 2.6386e-6, 0.01),
-        ("coupled-burgers", 100, "none", 9.4901e-8, 1.6821e-7, 0.01),
-    ],
+    ("example", "cells", "limiter", "error_max", "error_l2", "tolerance"), ROWS
 )
 def test_error_tables(example, cells, limiter, error_max, error_l2, tolerance):
     field = report(example, cells=cells, limiter=limiter, options=FAST)
     assert field["error_max"] == pytest.approx(error_max, rel=tolerance)
     assert field["error_l2"] == pytest.approx(error_l2, rel=tolerance)
     assert limiter == "none" or field["run_min"] >= 0
+
+
+@pytest.mark.slow
+def test_the_quick_reproduction_draws_every_example(monkeypatch):
+    """It leaves out the long rows whose very runs and values test_error_tables has."""
+    for name in "gaussian-1d", "burgers-ramp":
+        table = TABLES[name]
+        rows = [row for row in table.rows if (name, *row[:4], table.tolerance) not in ROWS]
+        monkeypatch.setitem(TABLES, name, table._replace(rows=rows))
+    output = cli("reproduce --quick --matrix-free")[0]
+    assert "1.6433e-04" in output and "OFF" not in output
+    pictures = list(Path("reproduction").glob("*.png"))
+    assert len(pictures) == 11 and min(map(colours_in, pictures)) > 50
 
 
 def test_the_main_job_on_two_ranks():
