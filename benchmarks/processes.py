@@ -1,6 +1,7 @@
 """Starts programs and functions in processes of their own, alone or under mpiexec."""
 
 import math
+import operator
 import os
 import signal
 import socket
@@ -126,20 +127,24 @@ class _Ranks:
 
 
 _kept: dict[int, _Ranks] | None = None
+_first_jobs: list[Callable[[], object]] = []
 
 
 @contextmanager
-def launches_kept() -> Iterator[None]:
+def launches_kept(*first_jobs: Callable[[], object]) -> Iterator[None]:
     """In this block on_ranks() reuses its small launches, which saves a second or two each time.
 
-    A function that they run must then put back whatever it changes in its process.
+    A function that they run must then put back whatever it changes in its process. The ranks of
+    each new launch begin with `first_jobs`, unless it is to be fresh.
     """
     global _kept
     _kept = kept = {}
+    _first_jobs[:] = first_jobs
     try:
         yield
     finally:
         _kept = None
+        _first_jobs.clear()
         for launch in kept.values():
             launch.close()
 
@@ -155,9 +160,12 @@ def on_ranks(
 ) -> list[Any]:
     """The first rank's function(input) for each input. `fresh` asks for processes of their own."""
     keep = _kept is not None and not (fresh or environment) and ranks <= _MOST_RANKS_KEPT
-    launch = _kept.pop(ranks) if keep and ranks in _kept else _Ranks(ranks, environment or {})
+    is_new = not (keep and ranks in _kept)
+    launch = _Ranks(ranks, environment or {}) if is_new else _kept.pop(ranks)
     with ExitStack() as cleanup:
         cleanup.callback(launch.close)
+        if is_new and _first_jobs and not fresh:
+            launch.run(operator.call, _first_jobs, time_out)
         answers = launch.run(function, list(inputs), time_out)
         if keep:
             _kept[ranks] = launch

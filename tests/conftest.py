@@ -1,3 +1,5 @@
+import functools
+import itertools
 import os
 
 import pytest
@@ -16,16 +18,29 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 pytest.register_assert_rewrite("support")
 
 
-def pytest_collection_modifyitems(config, items):
-    """The files at the top are the longest. Started last, they would leave a worker idle."""
-    items.sort(key=lambda item: item.path.parent != config.rootpath / "tests")
+@pytest.hookimpl(tryfirst=True)  # Before -m selects.
+def pytest_collection_modifyitems(items):
+    files = [list(tests) for _, tests in itertools.groupby(items, lambda item: item.path)]
+    for tests in files:
+        if not any(test.get_closest_marker("quick") for test in tests):
+            for test in [test for test in tests if not test.get_closest_marker("slow")][:1]:
+                test.add_marker("quick")
+    # A long file that started last would leave the other workers idle.
+    files.sort(key=lambda tests: not any(test.get_closest_marker("slow") for test in tests))
+    items[:] = itertools.chain.from_iterable(files)
 
 
 @pytest.fixture(autouse=True, scope="session")
-def shared_launches():
+def shared_launches_and_loops(tmp_path_factory):
+    from loop_cache import share_loops
+
     from benchmarks.processes import launches_kept
 
-    with launches_kept():
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "loops"
+    folder.mkdir(exist_ok=True)
+    share_loops(folder)
+    with launches_kept(functools.partial(share_loops, folder)):
         yield
 
 

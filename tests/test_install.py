@@ -80,8 +80,9 @@ def source(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["folder", "wheel", "git"])
-def test_each_way_of_installing_runs_every_example(way, clean, source):
+def test_each_way_installs_the_very_files(way, clean, source):
     if way == "wheel":
         execute(sys.executable, "-m", "build", "--outdir", "built", source)
     target = {
@@ -99,6 +100,13 @@ def test_each_way_of_installing_runs_every_example(way, clean, source):
         os.utime(path, (1e9, 1e9))  # The same code, so let Numba keep what it has compiled.
     shutil.rmtree(source)
     assert "scipy, on 1 rank" in clean("hoc-petsc", "doctor").stdout
+
+
+@pytest.mark.slow
+def test_they_run_every_example(clean, source):
+    if not list(clean.folder.glob("venv/bin/hoc-petsc")):  # This test was chosen alone.
+        clean("pip", "install", source)
+    shutil.rmtree(source)
     lines = [f"run {name} --cells 16 --end {end_of(name)} --json" for name in example_names()]
     summaries = map(json.loads, clean("python", "-c", COMMANDS, *lines).stdout.splitlines())
     for name, summary in zip(example_names(), summaries, strict=True):

@@ -31,6 +31,7 @@ def follow(page, **options):
     return output
 
 
+@pytest.mark.slow
 def test_the_readme():
     pictures = ROOT / "demo.png", ROOT / "demo.gif"
     for picture in pictures:
@@ -45,6 +46,7 @@ def test_the_readme():
         assert result.u.min() == 0 and result.u.max() <= 1
 
 
+@pytest.mark.slow
 def test_the_tutorial():
     """Its runs print what its table says, to the two digits that the table gives."""
     tutorial = "docs/start/tutorial.md"
@@ -59,6 +61,7 @@ def test_the_tutorial():
     assert len(peaks) == 2 and Path("spill.png").exists() and Path("spill-budget.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["reference/problem-files", "tasks/running", "tasks/models"])
 def test_the_problems_and_scripts_of_the_reference_pages(page):
     found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]

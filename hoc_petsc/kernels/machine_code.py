@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
@@ -47,8 +48,9 @@ _functions: dict[str, Callable[[Any], None]] = {}
 def function_of(text: str) -> Callable[[Any], None]:
     """The function lives as long as the process."""
     if text not in _functions:
-        name, compiler = f"loop{len(_functions)}", _compiler()
+        name, compiler = f"loop_{hashlib.sha256(text.encode()).hexdigest()}", _compiler()
         module = llvm.parse_assembly(text.replace("@loop(", f"@{name}("))
+        module.name = name  # The same in every process, so that the tests can share the code.
         compiler.add_module(module)
         compiler.finalize_object()
         _functions[text] = _SIGNATURE(compiler.get_function_address(name))

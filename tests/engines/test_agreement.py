@@ -33,7 +33,7 @@ PROBLEMS = {
         "end": 0.02,
     },
     "source": {"example": "burgers-2d", "cells": (18, 15), "end": 0.1, "step": "auto"},
-    "stream function": {"example": "swirl", "cells": (19, 22), "end": 0.1},
+    "stream function": {"example": "swirl", "cells": (19, 22), "end": 0.1, "integrator": "ssprk2"},
     "system": {"example": "reacting-plumes", "cells": 18, "end": 0.1, "step": 0.02},
     "tvb": {"example": "buckley-leverett", "cells": 21, "end": 0.05, "tvb": 1},
     "moving dirichlet": plane_wave([3, -2], nu=0.5)
@@ -80,6 +80,7 @@ def assert_agrees(name, summary, fields):
             assert summary["fields"][field][key] == pytest.approx(value, abs=1e-12), (name, key)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matrix_free", [False, True], ids=["assembled", "matrix-free"])
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_petsc_agrees_with_scipy_on_any_rank_count(ranks, matrix_free):

@@ -93,6 +93,7 @@ def times_of_the_wave(path):
         return result.time.values.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["stand_in", pytest.param("slurm", marks=pytest.mark.slurm)])
 def test_the_manuals_job_stops_in_time_and_goes_on_when_resubmitted(kind, request):
     scheduler = request.getfixturevalue(kind)

@@ -3,13 +3,15 @@ import sys
 
 import numpy as np
 import pytest
+from file_support import cli, cli_refusal
 from rank_probes import field_or_refusal
-from support import RUN2D, command, outcome, refusal, solve, summary_of
+from support import RUN2D, command, outcome, solve, summary_of
 
 from benchmarks.processes import execute, on_ranks
 
 WALLS = {"example": "square-wave", "cells": 16, "end": 0.05, "boundary": {"y": "wall"}}
 SMALL = "run", "square-wave", "--cells", 16, "--end", 0.05
+SMALL_RUN = " ".join(map(str, SMALL))
 SOLVERS = [
     "-ksp_type preonly",
     "-ksp_type cg",
@@ -164,13 +166,13 @@ def test_without_diffusivity_there_are_no_diffusion_solves():
     ],
 )
 def test_a_solver_that_cannot_work_is_an_error(options, status, words):
-    assert words in refusal(*SMALL, *options.split(), status=status, ranks=2)
+    assert words in cli_refusal(f"{SMALL_RUN} {options}", 2, status)
 
 
 def test_a_misspelt_option_is_reported_once():
     errors = execute(sys.executable, RUN2D, *SMALL[1:], "-ksp_typ", "cg", ranks=2).stderr
     assert errors.count("did not use -ksp_typ") == 1
-    assert "did not use" not in command(*SMALL, "-ksp_type", "cg", "-ksp_rtol", 1e-12).stderr
+    assert "did not use" not in cli(f"{SMALL_RUN} -ksp_type cg -ksp_rtol 1e-12")[1]
 
 
 @pytest.mark.parametrize("first", ["", "from petsc4py import PETSc", "from mpi4py import MPI"])

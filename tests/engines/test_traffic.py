@@ -60,15 +60,18 @@ def measured(side):
     return {name: [next(answers) for _ in group] for name, group in jobs.items()}
 
 
+@pytest.mark.slow
 def test_the_reductions_that_petsc_makes_are_seen():
     assert measured(2)["preonly"][0]["reductions"] > 0
 
 
+@pytest.mark.slow
 def test_messages_of_an_unsplit_step_do_not_grow_with_the_ranks():
     nine, sixteen = measured(3)["unsplit"], measured(4)["unsplit"]
     assert nine == sixteen and all(each["messages"] > 0 == each["reductions"] for each in nine)
 
 
+@pytest.mark.slow
 def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
     """Anything that a rank kept or heard for each rank would grow by 16/9."""
     for nine, sixteen in zip(measured(3)["runs"], measured(4)["runs"], strict=True):
@@ -80,6 +83,7 @@ def test_a_whole_run_costs_a_rank_no_more_among_more_ranks():
         assert sixteen["peak"] - nine["peak"] < ten_tables_an_axis
 
 
+@pytest.mark.slow
 def test_traffic_per_rank_does_not_grow_with_the_ranks():
     counts = [measured(side)["split"] for side in (2, 3, 4)]
     for four, nine, sixteen in zip(*counts, strict=True):
@@ -90,6 +94,7 @@ def test_traffic_per_rank_does_not_grow_with_the_ranks():
     assert [each["reductions"] for each in counts[2]] == [0, 0, 1]
 
 
+@pytest.mark.slow
 def test_halos_across_the_last_axis_travel_behind_work():
     """Two half steps of diffusion need one each, and two stages two each, to both neighbours.
 

@@ -98,6 +98,7 @@ def assert_agrees(name, summary, fields):
         assert abs(found["mass_error"]) < 1e-13, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "matrix_free"), [(1, False), (2, True), (3, False), (4, True)])
 def test_petsc_agrees_with_scipy(ranks, matrix_free):
     jobs = [each | {"options": {"matrix_free": matrix_free}} for each in PROBLEMS.values()]

@@ -45,6 +45,7 @@ def another_machine(request, monkeypatch):
     monkeypatch.setattr(claims, "_SECONDS_A_TOUCH", 0.02)
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_until_the_first_is_killed():
     Path("link.nc").symlink_to("u.nc")
     first = "hoc-petsc run gaussian-1d --end 1e6 --output u.nc --checkpoint c.nc"
