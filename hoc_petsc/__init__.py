@@ -1,6 +1,6 @@
-"""A fourth-order, bound-preserving, conservative solver for u_t + div F(u) = nu lap u + S.
+"""A high-order, bound-preserving, conservative solver for convection-dominated transport.
 
-The names below are the public interface. Everything else may change.
+The names below are the public interface, with `__version__`. Everything else may change.
 """
 
 from hoc_petsc.errors import InputError, RunError, RunWarning

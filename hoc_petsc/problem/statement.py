@@ -19,22 +19,56 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 class Problem:
-    """u_t + div F(u) = nu lap u + S on a box.
+    """The transport of a field u, or of several, on a box with one to three axes:
 
-    The settings are the keys of a problem file, without their tables: x, y, z, cells, like,
-    coordinates, fluid; diffusivity, capacity, velocity, flux, stream_function, vector_potential,
-    form, project, source, initial, exact, bounds, units; start, end, step, tolerance, max_step,
-    breaks, calendar; scheme, order, limiter, integrator, tvb; times, every, probes, precision,
-    stride; and title. The tables parameters, boundary and fields are dictionaries, and releases
-    is a list of them. Wherever a file takes a formula of position, time or the fields, Python
-    also takes an xarray.DataArray, or a NumPy callable whose arguments have those names.
+        θ u_t + div(θ F) = div(θ ν ∇u) + θ S
+
+    θ is the `capacity`, ν the `diffusivity` and S the `source`. F is the `flux`, or c u for a
+    `velocity` c. Bad settings raise InputError.
+
+    Arguments:
+        settings: The keys of a problem file, without their tables. For `output.path`, give
+            run() an `output`.
+
+    Settings:
+        x, y, z: The box's ends along each axis, as `(lower, upper)`.
+        cells: One count for all axes, or one for each.
+        like: A data file that gives the box and the cells.
+        coordinates: `"cartesian"`, or `"lonlat"` for degrees on the Earth.
+        fluid: Where it is 0 is solid.
+        velocity, flux, stream_function, vector_potential: One of these ways to give F, or none.
+        diffusivity, capacity, source: ν, θ and S. They are 0, 1 and 0 unless given.
+        form, project: What to do about a velocity's divergence.
+        initial, exact: u at the start; and a known solution, to measure the error against.
+        bounds, units: The range that u must keep, and a label for its units.
+        boundary: A dictionary of sides, such as `{"x": "wall"}`. They are periodic unless named.
+        releases: A list of dictionaries, one for each point source.
+        fields: For a system, a dictionary with the settings of each field's equation.
+        parameters: A dictionary of values that formulas use by name.
+        start, end, calendar: The run's span, in numbers, durations or dates.
+        step, tolerance, max_step, breaks: A fixed step, or what guides the automatic one.
+        scheme, order, limiter, integrator, tvb: The method.
+        times, every, probes, precision, stride: What goes into the result.
+        title: For summaries and pictures.
+
+    A NumPy callable can stand for any formula of position, time or the fields. The names of its
+    arguments say what it depends on, and one without `t` or a field is not called during the
+    steps. It gets `t` as a number and the rest as read-only arrays of one shape. It must work
+    point by point, since it sees only some of the points at a time. For a velocity or a flux,
+    give a list of callables, or one that returns all the components.
+
+    An array or an `xarray.DataArray` can stand wherever a file can.
     """
 
     def __init__(self, **settings: Any):
         self._read({}, settings, name="problem", origin="", folder=Path())
 
     def replace(self, **settings: Any) -> Problem:
-        """A copy with some settings changed. None removes a setting."""
+        """A copy with some settings changed.
+
+        Arguments:
+            settings: As for Problem. None removes one.
+        """
         problem = Problem.__new__(Problem)
         problem._read(self._model.tables, settings, **self._source)
         return problem
@@ -59,7 +93,13 @@ class Problem:
 
 
 def load(problem: str | os.PathLike[str], **settings: Any) -> Problem:
-    """Read a problem file, or the bundled example of that name, and change the given settings."""
+    """Read a Problem from a TOML file. A bad file raises InputError.
+
+    Arguments:
+        problem: The file's path, or the name of a bundled example.
+        settings: Changes to it, as for Problem. None removes a setting, and `parameters` may
+            name only those that the file has.
+    """
     path, origin = Path(problem), str(problem)
     if not path.exists() or path.is_dir():
         if origin.lower() not in example_names():

@@ -23,10 +23,12 @@ _ROUND_OFF = 1e-13
 class Result:
     """The end of a run. `summary`, `history` and `coordinates` are the same on every rank.
 
-    summary: the dictionary that --json prints.
-    history: arrays by the names that they have in a result file, such as "u_mass".
-    coordinates: the positions of the nodes along each axis, by its name.
-    rank: this process's number.
+    Attributes:
+        summary: The dictionary that `hoc-petsc run --json` prints.
+        history: The series of the range, the mass, the budget and the probes, as arrays by the
+            names that they have in a result file, such as `"u_mass"`.
+        coordinates: The positions of the nodes along each axis, by its name.
+        rank: This process's number.
     """
 
     def __init__(self, model: Model, engine: "Engine", simulation: "Simulation"):
@@ -42,9 +44,12 @@ class Result:
         self.coordinates = {axis.name: axis.position(np.arange(axis.nodes)) for axis in model.axes}
 
     def gather(self, field: str = "u") -> Array | None:
-        """A whole field, indexed [z, y, x], on rank 0; None on the others. All must call it.
+        """A whole field on rank 0, and None on the others. All ranks must call it.
 
-        It is NaN on land, as in a result file.
+        Arguments:
+            field: The field's name.
+
+        The array is indexed `[x]`, `[y, x]` or `[z, y, x]`. It is NaN on land, as in a result file.
         """
         if field not in self._names:
             raise InputError(f"unknown field '{field}'; {suggest(field, self._names)}")

@@ -44,10 +44,23 @@ def run(
     petsc_options: str | Sequence[str] = (),
     progress: bool = True,
 ) -> Result:
-    """Solve a problem, a problem file or a bundled example. Under mpiexec, call it on all ranks.
+    """Solve a problem, and return its Result. Under mpiexec, call it on all ranks.
 
-    The options are those of `hoc-petsc run`. Raises InputError for bad input, and RunError for a
-    run that fails or is told to stop, on every rank.
+    Arguments:
+        problem: A Problem, the path of a problem file, or the name of a bundled example.
+        output: The NetCDF result file, in place of a problem file's `output.path`. Without either,
+            none is written.
+        overwrite: Whether the result or the checkpoint may replace a file.
+        checkpoint: A file in which to save the state at the end, or when told to stop.
+        checkpoint_every: The number of steps between further checkpoints.
+        restart: A checkpoint to go on from.
+        engine: `"petsc"`, which is the default wherever it imports, or the serial `"scipy"`.
+        matrix_free: Whether to store no matrices, which is faster and takes less memory.
+        petsc_options: PETSc's options, such as `"-ksp_type cg -log_view"`, or a list of words.
+        progress: Whether to print the opening lines and the progress, on standard error.
+
+    It raises InputError for bad input, and RunError for a run that fails or is told to stop, on
+    every rank.
     """
     problem = problem if isinstance(problem, Problem) else load(problem)
     model = problem._model
