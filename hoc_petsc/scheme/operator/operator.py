@@ -10,6 +10,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Action
 from hoc_petsc.engines.plan import Plan
+from hoc_petsc.formulas.tracing import is_polynomial
 from hoc_petsc.kernels.expressions import of
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.bounds import bounds_of
@@ -20,13 +21,12 @@ from hoc_petsc.scheme.flux_properties import flux_properties
 from hoc_petsc.scheme.geometry.gauge import CellGauge
 from hoc_petsc.scheme.geometry.geometry import Geometry, find_fluid
 from hoc_petsc.scheme.operator.field import FieldOperator
+from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import Warnings
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.terms import TERMS
 from hoc_petsc.scheme.terms.open_sides import entering_warnings
 from hoc_petsc.scheme.terms.term import FieldContext, Rates, StageState
-from hoc_petsc.scheme.timing.rates import RateMeter
-from hoc_petsc.scheme.timing.tracing import is_polynomial
 
 
 class TransportOperator:

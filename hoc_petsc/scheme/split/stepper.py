@@ -13,6 +13,7 @@ from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.ledger import GAINS, SOURCE
+from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
 from hoc_petsc.scheme.split.diffusion import DiffusionHalfStep
 from hoc_petsc.scheme.split.dirichlet import Dirichlet
@@ -26,7 +27,6 @@ from hoc_petsc.scheme.split.step_limits import StepLimits
 from hoc_petsc.scheme.split.terms.fluxes import Flux, make_flux
 from hoc_petsc.scheme.split.terms.source import SplitSource
 from hoc_petsc.scheme.state import Faults, State, Unknown
-from hoc_petsc.scheme.timing.rates import RateMeter
 
 if TYPE_CHECKING:
     from hoc_petsc.scheme.split.terms.sinks import Sinks

@@ -9,9 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Formula, Quantity
-from hoc_petsc.formulas.tree import Tree, data_in, in_order
-from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.timing.tracing import (
+from hoc_petsc.formulas.tracing import (
     ARITHMETIC,
     JUMPS,
     SWITCHES,
@@ -19,6 +17,8 @@ from hoc_petsc.scheme.timing.tracing import (
     TooManySamples,
     Trace,
 )
+from hoc_petsc.formulas.tree import Tree, data_in, in_order
+from hoc_petsc.problem.model import Model
 
 # How many places to follow a formula at, and with how many samples in all, in the order tried.
 _EFFORTS = (512, 2**18), (32, 2**19), (4, 2**20), (1, 2**22)

@@ -8,11 +8,11 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.formulas.quantities import Formula
+from hoc_petsc.formulas.tracing import JUMPS
 from hoc_petsc.formulas.tree import in_order
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.split.kernels.overdraft import overdraft
 from hoc_petsc.scheme.state import Faults, Sampler, State
-from hoc_petsc.scheme.timing.tracing import JUMPS
 
 # More than nothing, and too little to matter.
 _TRACE = 1e-290
