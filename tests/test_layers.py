@@ -69,5 +69,4 @@ def types_defined_in(path):
 def test_each_type_has_a_name_of_its_own():
     counts = Counter(name for path in MODULES.values() for name in types_defined_in(path))
     assert counts["Problem"] == counts["Array"] == 1
-    # scheme.rates.py still has a protocol of this name, for the split scheme's velocities.
-    assert {name for name, count in counts.items() if count > 1} <= {"Flow"}
+    assert not [name for name, count in counts.items() if count > 1]

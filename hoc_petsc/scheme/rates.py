@@ -20,7 +20,7 @@ _NUDGE = 1e-6
 _NEAR_BOUND = 0.1
 
 
-class Flow(Protocol):
+class MeteredVelocity(Protocol):
     """A velocity. `peaks` has its largest speed on each axis since they were last reset."""
 
     steady: bool
@@ -174,7 +174,7 @@ class RateMeter:
         self,
         model: Model,
         piece: Piece,
-        velocities: Sequence[Flow | None],
+        velocities: Sequence[MeteredVelocity | None],
         bounds: Sequence[Bounds],
         sizes: Sequence[float],
         faults: Faults,
