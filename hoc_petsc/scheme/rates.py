@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -18,17 +17,6 @@ from hoc_petsc.scheme.state import Faults, Sampler, State
 _NUDGE = 1e-6
 # Of the size of a field.
 _NEAR_BOUND = 0.1
-
-
-class MeteredVelocity(Protocol):
-    """A velocity. `peaks` has its largest speed on each axis since they were last reset."""
-
-    steady: bool
-    peaks: Array
-
-    def update(self, time: float) -> None: ...
-
-    def reset_peaks(self) -> None: ...
 
 
 class _Slope:
@@ -166,15 +154,13 @@ def _steepest(quantity: Quantity, name: str, bounds: Bounds) -> float | None:
 class RateMeter:
     """Rates are indexed [field, column]: the speed along each axis, then the reaction rate.
 
-    A field with neither a flux nor an entry in `velocities` has no speeds. Only the nodes where
-    the boolean array `fluid` is true count.
+    Speeds are those of a flux, not of a velocity. Only the nodes where `fluid` is true count.
     """
 
     def __init__(
         self,
         model: Model,
         piece: Piece,
-        velocities: Sequence[MeteredVelocity | None],
         bounds: Sequence[Bounds],
         sizes: Sequence[float],
         faults: Faults,
@@ -188,7 +174,6 @@ class RateMeter:
         # Of a field's size: how near a threshold a source that turns round there is noticed.
         self.reach = 10 * model.tolerance
         self.is_watched = model.step is None
-        self._velocities = velocities
         self._slopes = {
             (number, column): _Slope(self, quantity, equation.name, bounds[number], column)
             for number, equation in enumerate(model.equations)
@@ -199,20 +184,15 @@ class RateMeter:
                 one.partners.append(other)
                 one.constant = None
         measured = any(slope.constant is None for slope in self._slopes.values())
-        self.constant = not measured and all(each.steady for each in self._velocities if each)
+        self.constant = not measured
         if measured:
             self.scratch = State(piece, model.field_names), np.empty((4, *piece.shape))
         if any(slope.partners for slope in self._slopes.values()):
             self.more_scratch = np.empty(piece.shape)
 
     def measure(self, state: State, time: float) -> Array:
-        """This rank's rates now, or for a velocity the largest since the last measurement."""
-        rates = np.zeros((len(self._velocities), len(self.piece.axes) + 1))
-        for number, velocity in enumerate(self._velocities):
-            if velocity:
-                velocity.update(time)
-                rates[number, :-1] = velocity.peaks
-                velocity.reset_peaks()
+        """This rank's rates now."""
+        rates = np.zeros((len(self.sizes), len(self.piece.axes) + 1))
         for place, slope in self._slopes.items():
             rates[place] = slope.measure(state, time)
         return rates

@@ -65,8 +65,8 @@ class Scheme(ABC):
     order_in_time = 2
     # Whether a state that the step leaves unchanged is steady whatever the step's length.
     keeps_steady_states = False
-    # Where the error sets the step. It is more than 1 if estimates are costly.
-    steps_between_estimates = 1
+    # Where the error sets the step. An estimate costs one or two steps.
+    steps_between_estimates = 4
 
     @abstractmethod
     def measure_rates(self, time: float) -> Array:

@@ -121,6 +121,8 @@ class UnsplitStepper(Scheme):
             return
         self._set_for, method = (step, rates.tobytes()), self._stability(rates).method(step)
         self.order_in_time = (ROS34PW2 if method.stiff else RK4).order
+        # With a stiff axis the limiter can set in at once, and err by several tolerances.
+        self.steps_between_estimates = 1 if method.stiff else Scheme.steps_between_estimates
         if method.stiff and np.delete(self.courant_numbers(step, rates), method.stiff, 1).any():
             self.order_in_time = 2  # A flow along another axis feeds the stiff modes.
         self._operator.step.length.array[...] = step

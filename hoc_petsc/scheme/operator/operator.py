@@ -60,9 +60,7 @@ class TransportOperator:
             for equation, data in zip(model.equations, self.data_ranges, strict=True)
         ]
         self._least_slopes = np.array([[*each.speeds, 0] for each in self.flux_properties])
-        self._meter = RateMeter(
-            model, engine.piece, [None] * len(bounds), bounds, sizes, self.faults, self.fluid
-        )
+        self._meter = RateMeter(model, engine.piece, bounds, sizes, self.faults, self.fluid)
         self.fields = []
         for number, geometry in enumerate(geometries):
             gauge = CellGauge(geometry, Bounds() if model.limiter == "none" else bounds[number])

@@ -121,7 +121,6 @@ class Stepper(Scheme):
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
 
     name = "split"
-    steps_between_estimates = 4  # An estimate costs two steps.
 
     def __init__(self, model: Model, engine: Engine):
         self._model = model
@@ -145,10 +144,13 @@ class Stepper(Scheme):
             for parts in zip(model.equations, spaces, fluxes, bounds, sizes, strict=True)
         ]
         self.gauges = self.fields
-        self._meter = RateMeter(model, engine.piece, velocities, bounds, sizes, self.faults)
+        self._meter = RateMeter(model, engine.piece, bounds, sizes, self.faults)
+        self._velocities = {number: each for number, each in enumerate(velocities) if each}
         self._limits = StepLimits(model, [each.limiter.active for each in self.fields])
         self.ceiling = self._limits.ceiling
-        self.rates_are_constant = self._meter.constant
+        self.rates_are_constant = self._meter.constant and all(
+            each.steady for each in self._velocities.values()
+        )
         self.needs_fresh_rates = model.tvb is not None
         self._tvb: Tvb | None = None
         self._sinks: Sinks | None = None
@@ -197,7 +199,13 @@ class Stepper(Scheme):
                     values_at_nodes(engine, quantity, model.start, engine.work, **self.state.values)
 
     def measure_rates(self, time: float) -> Array:
-        return self._meter.measure(self.state, time)
+        """A velocity's speeds are the largest since the last measurement."""
+        rates = self._meter.measure(self.state, time)
+        for number, velocity in self._velocities.items():
+            velocity.update(time)
+            rates[number, :-1] = velocity.peaks
+            velocity.reset_peaks()
+        return rates
 
     def largest_step(self, rates: Array) -> float:
         return self._limits.largest(rates)

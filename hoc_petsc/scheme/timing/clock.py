@@ -68,9 +68,7 @@ class Clock:
         self.schedule = Schedule(model)
         self.stability = StabilityLimit(model, engine, scheme)
         self.control = (
-            StatedStepCheck(model, model.step)
-            if model.step
-            else Controller(model, scheme.steps_between_estimates)
+            StatedStepCheck(model, model.step) if model.step else Controller(model, scheme)
         )
         self._estimator = Estimator(model, engine, scheme)
         self.time, self.steps = model.start, 0

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 from hoc_petsc.problem.model import Model
+from hoc_petsc.scheme.scheme import Scheme
 
 # Every estimate falls as this power of the step.
 ESTIMATE_ORDER = 3
@@ -49,8 +50,8 @@ class ControlMemory:
 class Controller:
     """A PI controller. Steps between estimates are not checked."""
 
-    def __init__(self, model: Model, least_wait: int):
-        self._least_wait = least_wait
+    def __init__(self, model: Model, scheme: Scheme):
+        self._scheme = scheme
         self._length = model.end - model.start or 1.0
         self.memory = ControlMemory(self._length)
 
@@ -81,7 +82,7 @@ class Controller:
             memory.proposal *= change if calm_spells >= 1 else min(change, 1.0)
             memory.headroom = headroom
         spare_rungs = 2 * math.log2(min(wanted, memory.proposal) / step) - 1
-        by_margin = max(_WAIT_PER_RUNG**spare_rungs, self._least_wait)
+        by_margin = max(_WAIT_PER_RUNG**spare_rungs, self._scheme.steps_between_estimates)
         by_data = max(time_scale / step, _WAIT_IF_DATA_CHANGE)
         by_history = min(max(calm_spells, 1), _WAIT_GROWTH * memory.wait, _LONGEST_WAIT)
         memory.wait = math.ceil(min(by_margin, by_data, by_history))

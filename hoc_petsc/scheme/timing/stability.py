@@ -56,7 +56,7 @@ class StabilityLimit:
         if not self.is_watched:
             self.longest_step = limit
         elif not _LOWEST * limit <= self.longest_step <= _HIGHEST * limit:
-            self.longest_step = min(_AIM * limit, 2 * self.longest_step)
+            self.longest_step = _AIM * limit
 
     def judge(self, step: float, rates: Array) -> bool:
         """Whether a step was short enough for the rates that it met. If not, it sets a shorter."""
