@@ -9,7 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.data.cf.axes import is_air_pressure
-from hoc_petsc.data.cf.dimensions import Dimension, data_variables, dimensions_of, mesh_in
+from hoc_petsc.data.cf.dimensions import Dimension, check_is_no_mesh, data_variables, dimensions_of
 from hoc_petsc.data.cf.selection import listed
 from hoc_petsc.data.cf.variables import Dataset, as_decimals
 from hoc_petsc.data.layouts import VariableLayout, layout_of
@@ -102,13 +102,7 @@ def variables_in(paths: Sequence[Path]) -> list[FileVariable]:
     found: dict[str, FileVariable] = {}
     for path in paths:
         with reading(path), opened(path, Request((path,), str(path), True)) as dataset:
-            if mesh := mesh_in(dataset):
-                shape = "triangles" if 3 in dataset[mesh].shape else "polygons"
-                raise InputError(
-                    f"it is an unstructured mesh of {shape}, whose corners are in {mesh}, with "
-                    f"{listed([each for each in data_variables(dataset) if each != mesh])}. "
-                    "Regrid it to a rectilinear grid first, as with scipy.interpolate.griddata"
-                )
+            check_is_no_mesh(dataset)
             for name in data_variables(dataset):
                 variable = dataset[name]
                 bare = "_bare" in variable.attributes

@@ -86,7 +86,7 @@ def layout_of(
         raise shape_error([found[axis].size for axis in axes], nodes)
     time = found["t"].coordinate if "t" in found else None
     if not any(each.axis == "t" for each in dimensions):
-        time = _single_time(dataset, variable, request)
+        time = single_time(dataset, variable, request.axes.get("t"))
     units = variable.units if request.units is None else request.units
     time_axis = time_axis_of(time, request.dates) if time else None
     if (
@@ -201,12 +201,12 @@ def _data_axis(dimension: Dimension, lonlat: bool) -> DataAxis:
     return data_axis_of(coordinate, dimension.values, axis, lonlat)
 
 
-def _single_time(dataset: Dataset, variable: Variable, request: Request) -> Variable | None:
+def single_time(dataset: Dataset, variable: Variable, stated: str | None) -> Variable | None:
     """The time of a file that holds one frame, and has no dimension for it."""
-    named = [*filter(None, [request.axes.get("t")]), "valid_time"]
+    named = [*filter(None, [stated]), "valid_time"]
     named += [*variable.text("coordinates").split(), *(n for n in dataset if "time" in n.lower())]
     for name in named:
         single = name in dataset and np.prod(dataset[name].shape) == 1 and name != variable.name
-        if single and (name == request.axes.get("t") or axis_of(dataset[name]) == "t"):
+        if single and (name == stated or axis_of(dataset[name]) == "t"):
             return dataset[name]
     return None

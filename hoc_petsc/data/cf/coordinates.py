@@ -11,6 +11,7 @@ from hoc_petsc.data.cf.variables import Variable, as_decimals
 from hoc_petsc.errors import InputError
 
 TURN = 360.0
+EARTH_RADIUS = 6_371_000.0
 # A step over a seam may be this much longer than the steps beside it.
 SEAM = 1.05
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import axis_by_attributes, axis_by_name, axis_of, is_geographic
+from hoc_petsc.data.cf.selection import listed
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, find
 from hoc_petsc.errors import InputError
@@ -47,7 +48,17 @@ def data_variables(dataset: Dataset) -> list[str]:
     ] or [name for name, variable in dataset.items() if name not in variable.dimensions]
 
 
-def mesh_in(dataset: Dataset) -> str | None:
+def check_is_no_mesh(dataset: Dataset) -> None:
+    if mesh := _mesh_in(dataset):
+        shape = "triangles" if 3 in dataset[mesh].shape else "polygons"
+        raise InputError(
+            f"it is an unstructured mesh of {shape}, whose corners are in {mesh}, with "
+            f"{listed([each for each in data_variables(dataset) if each != mesh])}. "
+            "Regrid it to a rectilinear grid first, as with scipy.interpolate.griddata"
+        )
+
+
+def _mesh_in(dataset: Dataset) -> str | None:
     """The variable that lists the corners of a mesh's cells: by UGRID, or by models' habits."""
     for name, variable in dataset.items():
         lists_corners = (

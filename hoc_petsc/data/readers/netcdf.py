@@ -14,6 +14,8 @@ STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # The bytes of a count and of a file offset.
 _WIDTHS = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8), "NETCDF3_64BIT_DATA": (8, 8)}
 _TAG = 4
+# The check reads every attribute, which takes longer than all else in a model's file.
+_FOUND_WHOLE: set[tuple[int, ...]] = set()
 
 
 @contextmanager
@@ -23,8 +25,12 @@ def open_netcdf(path: Path) -> Iterator[Dataset]:
     # An absolute path is never taken for a URL.
     with netCDF4.Dataset(path.resolve()) as file:
         # The library reads the missing end of a classic file as zeros.
-        if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
-            raise InputError("the file is truncated")
+        status = path.stat()
+        version = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+        if file.data_model.startswith("NETCDF3") and version not in _FOUND_WHOLE:
+            if status.st_size < _least_size(file):
+                raise InputError("the file is truncated")
+            _FOUND_WHOLE.add(version)
         yield _Contents(file)
 
 
@@ -34,6 +40,12 @@ class _Contents(Mapping[str, Variable]):
     def __init__(self, file: Any):
         self._stored = dict(_walk(file))
         self._seen: dict[str, Variable] = {}
+        self._file = file
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The file's own."""
+        return {key.lower(): self._file.getncattr(key) for key in self._file.ncattrs()}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._stored)

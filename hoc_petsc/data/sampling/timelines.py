@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf import dates
-from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.cf.dates import Epoch, time_label
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import around
@@ -21,8 +21,9 @@ class Timeline:
     """`times` and `frames` are those around the run. `first` and `last` are the data's limits."""
 
     def __init__(self, series: Series, epoch: Epoch | None, start: float, end: float):
-        times = _times_of(series, epoch)
+        times = times_of(series, epoch)
         frames = np.arange(len(times))
+        self._series, self._epoch = series, epoch
         self.first, self.last, self.period = float(times[0]), float(times[-1]), 0.0
         if series.request.time == "repeat" and len(times) > 1:
             self.period = _period(series, times)
@@ -45,8 +46,20 @@ class Timeline:
         self.times, self.frames = times[window], frames[window]
         self._round_off = 8 * np.finfo(float).eps * max(abs(start), abs(end))
 
-    def covers(self, start: float, end: float) -> bool:
-        return bool(self.times[0] <= start and end <= self.times[-1])
+    def check_covers(self, start: float, end: float, other_remedy: str = "") -> None:
+        epoch, time_axis = self._epoch, self._series.time_axis
+        if not time_axis or (self.times[0] <= start and end <= self.times[-1]):
+            return
+        covered = f"{time_label(epoch, self.first)} to {time_label(epoch, self.last)}"
+        if time_axis.origin and not epoch:
+            covered += f" ({time_axis.label(0)} to {time_axis.label(-1)})"
+        elif epoch and not time_axis.origin:
+            covered += " (its times are numbers, taken as seconds from the start)"
+        raise InputError(
+            f"{self._series.name} covers {covered}, but the run needs {time_label(epoch, start)} "
+            f"to {time_label(epoch, end)}, and nothing is extrapolated: change time.start or "
+            f"time.end{other_remedy}"
+        )
 
     def at(self, time: float) -> Blend:
         """On a frame, that frame alone. Beyond the run, its nearest frame."""
@@ -66,7 +79,7 @@ class Timeline:
         return self.frames[at], self.frames[after], weights
 
 
-def _times_of(series: Series, epoch: Epoch | None) -> Array:
+def times_of(series: Series, epoch: Epoch | None) -> Array:
     time_axis = series.time_axis
     if time_axis is None:
         raise InputError(

@@ -16,20 +16,11 @@ from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.description import FileVariable
+from hoc_petsc.data.models.components import MARKS
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import EARTH_RADIUS
 from hoc_petsc.problem.tables import Table
 
-# What sets the names of a vector's components apart.
-_MARKS = (
-    ("eastward", "northward", "upward"),
-    ("east", "north", "up"),
-    ("zonal", "meridional", "vertical"),
-    ("zocrt", "mecrt", "vecrt"),
-    ("u", "v", "w"),
-    ("x", "y", "z"),
-    ("0", "1", "2"),
-)
 _FURTHEST_LATITUDE = 85.0
 
 # Each axis's lower end, upper end and spacing.
@@ -75,7 +66,7 @@ def _velocity(variables: list[FileVariable]) -> list[FileVariable]:
 
     moving = [each for each in variables if kind(each) in ("speed", "none", "grid")]
     moving.sort(key=lambda each: kind(each) != "speed")
-    for attribute, first, marks in product(("standard_name", "name"), moving, _MARKS):
+    for attribute, first, marks in product(("standard_name", "name"), moving, MARKS):
         names = {getattr(each, attribute).lower(): each for each in moving}
         name = getattr(first, attribute).lower()
         for place in re.finditer(marks[0], name):

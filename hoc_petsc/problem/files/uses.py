@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.sampling.gridded import GriddedData, Validity
 from hoc_petsc.data.sampling.weights import PlacedAxis
@@ -88,7 +87,9 @@ def check_headers(model: Model) -> None:
             for data in use.data:
                 _check_box(data, use.side)
             for data in use.values:
-                _check_interval(data, use.end)
+                if data.timeline:
+                    remedy = ', or add time = "repeat" or "last"'
+                    data.timeline.check_covers(data.target.start, use.end, remedy)
             if use.kind == "velocity" and measure_of(use.units).kind not in (
                 "speed",
                 "grid",
@@ -106,23 +107,6 @@ def check_headers(model: Model) -> None:
     if len(first_dates) > 1:
         listing = ", and ".join(f"{name} at {date}" for date, name in first_dates.items())
         raise InputError(f"time.start: must be a date, as the data begin apart: {listing}")
-
-
-def _check_interval(data: GriddedData, end: float) -> None:
-    start, epoch = data.target.start, data.target.epoch
-    timeline, time_axis = data.timeline, data.series.time_axis
-    if not timeline or not time_axis or timeline.covers(start, end):
-        return
-    covered = f"{time_label(epoch, timeline.first)} to {time_label(epoch, timeline.last)}"
-    if time_axis.origin and not epoch:
-        covered += f" ({time_axis.label(0)} to {time_axis.label(-1)})"
-    elif epoch and not time_axis.origin:
-        covered += " (its times are numbers, taken as seconds from the start)"
-    raise InputError(
-        f"{data.series.name} covers {covered}, but the run needs {time_label(epoch, start)} to "
-        f"{time_label(epoch, end)}, and nothing is extrapolated: change time.start or time.end, "
-        'or add time = "repeat" or "last"'
-    )
 
 
 def _check_box(data: GriddedData, side: tuple[str, float] | None) -> None:

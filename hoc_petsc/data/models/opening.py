@@ -1,0 +1,66 @@
+"""Finds which model wrote some files, and says what was taken from them."""
+
+import numpy as np
+
+from hoc_petsc.data.models.components import StatedVelocity, check_are_speeds
+from hoc_petsc.data.models.files import ModelFiles
+from hoc_petsc.data.models.layers import LayerChoice, LayeredOutput
+from hoc_petsc.data.models.roms import read_roms
+from hoc_petsc.data.models.windows import Window
+from hoc_petsc.errors import InputError
+
+# Each gives None for files that are not its model's.
+_READERS = (read_roms,)
+# Axes this many degrees from a right angle turn a flow by as much, and its speed is 1.5% off.
+_MOST_SKEW = 10
+_ROWS_SAMPLED = 9
+
+
+def open_output(
+    files: ModelFiles, stated: StatedVelocity, choice: LayerChoice, window: Window
+) -> LayeredOutput:
+    model = next(filter(None, (read(files, stated, choice) for read in _READERS)))
+    check_are_speeds(files[each.name] for each in model.velocity)
+    if stated.points_east and model.face_offsets and not model.is_aligned:
+        u, v = (each.name for each in model.velocity)
+        raise InputError(
+            f"velocity: {u} and {v} lie on the cells' faces, so they point along the grid: "
+            f'write {{ x = "{u}", y = "{v}" }}'
+        )
+    return LayeredOutput(model, choice, window)
+
+
+def notes_on(output: LayeredOutput) -> list[str]:
+    model, (_, rows, columns) = output.model, output.shape
+    names = " and ".join(each.name for each in model.velocity)
+    way = "east and north, and are turned onto" if model.points_east else "along"
+    return [
+        f"{model.name} output: {columns} by {rows} cells, {output.description()}",
+        f"{names} are taken to point {way} the grid",
+        *model.notes,
+    ]
+
+
+def warnings_on(output: LayeredOutput) -> list[str]:
+    warnings, patch = [], output.patch
+    if patch.period and len(patch.columns) == patch.period:
+        warnings.append(
+            "the grid circles the globe, but its first and last columns are sides, and nothing "
+            "passes between them: move them out of the way with window = { x = [west, east] }"
+        )
+    worst, place = 0.0, ""
+    for row in np.unique(np.linspace(0, len(patch.rows) - 1, _ROWS_SAMPLED).astype(int)).tolist():
+        first, second = output.model.grid.directions(patch._replace(rows=patch.rows[row : row + 1]))
+        skew = np.degrees(np.arcsin(np.abs(np.nan_to_num((first * second).sum(0))).clip(0, 1)))[0]
+        if skew.max() > max(worst, _MOST_SKEW):
+            cells = output.cells(slice(row, row + 1), slice(None))
+            skew *= cells.wet.max(axis=0)[0]
+            if skew[at := skew.argmax()] > worst:
+                worst, place = skew[at], f"{cells.x[0, 0, at]:.6g}, {cells.y[0, 0, at]:.6g}"
+    if worst > _MOST_SKEW:
+        warnings.append(
+            f"the grid is far from orthogonal: near {place} its axes are {worst:.0f} degrees from "
+            "a right angle. The run takes them for square, so speeds and spreading are wrong "
+            "there: keep away from that part, with window"
+        )
+    return warnings
