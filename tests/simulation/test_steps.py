@@ -9,6 +9,7 @@ import pytest
 from support import make_problem, outcome, report, solve
 
 from benchmarks.processes import on_ranks
+from hoc_petsc.scheme.timing.control import StatedStepCheck
 from hoc_petsc.simulation.running import simulation_of
 
 FAST = {"matrix_free": True}
@@ -235,6 +236,14 @@ def test_a_restart_makes_the_same_choices(scheme, monkeypatch):
         resumed = solve(**problem | {"options": FAST | {"restart": path}})
         assert resumed.summary["steps"] == whole.summary["steps"]
         np.testing.assert_array_equal(resumed.gather(), whole.gather())
+
+
+@BOTH
+def test_checking_a_fixed_step_changes_no_result(scheme, monkeypatch):
+    problem = stirred(scheme=scheme, step=0.01)
+    checked = solve(**problem).gather()
+    monkeypatch.setattr(StatedStepCheck, "is_due", lambda *arguments: False)
+    np.testing.assert_array_equal(solve(**problem).gather(), checked)
 
 
 def test_a_checkpoint_of_the_earlier_step_control_restarts():

@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.special import erfc
 from support import make_problem, report, solve
 
@@ -230,3 +231,13 @@ def test_a_source_that_starts_late_is_noticed(is_callable):
         source=pulse if is_callable else formula, exact="sin(2*pi*x)", scheme="split", options=FAST,
     )  # fmt: skip
     assert field["error_max"] < MULTIPLE * 1e-3
+
+
+def test_an_error_that_leaps_is_caught():
+    """As a slab cools, the limiter sets in at its face from some step on."""
+    k = brentq(lambda k: k * math.tan(k) - 1, 0, 1.57)
+    slab = {"x": (0, 1), "cells": 80, "diffusivity": 1, "exact": f"cos({k}*x)*exp(-{k}**2*t)"}
+    slab |= {"boundary": {"x_lower": "wall", "x_upper": {"flux": "-u"}}, "options": FAST}
+    for end in 1.4, 1.6, 1.8, 2:
+        field = report(**slab, end=end)
+        assert field["error_max"] < MULTIPLE * 1e-3 * field["max"], end

@@ -18,7 +18,7 @@ _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.9, 5.0, 0.2
 # Any smaller ratio has the same effect.
 NEGLIGIBLE_RATIO = (_SAFETY / _MOST_GROWTH) ** ESTIMATE_ORDER
 # After a refusal the step does not grow for so many steps, and the wait grows by 1 in as many:
-# test_a_cooling_slab_takes_no_long_step_unchecked.
+# test_an_error_that_leaps_is_caught.
 _CALM_STEPS = 8
 # The wait for an estimate, in steps: test_control_adds_few_steps_where_stability_sets_the_step.
 _WAIT_PER_RUNG, _WAIT_GROWTH, _LONGEST_WAIT = 16, 4, 256
