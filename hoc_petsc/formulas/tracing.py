@@ -6,7 +6,7 @@ the inside out, and each adds the samples that the next one needs.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -46,6 +46,12 @@ def is_polynomial(quantity: Quantity, names: frozenset[str]) -> bool:
         for part in in_order(quantity.node)
         if part.arguments and part.variables & names
     )
+
+
+def jumps_with(quantity: Quantity, names: Iterable[str]) -> bool:
+    """Whether it is known to jump as one of these variables changes."""
+    parts = in_order(quantity.node) if isinstance(quantity, Formula) else ()
+    return any(each.operation in JUMPS and not each.variables.isdisjoint(names) for each in parts)
 
 
 class Trace:

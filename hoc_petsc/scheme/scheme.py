@@ -17,7 +17,7 @@ class LocalErrors(NamedTuple):
     """Of one step. Each has an array for each field, at this rank's nodes, that may be overwritten.
 
     `truncation` is the error of a second-order step, so it falls as the cube of the step.
-    `limiting` is what a limiter changed, if `truncation` leaves that out. Otherwise it is empty.
+    `limiting` is an error of lower order, which a limiter or a switch makes. It may be empty.
     """
 
     truncation: Sequence[Array]

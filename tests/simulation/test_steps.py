@@ -171,6 +171,14 @@ def test_a_sink_that_has_run_out_does_not_stall():
     assert summary["fields"]["u"]["max"] < 1e-3 and summary["steps"] < 3000
 
 
+@pytest.mark.parametrize("sink", ["where(u > 0, 8, 0)", "8*u/(u + 1e-12)"])
+def test_a_sink_in_a_flow_takes_few_steps(sink):
+    """Some node is running out at any time, so the error falls only in proportion to the step."""
+    patch = {"x": (0, 1), "cells": 40, "velocity": [1], "initial": "abs(x - 0.3) < 0.1"}
+    summary = solve(**patch, source=f"-{sink}", end=0.2, scheme="split", options=FAST).summary
+    assert summary["steps"] < 2000
+
+
 def test_the_last_traces_of_a_field_are_not_followed():
     problem = HEATED | {"initial": "sin(2*pi*x)", "end": 100, "scheme": "unsplit"}
     assert solve(**problem).summary["steps"] < 120

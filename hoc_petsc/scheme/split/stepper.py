@@ -9,6 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.strips import WHOLE, nothing
+from hoc_petsc.formulas.tracing import jumps_with
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
@@ -154,6 +155,8 @@ class Stepper(Scheme):
         self.needs_fresh_rates = model.tvb is not None
         self._tvb: Tvb | None = None
         self._sinks: Sinks | None = None
+        self._team, self._has_run_out = engine.team, False
+        self._switches = any(jumps_with(e.source, model.field_names) for e in model.equations)
         self._add_limiters(spaces, fluxes, bounds)
         self._sources = [each.source.values if each.source else np.empty(0) for each in self.fields]
         self._changing_outflows = [each.outflows for each in self.fields if each.outflows.change]
@@ -254,6 +257,7 @@ class Stepper(Scheme):
         Each half step has all the cycles of diffusion, so that their error shows too.
         """
         step, middle = self._step, time_in_step(start, end, 0.5)
+        self._has_run_out = False
         self._set_step(step / 2, self._rates, [each.diffusion.cycles for each in self.fields])
         self.advance(start, middle)
         self.advance(middle, end)
@@ -264,6 +268,9 @@ class Stepper(Scheme):
         for error, field in zip(errors, self.state.fields, strict=True):
             error -= field.owned
             error *= 4 / 3  # Richardson's factor for second order.
+        if self._switches or (self._sinks and self._team.maximum([self._has_run_out])[0]):
+            # The error is then of first order: test_a_sink_in_a_flow_takes_few_steps.
+            return LocalErrors([np.zeros_like(each) for each in errors], errors)
         return LocalErrors(errors)
 
     def _advance(self, start: float, end: float) -> None:
@@ -302,6 +309,7 @@ class Stepper(Scheme):
         for scheme in self.fields:
             scheme.evaluate(state, time)
         if self._sinks and self._sinks.limit(state, time, self._sources, self._spans):
+            self._has_run_out = True
             for scheme in self.fields:
                 if scheme.source:
                     scheme.source.weigh()

@@ -14,7 +14,6 @@ from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.control import (
-    ESTIMATE_ORDER,
     Controller,
     ControlMemory,
     StatedStepCheck,
@@ -266,9 +265,9 @@ class Clock:
             return False
         self._estimator.accept()
         self._last_estimate = self.steps
-        tolerances = ratio ** (self._scheme.order_in_time / ESTIMATE_ORDER)
-        if _LARGE_ERROR < tolerances < math.inf:
-            self._warn_of_error(tolerances * self._model.tolerance, step)
+        error = self._estimator.error_of_run(ratio)
+        if _LARGE_ERROR * self._model.tolerance < error < math.inf:
+            self._warn_of_error(error, step)
         return True
 
     def _warn_of_error(self, error: float, step: float) -> None:

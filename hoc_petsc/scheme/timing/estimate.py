@@ -164,6 +164,12 @@ class Estimator:
             largest = np.minimum(np.maximum(beyond, size * in_mass), largest)
         return float(np.minimum(largest / allowed, most).max())
 
+    def error_of_run(self, ratio: float) -> float:
+        """Roughly, relative to the field's size, if steps keep to this error ratio."""
+        return self._tolerance * (_CALIBRATION * ratio) ** (
+            self._scheme.order_in_time / ESTIMATE_ORDER
+        )
+
     def accept(self) -> None:
         """The step that was last estimated stands."""
         self.history = self._history_if_accepted

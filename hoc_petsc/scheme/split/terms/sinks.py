@@ -8,8 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.formulas.quantities import Formula
-from hoc_petsc.formulas.tracing import JUMPS
-from hoc_petsc.formulas.tree import in_order
+from hoc_petsc.formulas.tracing import jumps_with
 from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.split.kernels.overdraft import overdraft
 from hoc_petsc.scheme.state import Faults, Sampler, State
@@ -43,10 +42,7 @@ class Sinks:
         }
         self._switches = any(
             not isinstance(source := model.equations[number].source, Formula)
-            or any(
-                part.operation in JUMPS and not part.variables.isdisjoint(names)
-                for part in in_order(source.node)
-            )
+            or jumps_with(source, names)
             for number in self._bounds
         )
         self._probe: State | None = None
