@@ -29,7 +29,7 @@ class LocalRange:
         self._field, self._smoothness, self._crests_within = field, smoothness, crests_within
 
     def of(self, start: Expression, low_order: Expression) -> tuple[Expression, Expression]:
-        nearby, room = self._around(start) + self._around(low_order), self._room()
+        nearby, room = self._around(start) + self._around(low_order), self._room(low_order - start)
         least, greatest = minimum(*nearby) - room, maximum(*nearby) + room
         if self._crests_within is None:
             return least, greatest
@@ -47,15 +47,19 @@ class LocalRange:
                 found.append(where(is_open, values.shifted(axis, nodes), values))
         return found
 
-    def _room(self) -> Expression:
-        """For a smooth peak, and for what sides and node terms bring."""
+    def _room(self, change: Expression) -> Expression:
+        """For a smooth peak, and for what sides and node terms bring.
+
+        Where the whole field rises or falls, as by decay, antidiffusive fluxes of about that
+        `change` pass through each node. The limiter counts them though they cancel.
+        """
         field, geometry = self._field, self._field.geometry
         # On a stiff axis the antidiffusive flux is large, and the solve that follows takes it back.
         sizes = [
             (abs(flux) + abs(flux.shifted(axis, -1))) * field.implicit.is_diffusing(axis)
             for axis, flux in enumerate(field.antidiffusive_fluxes)
         ]
-        room = maximum(*self._around(self._smoothness.curvature))
+        room = maximum(*self._around(self._smoothness.curvature)) + abs(change)
         room += field.step * geometry.per_volume(sizes)
         room *= minimum(*self._around(self._smoothness.smooth))
         on_sides = [ZERO for _ in geometry.axes]

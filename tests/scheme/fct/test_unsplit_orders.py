@@ -82,3 +82,11 @@ def test_the_rotating_gaussian_at_sixth_order():
 def test_a_stepped_coast_is_first_order():
     errors = errors_on((60, 120), **past_an_island(0.01), step="h/8", **UNSPLIT)
     assert orders(errors).min() > 0.8
+
+
+@pytest.mark.parametrize("rate", [-2, 2])
+def test_a_smooth_wave_that_decays_or_grows_keeps_fourth_order(rate):
+    """The limiter once took the change of the whole field for an overshoot at each crest."""
+    problem = {"x": (0, 1), "velocity": [1], "source": f"{rate}*u", "end": 1, "step": "0.8*h"}
+    exact = f"exp({rate}*t)*(1 + sin(2*pi*(x - t))/2)"
+    assert orders(errors_on((64, 128, 256), **problem, exact=exact, **UNSPLIT)).min() > 3.8
