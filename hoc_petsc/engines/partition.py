@@ -25,6 +25,8 @@ def split_axis(axis: Axis, pieces: int) -> tuple[int, ...] | None:
     def evenly(nodes: int, count: int) -> tuple[int, ...]:
         return tuple(nodes // count + (piece < nodes % count) for piece in range(count))
 
+    if pieces == 1 or not axis.divisible:
+        return (axis.nodes,) if pieces == 1 else None
     sizes, width = evenly(axis.nodes, pieces), boundary_width(axis)
     if not axis.periodic and sizes[-1] < width:
         if pieces < 3:

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import EVERYTHING, Array, Index, aligned_zeros, array_order, oriented
+from hoc_petsc.arrays import EVERYTHING, Array, Index, aligned_zeros, array_order
 from hoc_petsc.axis import Axis
 from hoc_petsc.engines.partition import GHOSTS, Splits
+from hoc_petsc.problem.grid import Grid
 
 
 class Piece:
-    """Ranks are numbered with x fastest, as in a DMDA."""
+    """Ranks are numbered with x fastest, as in a DMDA. `grid` is a plain box until it is set."""
 
     def __init__(self, axes: Sequence[Axis], splits: Splits, rank: int):
         self.axes = tuple(axes)
+        self.grid = Grid(axes)
+        self._points: dict[str, Array] = {}
         self.splits = splits
         self.rank = rank
         self._strides = [math.prod(map(len, splits[:axis])) for axis in range(len(axes))]
@@ -46,14 +49,18 @@ class Piece:
             return self.rank_at(axis, position % count)
         return None
 
+    def indices(self, *, ghosts: int = 0) -> list[Array]:
+        """The nodes' numbers along each axis. Ghosts go on past a periodic seam."""
+        lines = [np.arange(part.start - ghosts, part.stop + ghosts) for part in self.ranges]
+        pairs = zip(self.axes, lines, strict=True)
+        return [line if axis.periodic else line.clip(0, axis.cells) for axis, line in pairs]
+
     def coordinates(self, *, ghosts: int = 0) -> dict[str, Array]:
-        """Arrays that broadcast against the piece. Ghosts go on past a periodic seam."""
-        result = {}
-        for number, (axis, part) in enumerate(zip(self.axes, self.ranges, strict=True)):
-            index = np.arange(part.start - ghosts, part.stop + ghosts)
-            index = index if axis.periodic else index.clip(0, axis.cells)
-            result[axis.name] = oriented(axis.position(index), number)
-        return result
+        """Arrays that broadcast against the piece. They are shared, and not to be written to."""
+        if ghosts:
+            return self.grid.points(self.indices(ghosts=ghosts))
+        self._points = self._points or self.grid.points(self.indices())
+        return dict(self._points)
 
 
 def as_lines(values: Array, axis: int) -> Array:

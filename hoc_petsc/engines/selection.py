@@ -80,6 +80,12 @@ def make_engine(
 
     options = _words(options)
     check_memory(team, model, matrix_free=matrix_free)
+    engine = _make(name, team, model, matrix_free, options)
+    engine.piece.grid = model.grid
+    return engine
+
+
+def _make(name: str, team: Team, model: Model, matrix_free: bool, options: list[str]) -> "Engine":
     if name == "petsc":
         from hoc_petsc.engines.petsc_engine import PetscEngine
 

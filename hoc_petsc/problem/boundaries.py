@@ -1,15 +1,13 @@
 """Reads the [boundary] table."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_petsc.arrays import oriented
-from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.files.requests import names_a_file
+from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Kind, Side
 from hoc_petsc.problem.tables import SIDE_KEYS, Table, choice, is_word, table_of
 from hoc_petsc.problem.values import Scope
@@ -30,8 +28,13 @@ class StatedSide(NamedTuple):
 StatedSides = list[tuple[StatedSide, StatedSide]]
 
 
-def stated_sides(scope: Scope, tables: dict[str, Any], *, all_named: bool = False) -> StatedSides:
-    """Both sides of each axis, from boundary tables by their keys. Later tables win."""
+def stated_sides(
+    scope: Scope, tables: dict[str, Any], *, all_named: bool = False, has_centre: bool = False
+) -> StatedSides:
+    """Both sides of each axis, from boundary tables by their keys. Later tables win.
+
+    With `has_centre`, x starts at a radius of 0, where nothing can cross.
+    """
     sides: dict[tuple[str, str], StatedSide] = {}
     every_side = [(name, end) for name in scope.space for end in _ENDS]
     for table_key, value in tables.items():
@@ -49,6 +52,11 @@ def stated_sides(scope: Scope, tables: dict[str, Any], *, all_named: bool = Fals
                 sides |= {each: side for each in every_side if each not in shared}
             else:
                 sides |= {(name, each): side for each in ([end] if end else _ENDS)}
+    if has_centre and ("x", "upper") in sides:
+        named = sides.get(("x", "lower"))
+        if named and named.key.endswith("x_lower") and named.kind != Kind.WALL:
+            raise InputError(f"{named.key}: at radius 0 there is no side: leave it out")
+        sides["x", "lower"] = StatedSide("boundary.x_lower", Kind.WALL)
     if all_named and (unnamed := ["_".join(each) for each in every_side if each not in sides]):
         raise InputError(
             f"boundary: with domain.like no side is periodic by default, so name "
@@ -116,7 +124,7 @@ def _a_side(kind: Kind) -> str:
 
 
 def sides_of(
-    scope: Scope, stated: StatedSides, axes: Sequence[Axis], field: str, exact: Quantity | None
+    scope: Scope, stated: StatedSides, grid: Grid, field: str, exact: Quantity | None
 ) -> tuple[tuple[Side, Side], ...]:
     """What the stated sides mean for one field."""
     pairs = []
@@ -124,7 +132,7 @@ def sides_of(
         lower, upper = (_side(scope, each, field, exact) for each in pair)
         for end, side in enumerate((lower, upper)):
             with at(pair[end].key):
-                _check_covered(side, axes, axis, end)
+                _check_covered(side, grid, axis, end)
         pairs.append((lower, upper))
     return tuple(pairs)
 
@@ -162,15 +170,12 @@ def _value_for(field: str, values: Table, fields: tuple[str, ...]) -> Any:
     return values[field]
 
 
-def _check_covered(side: Side, axes: Sequence[Axis], normal: int, end: int) -> None:
+def _check_covered(side: Side, grid: Grid, normal: int, end: int) -> None:
     if not side.parts or side.parts[-1].where is None:
         return
-    nodes = {
-        axis.name: oriented(
-            axis.position(np.array([end * axis.cells]) if n == normal else np.arange(axis.nodes)), n
-        )
-        for n, axis in enumerate(axes)
-    }
+    indices = [np.arange(axis.nodes) for axis in grid.axes]
+    indices[normal] = indices[normal][[-end]]
+    nodes = grid.points(indices)
     left = np.ones(np.broadcast_shapes(*(line.shape for line in nodes.values())), bool)
     for part in side.parts:
         assert part.where is not None

@@ -10,7 +10,9 @@ from hoc_petsc.data.request import is_labelled
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.problem.boundaries import StatedSides, sides_of
+from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Bounds, Equation, Release
+from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, choice, is_word, shown
 from hoc_petsc.problem.values import Scope, check_name, is_list, per_axis
 
@@ -32,13 +34,14 @@ def read_equation(
     name: str,
     key: str,
     table: Table,
-    axes: tuple[Axis, ...],
+    grid: Grid,
     sides: StatedSides,
     releases: tuple[Release, ...],
 ) -> Equation:
-    space_time = (*scope.space, "t")
+    axes, space_time = grid.axes, (*scope.space, "t")
     if len(stated := [each for each in TRANSPORT_KEYS if each in table]) > 1:
         raise InputError(f"{key}: give only one of {' and '.join(stated)}")
+    carried = _is_carried(key, table, grid)
     diffusivity = _diffusivity(scope, f"{key}.diffusivity", table.get("diffusivity", 0), axes)
     with at(f"{key}.bounds"):
         bounds = _bounds(scope, table.get("bounds", "auto"))
@@ -76,13 +79,28 @@ def read_equation(
         initial=initial,
         exact=exact,
         bounds=bounds,
-        sides=sides_of(scope, sides, axes, name, exact),
-        capacity=_capacity(scope, f"{key}.capacity", table.get("capacity")),
+        sides=sides_of(scope, sides, grid, name, exact),
+        capacity=_capacity(scope, f"{key}.capacity", table.get("capacity"), grid),
         advective=form == "advective",
         project=project,
         releases=releases,
         units=str(units).strip(),
+        carried=carried,
     )
+
+
+def _is_carried(key: str, table: Table, grid: Grid) -> bool:
+    """By a flow model's flow. It refuses the keys that such a model's cells cannot honour."""
+    if not isinstance(grid, ModelGrid):
+        if "carried" in table:
+            raise InputError(f"{key}.carried: there is no [flow] to carry the field")
+        return False
+    for name in (each for each in TRANSPORT_KEYS if each in table and each != "velocity"):
+        raise InputError(f"{key}.{name}: with [flow], a field may add only a velocity")
+    if "capacity" in table and grid.output.has_thickness:
+        raise InputError(f"{key}.capacity: the flow model's layers give the cells their volume")
+    with at(f"{key}.carried"):
+        return _truth(table.get("carried", True))
 
 
 def _truth(value: Any) -> bool:
@@ -109,10 +127,11 @@ def _diffusivity(
     return tuple(quantities)
 
 
-def _capacity(scope: Scope, key: str, value: Any) -> Quantity | None:
+def _capacity(scope: Scope, key: str, value: Any, grid: Grid) -> Quantity | None:
     if value is None:
         return None
-    capacity = scope.quantity(key, value, scope.space, "capacity")
+    variables = scope.space if grid.is_curved else (*scope.space, "t")
+    capacity = scope.quantity(key, value, variables, "capacity")
     if capacity.constant <= 0:
         raise InputError(f"{key}: must be positive, but is {capacity.constant:g}")
     return capacity

@@ -13,12 +13,12 @@ from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.dates import Epoch
 from hoc_petsc.formulas.quantities import Quantity
+from hoc_petsc.problem.grid import Grid
 
 LIMITERS = ("local", "paper", "none", "monotone", "bounds")
 SCHEMES = ("auto", "split", "unsplit")
 ORDERS = (4, 6)
 INTEGRATORS = ("ssprk104", "ssprk2")
-EARTH_RADIUS = 6_371_000.0
 
 
 class Kind(StrEnum):
@@ -92,6 +92,8 @@ class Equation:
     project: bool = False
     releases: tuple[Release, ...] = ()
     units: str = ""
+    # Whether a flow model's flow carries it, besides any velocity of its own.
+    carried: bool = False
 
     @property
     def uniform_diffusivity(self) -> tuple[float, ...]:
@@ -99,14 +101,24 @@ class Equation:
         return tuple(each.constant for each in self.diffusivity)
 
     @property
-    def has_flow(self) -> bool:
+    def capacity_changes(self) -> bool:
+        return self.capacity is not None and "t" in self.capacity.variables
+
+    @property
+    def has_velocity(self) -> bool:
         return not all(each.is_zero for each in (*self.velocity, *self.potential))
+
+    @property
+    def has_flow(self) -> bool:
+        return self.carried or self.has_velocity
 
     def moves_along(self, axis: int) -> bool:
         """Whether a flow or diffusion can carry the field along an axis."""
         potential = [each for number, each in enumerate(self.potential) if number != axis]
         carriers = *self.flux[axis : axis + 1], *self.velocity[axis : axis + 1], *potential
-        return self.project or not all(each.is_zero for each in (*carriers, self.diffusivity[axis]))
+        if self.project or self.carried:
+            return True
+        return not all(each.is_zero for each in (*carriers, self.diffusivity[axis]))
 
     def side_parts(self) -> Iterator[tuple[int, int, Side]]:
         """The axis and side of each side, or of each of its parts."""
@@ -142,7 +154,7 @@ class Model:
     name: str
     origin: str
     title: str
-    axes: tuple[Axis, ...]
+    grid: Grid
     equations: tuple[Equation, ...]
     start: float
     end: float
@@ -154,7 +166,6 @@ class Model:
     output_times: tuple[float, ...]
     tables: dict[str, Any]
     fluid: Quantity | None = None
-    lonlat: bool = False
     epoch: Epoch | None = None
     tolerance: float = 1e-3
     max_step: float = math.inf
@@ -168,8 +179,19 @@ class Model:
     kept_scheme: str | None = None
     # The sums over each frame by which a checkpoint knows its data. A run fills them in.
     fingerprints: dict[str, Array] = field(default_factory=dict)
-    # Likely slips in the problem, which a run tells once.
+    flow_paths: tuple[Path, ...] = ()
+    # What the run took from a flow model's files, and likely slips. It tells both once.
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return self.grid.axes
+
+    @property
+    def lonlat(self) -> bool:
+        """Whether x and y are the longitude and the latitude."""
+        return self.grid.coordinates == "lonlat"
 
     @property
     def axis_names(self) -> tuple[str, ...]:

@@ -10,12 +10,13 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.sampling.gridded import Target
 from hoc_petsc.errors import InputError, at
-from hoc_petsc.problem.boundaries import stated_sides
+from hoc_petsc.problem.boundaries import StatedSides, stated_sides
 from hoc_petsc.problem.domain import (
     axis_count,
     check_depth_is_meant,
-    check_on_the_sphere,
-    is_lonlat,
+    coordinates_of,
+    has_a_centre,
+    make_box,
     place_in,
     read_axes,
 )
@@ -23,11 +24,17 @@ from hoc_petsc.problem.equations import field_tables, read_equation
 from hoc_petsc.problem.files.catalogue import Catalogue
 from hoc_petsc.problem.files.extents import extents_like
 from hoc_petsc.problem.files.uses import check_headers
-from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Model
+from hoc_petsc.problem.flow_table import FlowFiles, open_flow
+from hoc_petsc.problem.grid import Grid
+from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Kind, Model
+from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.releases import read_releases
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
 from hoc_petsc.problem.times import Times
 from hoc_petsc.problem.values import Scope
+
+# The key and table of each field, by its name.
+FieldTables = dict[str, tuple[str, Table]]
 
 
 def read_model(
@@ -39,43 +46,42 @@ def read_model(
     """
     domain, time = tables.get("domain", {}), tables.get("time", {})
     fields = field_tables(tables)
-    lonlat = is_lonlat(domain)
-    extents = {}
-    if "like" in domain:
-        with at("domain.like"):
-            extents = extents_like(tables, folder, _numbers_of(tables), lonlat)
-            check_depth_is_meant(tables, extents, [table for _, table in fields.values()])
-    scope = Scope(origin, tables.get("parameters", {}), axis_count(domain, extents), list(fields))
-    sides = {
-        field: stated_sides(
-            scope,
-            {"boundary": tables.get("boundary", {}), f"{key}.boundary": table.get("boundary", {})},
-            all_named=bool(extents),
-        )
-        for field, (key, table) in fields.items()
-    }
-    axes = read_axes(scope, domain, extents, list(sides.values()))
-    if lonlat:
-        check_on_the_sphere(axes)
-    target = Target(home or axes, lonlat)
+    flow = _open_flow(tables, folder)
+    grid: Grid
+    if flow:
+        with at("flow"):
+            grid = ModelGrid(flow.output, flow.refine)
+        scope = Scope(origin, tables.get("parameters", {}), len(grid.axes), list(fields))
+        unnamed = {"x": {"open": 0}, "y": {"open": 0}} | dict.fromkeys(scope.space[2:], "wall")
+        sides = _sides(scope, tables, fields, {"boundary of [flow]": unnamed})
+        if any(pair[0].kind == Kind.PERIODIC for pairs in sides.values() for pair in pairs):
+            raise InputError("boundary: a flow model's sides cannot be periodic")
+    else:
+        grid, scope, sides = _read_box(tables, fields, origin, folder)
+    target = Target(home or grid.axes, grid.coordinates == "lonlat")
     catalogue = Catalogue(tables, folder, scope.number, target)
     with at("time.start"):
         dated = dates.date_of(time.get("start")) is not None
-    times = Times(scope, time, catalogue.calendar() if dated else "standard")
+    times = Times(
+        scope, time, (flow.calendar if flow else catalogue.calendar()) if dated else "standard"
+    )
+    if flow:
+        with at("flow.file"):
+            grid.frame_times = flow.frame_times(times.start, times.end, times.epoch)
     target.start, target.end, target.epoch = times.start, times.end, times.epoch
     scope.take_data(catalogue)
     if "fluid" in domain:
         target.fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, "fluid")
         if target.fluid.is_zero:
             raise InputError("domain.fluid: is 0 everywhere, so the whole box is solid")
-    releases = read_releases(scope, tables.get("releases", []), axes, lonlat, times)
+    releases = read_releases(scope, tables.get("releases", []), grid, times)
     model = Model(
         name=name,
         origin=origin,
         title=str(tables.get("title", name)),
-        axes=axes,
+        grid=grid,
         equations=tuple(
-            read_equation(scope, field, key, table, axes, sides[field], releases[field])
+            read_equation(scope, field, key, table, grid, sides[field], releases[field])
             for field, (key, table) in fields.items()
         ),
         start=times.start,
@@ -83,13 +89,51 @@ def read_model(
         epoch=times.epoch,
         tables=tables,
         fluid=target.fluid,
-        lonlat=lonlat,
-        **_steps(scope, time, axes, times),
+        flow_paths=tuple(flow.paths if flow else ()),
+        notes=tuple(flow.notes if flow else ()),
+        **_steps(scope, time, grid, times),
         **_method(scope, tables.get("method", {})),
-        **_output(scope, tables.get("output", {}), axes, lonlat, times),
+        **_output(scope, tables.get("output", {}), grid, times),
     )
     check_headers(model)
-    return replace(model, warnings=tuple(map(scope.label, times.warnings)))
+    warnings = [*times.warnings, *(flow.warnings if flow else ())]
+    return replace(model, warnings=tuple(map(scope.label, warnings)))
+
+
+def _open_flow(tables: Table, folder: Path) -> FlowFiles | None:
+    if "flow" not in tables:
+        return None
+    for key in tables.get("domain", {}):
+        raise InputError(
+            f"domain.{key}: [flow] gives the cells. Change them with flow.refine and flow.window"
+        )
+    return open_flow(tables["flow"], folder, _numbers_of(tables))
+
+
+def _sides(
+    scope: Scope, tables: Table, fields: FieldTables, unnamed: Table, **rules: bool
+) -> dict[str, StatedSides]:
+    shared = unnamed | {"boundary": tables.get("boundary", {})}
+    return {
+        field: stated_sides(scope, shared | {f"{key}.boundary": table.get("boundary", {})}, **rules)
+        for field, (key, table) in fields.items()
+    }
+
+
+def _read_box(
+    tables: Table, fields: FieldTables, origin: str, folder: Path
+) -> tuple[Grid, Scope, dict[str, StatedSides]]:
+    domain, extents = tables.get("domain", {}), {}
+    coordinates = coordinates_of(domain)
+    if "like" in domain:
+        with at("domain.like"):
+            extents = extents_like(tables, folder, _numbers_of(tables), coordinates == "lonlat")
+            check_depth_is_meant(tables, extents, [table for _, table in fields.values()])
+    scope = Scope(origin, tables.get("parameters", {}), axis_count(domain, extents), list(fields))
+    rules = {"all_named": bool(extents), "has_centre": has_a_centre(scope, domain)}
+    sides = _sides(scope, tables, fields, {}, **rules)
+    axes = read_axes(scope, domain, extents, list(sides.values()))
+    return make_box(axes, coordinates), scope, sides
 
 
 def _numbers_of(tables: Table) -> Callable[[Any], float]:
@@ -102,8 +146,8 @@ def _numbers_of(tables: Table) -> Callable[[Any], float]:
     return number
 
 
-def _steps(scope: Scope, time: Table, axes: tuple[Axis, ...], times: Times) -> dict[str, Any]:
-    spacing = min(axis.spacing for axis in axes)
+def _steps(scope: Scope, time: Table, grid: Grid, times: Times) -> dict[str, Any]:
+    spacing = grid.least_spacing
     with at("time.step"):
         step = times.step(time.get("step", "auto"), spacing)
     with at("time.max_step"):
@@ -141,9 +185,7 @@ def _method(scope: Scope, method: Table) -> dict[str, Any]:
     return settings | {"order": int(order), "tvb": tvb}
 
 
-def _output(
-    scope: Scope, output: Table, axes: tuple[Axis, ...], lonlat: bool, times: Times
-) -> dict[str, Any]:
+def _output(scope: Scope, output: Table, grid: Grid, times: Times) -> dict[str, Any]:
     with at("output.path"):
         path = path_of(output["path"]) if "path" in output else None
     with at("output.precision"):
@@ -157,7 +199,7 @@ def _output(
     probes = {}
     for name, place in stated.items():
         with at(f"output.probes.{name}"):
-            probes[name] = place_in(scope, place, axes, lonlat)
+            probes[name] = place_in(scope, place, grid)
     return {
         "output_path": path,
         "output_times": times.frames(output),

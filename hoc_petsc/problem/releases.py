@@ -1,11 +1,11 @@
 """Reads the [[releases]] tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.problem.domain import place_in
+from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Release
 from hoc_petsc.problem.tables import required, shown, table_of
 from hoc_petsc.problem.times import Times
@@ -15,7 +15,7 @@ _KEYS = ("at", "rate", "mass", "time", "field")
 
 
 def read_releases(
-    scope: Scope, stated: Any, axes: Sequence[Axis], lonlat: bool, times: Times
+    scope: Scope, stated: Any, grid: Grid, times: Times
 ) -> dict[str, tuple[Release, ...]]:
     """Each field's releases. Messages count them from 1."""
     stated = [stated] if isinstance(stated, Mapping) else stated
@@ -40,7 +40,7 @@ def read_releases(
             if field not in scope.fields:
                 raise InputError(f"unknown field '{field}'; {suggest(field, scope.fields)}")
         with at(f"{key}.at"):
-            place = place_in(scope, required(table, "at"), axes, lonlat)
+            place = place_in(scope, required(table, "at"), grid)
         if "rate" in table:
             rate = scope.quantity(f"{key}.rate", table["rate"], ("t",))
             releases[field].append(Release(scope.label(key), place, rate))

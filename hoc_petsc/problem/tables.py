@@ -28,7 +28,7 @@ EQUATION_KEYS: tuple[str, ...] = (
     "exact",
     "bounds",
 )
-EQUATION_KEYS += ("capacity", "form", "project", "units")
+EQUATION_KEYS += ("capacity", "form", "project", "units", "carried")
 SETTINGS = {
     "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid"),
     "equation": EQUATION_KEYS,
@@ -37,7 +37,10 @@ SETTINGS = {
     "output": ("path", "times", "every", "probes", "precision", "stride"),
 }
 _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
-_TOP_KEYS = ("format_version", "title", "parameters", "fields", "boundary", "releases", *SETTINGS)
+_NESTED = "parameters", "boundary", "fields", "flow"
+FLOW_KEYS = ("file", "grid", "velocity", "layers", "refine", "window")
+_TOP_KEYS: tuple[str, ...] = ("format_version", "title", "parameters", "fields", "boundary", "flow")
+_TOP_KEYS += ("releases", *SETTINGS)
 
 
 def shown(value: Any) -> str:
@@ -97,7 +100,7 @@ def normalised(document: Any) -> Table:
             f"not {shown(versions[0])}: upgrade it"
         )
     tables = table_of(document, _TOP_KEYS)
-    for name, keys in (SETTINGS | {"boundary": SIDE_KEYS}).items():
+    for name, keys in (SETTINGS | {"boundary": SIDE_KEYS, "flow": FLOW_KEYS}).items():
         if name in tables:
             with at(name):
                 tables[name] = table_of(tables[name], keys)
@@ -116,11 +119,13 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
     result = {name: dict(item) if isinstance(item, dict) else item for name, item in tables.items()}
     known = [key for key in _TABLE_OF if key != "path"]
     for key, value in settings.items():
-        if key in ("title", "releases") or (key in ("boundary", "fields") and value is None):
+        if key in ("title", "releases") or (key in _NESTED[1:] and value is None):
             result[key] = value
-        elif key in ("parameters", "boundary", "fields"):
+        elif key in _NESTED:
             with at(key):
                 result[key] = result.get(key, {}) | any_table(value)
+        elif key in FLOW_KEYS and key not in known:
+            result.setdefault("flow", {})[key] = value
         elif key in known:
             table = result.setdefault(_TABLE_OF[key], {})
             for rivals in (TRANSPORT_KEYS, ("times", "every")):
@@ -128,7 +133,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
                     table.pop(rival, None)
             table[key] = value
         else:
-            others = ["title", "parameters", "boundary", "fields", "releases"]
+            others = ["title", "releases", *_NESTED, *FLOW_KEYS]
             raise InputError(f"unknown setting '{key}'; {suggest(key, [*known, *others])}")
     return normalised(result)
 

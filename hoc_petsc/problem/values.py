@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.request import is_data, is_labelled
@@ -103,6 +103,15 @@ class Scope:
             raise InputError("here h is the grid spacing: rename the parameter or field 'h'")
         return self._node(value, (), infinite, {"h": tree.number(h)}).value
 
+    def along_a_line(self, value: Any, name: str, places: Array) -> Array:
+        """A formula or a callable of one variable of its own, which hides a parameter's name."""
+        quantity: Quantity
+        if callable(value):
+            quantity = Function("", value, [name])
+        else:
+            quantity = Formula("", self._node(value, [name], False, {name: tree.variable(name)}))
+        return np.broadcast_to(quantity.evaluate(**{name: places}), places.shape)
+
     def has_parameter(self, name: str) -> bool:
         return name in self._parameters
 
@@ -184,7 +193,7 @@ class Scope:
         def resolve(name: str) -> Tree:
             if name in self._waiting:
                 raise InputError(f"cannot depend on data, as the parameter '{name}' does")
-            return self._parameters.get(name) or extra.get(name) or tree.variable(name)
+            return extra.get(name) or self._parameters.get(name) or tree.variable(name)
 
         if (isinstance(value, np.ndarray) or is_labelled(value)) and not value.ndim:
             value = value.item()

@@ -68,7 +68,7 @@ def _has_maximum_principle(model: Model, equation: Equation, keeps_range: bool) 
     if not keeps_range or all(component.is_zero for component in equation.flux):
         return keeps_range
     uneven = equation.capacity is not None and equation.capacity.variables
-    if uneven or model.fluid or model.lonlat:
+    if uneven or model.fluid or model.grid.coordinates != "cartesian":
         return False
     if any(p.kind in (Kind.WALL, Kind.FLUX) and not equation.flux[a].is_zero for a, _, p in parts):
         return False  # It piles up there.
@@ -86,8 +86,7 @@ def _places_of(
     piece = engine.piece
     if piece.neighbour(axis, side) is not None:
         return None
-    points, name = piece.coordinates(), piece.axes[axis].name
-    points[name] = points[name][layers(axis, side)]
+    points = {name: line[layers(axis, side)] for name, line in piece.coordinates().items()}
     left = wet[layers(axis, side)]
     for part in equation.sides[axis][side].each_part:
         nodes = left & (part.where.evaluate(**points) != 0) if part.where else left
@@ -224,6 +223,8 @@ def _boundary_range(
     below, above = engine.team.maximum([-min(rows[sign], default=[math.inf])[0] for sign in rows])
     if math.isinf(above) or not value.variables:
         return Bounds(0.0 - below, above + 0.0)
+    if model.grid.is_curved:
+        where |= dict.fromkeys(model.axis_names, (-math.inf, math.inf, 0.0))
     if part.where or wet.size > 1 or equation.sides[axis][side].parts:
         # Off its own nodes the formula may be anything.
         where = {name: (*ends[:2], ends[2] * (name == "t")) for name, ends in where.items()}

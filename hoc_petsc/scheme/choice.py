@@ -115,7 +115,9 @@ def _unsplit_keys(model: Model) -> Iterator[str]:
     """What only the unsplit scheme can honour."""
     found = {
         "domain.fluid": model.fluid,
-        'coordinates = "lonlat"': model.lonlat,
+        "[flow]": model.grid.is_curved,
+        f'coordinates = "{model.grid.coordinates}"': model.grid.coordinates != "cartesian",
+        "uneven nodes": not model.grid.is_plain,
         "order = 6": model.order == 6,
         f'limiter = "{model.limiter}"': model.limiter in ("monotone", "bounds"),
     }

@@ -51,21 +51,26 @@ class CurrentStep:
 
 
 class Snapshots:
-    """`write(slot, time)` fills a slot, and `copy()` fills the first from the last."""
+    """`write(slot, time)` fills a slot, and `copy()` fills the first from the last.
 
-    def __init__(self, step: CurrentStep, write: Callable[[int, float], None], copy: Action):
+    Without `copy`, what a slot holds depends on the step too, so each step writes them all.
+    """
+
+    def __init__(self, step: CurrentStep, write: Callable[[int, float], None], copy: Action | None):
         self._step, self._write, self._copy = step, write, copy
         self.times = [math.nan] * len(SNAPSHOTS)
         step.followers.append(self._refresh)
 
     def _refresh(self) -> None:
+        if not self._copy:
+            self.times = [math.nan] * len(SNAPSHOTS)
         for slot, part in enumerate(SNAPSHOTS):
             self.take(slot, self._step.time(part))
 
     def take(self, slot: int, time: float) -> None:
         if time == self.times[slot]:
             return
-        if slot == 0 and time == self.times[-1]:
+        if slot == 0 and time == self.times[-1] and self._copy:
             self._copy()
         else:
             self._write(slot, time)

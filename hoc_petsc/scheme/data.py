@@ -46,7 +46,7 @@ def values_at_nodes(
     Given `fluid`, the values elsewhere need not be finite, and are zero in `out`.
     """
     piece = engine.piece
-    points, last = piece.coordinates(), piece.axes[-1].name
+    points, last = piece.coordinates(), 3 - len(piece.axes)
     with engine.team.together():
         if out is None:
             out = quantity.evaluate(**points, t=time, **fields)
@@ -55,7 +55,9 @@ def values_at_nodes(
         else:
             for strip in cut(piece, layers_holding(piece, _NODES_AT_ONCE)):
                 parts = {
-                    key: strip.of(each) for key, each in {last: points[last], **fields}.items()
+                    key: strip.of(each)
+                    for key, each in (points | fields).items()
+                    if each.shape[last] > 1
                 }
                 strip.of(out)[...] = quantity.evaluate(**points | parts, t=time)
         if fluid is not None:

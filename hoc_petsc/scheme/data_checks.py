@@ -18,7 +18,7 @@ def check_data(model: Model, engine: Engine) -> None:
         return
     team = engine.team
     with team.together():
-        sums, own = scan_data(model, engine.piece.coordinates())
+        sums, own = scan_data(model, engine.piece.indices())
         texts = data_warnings(model)
     for name, rows in sums.items():
         model.fingerprints[name] = np.column_stack([rows[:, 0], team.total(rows[:, 1:])])

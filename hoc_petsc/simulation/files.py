@@ -160,4 +160,5 @@ class RunFiles:
 
 def _reads_data_on_the_way(model: Model) -> bool:
     drivers = [quantity for equation in model.equations for quantity in equation.drivers()]
-    return any(len(each.frame_times(model.start, model.end)) for each in drivers)
+    has_frames = any(len(each.frame_times(model.start, model.end)) for each in drivers)
+    return has_frames or model.grid.is_curved

@@ -14,9 +14,10 @@ def input_files(problem: Problem) -> list[tuple[Path, str]]:
     model, folder = problem._model, problem._source["folder"]
     stated = stated_data(model.tables, folder, _any_number)
     stores = [store for each in stated for store in each.request.stores]
-    if "like" in model.tables["domain"]:
+    if "like" in model.tables.get("domain", {}):
         with suppress(InputError):  # A pattern's files may be gone by now.
             stores += read_request(model.tables["domain"]["like"], folder, _any_number).stores
+    stores += model.flow_paths
     files = [(Path(name), "the run's data") for name in map(_file_behind, stores) if name]
     if model.origin:
         # A bundled example may be named without its folder and ending.

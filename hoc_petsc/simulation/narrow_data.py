@@ -27,6 +27,8 @@ def narrow_data_warnings(
     model: Model, engine: Engine, sizes: Array, times: Sequence[float]
 ) -> Warnings:
     """`sizes` stand in for the fields. A source that changes is looked at at the `times`."""
+    if model.grid.is_curved or any(axis.positions for axis in model.axes):
+        return  # The copies of the grid are shifted evenly.
     fields = dict(zip(model.field_names, np.where(sizes, sizes, 1.0), strict=True))
     for equation in model.equations:
         for quantity, noun, remedy in (

@@ -24,13 +24,10 @@ class _Surroundings:
 
     def __init__(self, model: Model, engine: Engine, place: Sequence[float]):
         self.place = list(place)
-        if model.lonlat and not model.axes[0].lower <= place[0] <= model.axes[0].upper:
-            middle = (model.axes[0].lower + model.axes[0].upper) / 2
-            self.place[0] -= 360 * round((place[0] - middle) / 360)
         self.fractions, self.is_inside = [], True
         self._places, self._nodes = [], []
-        for axis, part, position in zip(model.axes, engine.piece.ranges, self.place, strict=True):
-            cells = (position - axis.lower) / axis.spacing
+        index = model.grid.locate(place)
+        for axis, part, cells in zip(model.axes, engine.piece.ranges, index, strict=True):
             if not -_NEAR <= cells <= axis.cells + _NEAR:
                 self.is_inside, cells = False, 0.0
             if abs(cells - round(2 * cells) / 2) <= _NEAR:

@@ -77,6 +77,17 @@ def on_every_rank(everyone: Team, result: Result | None) -> Result:
     return result or shared
 
 
+def _centre_of_mass(engine: "Engine", simulation: "Simulation", number: int) -> list[float] | None:
+    gauge, field = simulation.stepper.gauges[number], simulation.stepper.state.fields[number]
+    moments = []
+    for weight in (np.ones(1), *engine.piece.coordinates().values()):
+        work = np.multiply(field.owned, weight, out=engine.work)
+        moments.append(gauge.measure(work)[2] + gauge.given_masses(work).sum())
+    mass, *others = engine.team.total(moments)
+    centre = np.divide(others, mass) if mass else np.array(np.nan)
+    return centre.tolist() if np.isfinite(centre).all() else None
+
+
 def _field_summary(
     model: Model, engine: "Engine", simulation: "Simulation", number: int
 ) -> dict[str, Any]:
@@ -97,6 +108,7 @@ def _field_summary(
         "mass": mass,
         "mass_error": mass_error,
         "clamped_mass": ledger.clamped_mass,
+        "centre_of_mass": _centre_of_mass(engine, simulation, number),
     }
     if equation.exact:
         from hoc_petsc.scheme.data import values_at_nodes

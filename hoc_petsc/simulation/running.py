@@ -128,7 +128,7 @@ def _progress(model: Model, simulation: "Simulation") -> Progress:
     """Announce the run, and return what shows how it goes."""
     stepper = simulation.stepper
     lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
-    lines += [f"data: {note}" for note in data_notes(model)]
+    lines += [f"data: {note}" for note in (*model.notes, *data_notes(model))]
     print("\n".join(lines), file=sys.stderr, flush=True)
     shown = Progress(simulation.clock.time, model.end, model.epoch)
     simulation.advise = shown.say

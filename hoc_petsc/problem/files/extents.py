@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_petsc.arrays import AXIS_NAMES
+from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.data.cf.axes import axis_by_name
 from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dimensions import chosen_variable, data_variables, dimensions_of
@@ -20,15 +20,22 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.problem.files.requests import read_request, stated_data
 from hoc_petsc.problem.tables import Table
 
+# Of a cell: how far a point may lie from its even place, as when a table rounds it.
+_UNEVEN = 0.05
+
 
 class Extent(NamedTuple):
-    """`seam` is the step from the last point to the first again, if the axis is periodic."""
+    """`seam` is the step from the last point to the first again, if the axis is periodic.
+
+    `nodes` has the points themselves, if they are uneven.
+    """
 
     coordinate: str
     lower: float
     upper: float
     spacing: float
     seam: float
+    nodes: tuple[float, ...] = ()
 
 
 def extents_like(
@@ -141,6 +148,9 @@ def _common(data_axes: Sequence[DataAxis], axis: str, closed: bool) -> Extent:
         raise InputError(f"its variables share no stretch of {axis}: choose one with 'variable'")
     spacing = min(float(np.ptp(positions)) / (len(positions) - 1) for _, positions in spans)
     extent = Extent(data_axes[0].name, lower, upper, spacing, 0.0)
+    finest = max((each[(lower <= each) & (each <= upper)] for _, each in spans), key=len)
+    if len(finest) > 2 and _is_uneven(finest):
+        extent = extent._replace(nodes=tuple(finest.tolist()))
     if axis == "x" and all(own.degrees and own.circles_the_globe for own, _ in spans):
         return extent._replace(seam=lower + 360 - upper)
     # Staggered points that cover one period between them need no closing either.
@@ -148,3 +158,8 @@ def _common(data_axes: Sequence[DataAxis], axis: str, closed: bool) -> Extent:
     if len({len(positions) for _, positions in spans}) == 1 and not closed:
         return extent._replace(seam=float(np.ptp(spans[0][1])) + spacing - (upper - lower))
     return extent if closed else extent._replace(seam=whole - (upper - lower))
+
+
+def _is_uneven(points: Array) -> bool:
+    slack = _UNEVEN * np.diff(points).min() + 2e-7 * np.abs(points).max()  # Single precision.
+    return bool(np.abs(points - np.linspace(points[0], points[-1], len(points))).max() > slack)

@@ -101,7 +101,8 @@ def _of_degrees(uses: Sequence[Use], model: Model) -> list[str]:
         for equation in model.equations
         for each in (*equation.flux, *equation.velocity, *equation.potential, *equation.diffusivity)
     )
-    is_meant = "speed" not in kinds and ("coordinates" in model.tables["domain"] or "grid" in kinds)
+    domain = model.tables.get("domain", {})
+    is_meant = "speed" not in kinds and ("coordinates" in domain or "grid" in kinds)
     if model.lonlat or not in_degrees or not moves or is_meant:
         return []
     return [

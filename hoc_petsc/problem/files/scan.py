@@ -8,22 +8,24 @@ from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import DataError, Formula, Inputs, around
 from hoc_petsc.formulas.tree import Tree
 from hoc_petsc.problem.files.uses import Use, uses_of
+from hoc_petsc.problem.grid import Indices
 from hoc_petsc.problem.model import Model
 
 
-def scan_data(model: Model, nodes: Inputs) -> tuple[dict[str, Array], list[str]]:
+def scan_data(model: Model, indices: Indices) -> tuple[dict[str, Array], list[str]]:
     """The fingerprints of the data at some nodes, and warnings.
 
     A fingerprint has rows of a time, a weighted sum of the values then, and the sum of their sizes.
     """
+    nodes, wet = model.grid.points(indices), model.grid.wet(indices)
     uses, fingerprints, warnings = uses_of(model), {}, list[str]()
     every = [data for use in uses for data in use.data]
     for data in every:
         data.forget()
     try:
-        fluid = _fluid(model, nodes)
+        fluid = _fluid(model, nodes) if wet is None else wet
         for use in uses:
-            here, needed = _region(use, nodes, fluid)
+            here, needed = _region(use, model, indices, nodes, fluid)
             weights = _weights(here, model)
             if use.kind == "fluid":
                 fingerprints["the fluid, 0"] = np.array([[0, weights[needed].sum(), needed.sum()]])
@@ -56,7 +58,9 @@ def _fluid(model: Model, nodes: Inputs) -> Array:
     return np.asarray(values != 0)
 
 
-def _region(use: Use, nodes: Inputs, fluid: Array) -> tuple[Inputs, Array]:
+def _region(
+    use: Use, model: Model, indices: Indices, nodes: Inputs, fluid: Array
+) -> tuple[Inputs, Array]:
     """The nodes of the box or of the side, and which of them count."""
     needed = np.broadcast_to(fluid, _shape(nodes))
     if use.kind == "releases":
@@ -64,9 +68,14 @@ def _region(use: Use, nodes: Inputs, fluid: Array) -> tuple[Inputs, Array]:
     if use.side is None:
         return nodes, needed
     name, place = use.side
-    on_side = np.flatnonzero(nodes[name].ravel() == place)
-    needed = needed.take(on_side, 2 - "xyz".index(name))
-    here = {**nodes, name: nodes[name].take(on_side, 2 - "xyz".index(name))}
+    axis = model.axis_names.index(name)
+    end = 0 if place == model.axes[axis].lower else model.axes[axis].cells
+    on_side = np.flatnonzero(indices[axis] == end)
+    needed = needed.take(on_side, 2 - axis)
+    here = {
+        key: each.take(on_side, 2 - axis) if each.shape[2 - axis] > 1 else each
+        for key, each in nodes.items()
+    }
     for part in use.parts if len(on_side) else ():
         if part.where:
             needed = needed & ((part.where.evaluate(**here) != 0) == (part is use.parts[-1]))

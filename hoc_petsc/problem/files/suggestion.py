@@ -18,7 +18,7 @@ from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.description import FileVariable
 from hoc_petsc.data.models.components import MARKS
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.model import EARTH_RADIUS
+from hoc_petsc.problem.grid import EARTH_RADIUS
 from hoc_petsc.problem.tables import Table
 
 _FURTHEST_LATITUDE = 85.0

@@ -29,11 +29,17 @@ class SteppedField:
             geometry.new_array() if axis in operator.axes else ZERO for axis in geometry.axes
         ]
         self.antidiffusive_rates = {
-            term: of(np.zeros(geometry.piece.shape)) if term.follows_fields or term.drains else ZERO
+            term: of(np.zeros(geometry.piece.shape))
+            if self.is_summed(term) or term.drains
+            else ZERO
             for term in operator.node_terms
         }
         self._solves: dict[tuple[int, ...], ImplicitSolves] = {}
         self.make_implicit(())
+
+    def is_summed(self, term: NodeTerm) -> bool:
+        """Whether its mean over the step must be taken from the stages."""
+        return term.follows_fields or self.geometry.filling.changes
 
     def make_implicit(self, axes: tuple[int, ...]) -> None:
         if axes not in self._solves:

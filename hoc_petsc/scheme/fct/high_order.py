@@ -42,7 +42,9 @@ class HighOrderStep:
                 field.operator.add_fluxes(plan, stage)
             node_rates = [field.operator.node_rates(plan, stage) for field in self._fields]
             for field, rates in zip(self._fields, node_rates, strict=True):
-                change = field.step * field.operator.rate(field.operator.fluxes, rates)
+                change = field.operator.change(
+                    field.operator.rate(field.operator.fluxes, rates), stage
+                )
                 field.implicit.add_stage(
                     plan, functools.partial(self._add_right_side, plan, field, number, change)
                 )
@@ -83,7 +85,7 @@ class HighOrderStep:
         assignments = fluxes + [
             summed(mean, rate)
             for (term, mean), rate in zip(field.antidiffusive_rates.items(), rates, strict=True)
-            if term.follows_fields
+            if field.is_summed(term)
         ]
         is_last, stage = number == len(tableau.b) - 1, field.values(self._stage)
         if not is_last:
@@ -103,10 +105,15 @@ class HighOrderStep:
         for field in self._fields:
             fluxes = field.antidiffusive_fluxes
             rates = {
-                term: mean if term.follows_fields else term.rate(plan, StageState(None, out, out))
+                term: mean if field.is_summed(term) else term.rate(plan, StageState(None, out, out))
                 for term, mean in field.antidiffusive_rates.items()
             }
             change = field.step * field.operator.rate(fluxes, rates.values())
+            change += (
+                field.geometry.free
+                * field.geometry.filling.above_end(0)
+                * field.values(self._start)
+            )
             assignments: list[Assignment] = [
                 (field.values(out), field.values(self._start) + change)
             ]

@@ -34,7 +34,7 @@ class LowOrderStep:
             if number:
                 stage = self._operator.stage(plan, None, state)
             for group in self._groups:
-                self._add_euler(plan, group, stage, out, is_first=not number)
+                self._add_euler(plan, group, stage, out, number)
             state = out
         for field in (field for group in self._groups for field in group):
             field.operator.dirichlet.impose(plan, field.values(result), value_at(1))
@@ -45,8 +45,7 @@ class LowOrderStep:
         group: Sequence[SteppedField],
         stage: StageState,
         out: State,
-        *,
-        is_first: bool,
+        number: int,
     ) -> None:
         assignments: list[Assignment] = []
         undrained, allowed, count = [], [], self._count
@@ -61,25 +60,30 @@ class LowOrderStep:
             operator.on_lower_faces(plan, differences)
             assignments += differences
             rates = {
-                term: field.geometry.free * term.rate(plan, stage) for term in operator.node_terms
+                term: field.geometry.free * operator.node_rate(plan, term, stage)
+                for term in operator.node_terms
             }
             sure = [rate for term, rate in rates.items() if not term.drains]
-            values = field.values(stage.state) + step * operator.rate(fluxes, sure)
-            undrained.append((field, step, values, rates))
+            # The volumes go evenly from the step's start to its end. These are relative to the end.
+            above = field.geometry.free * field.geometry.filling.above_end(0)
+            before, after = (above * (1 - n / count) for n in (number, number + 1))
+            values = field.values(stage.state)
+            values += step * operator.rate(fluxes, sure) + before * values
+            undrained.append((field, step, values, rates, 1 + after))
             needed = -step * total(rate for term, rate in rates.items() if term.drains)
             if math.isfinite(lower := field.gauge.bounds.lower) and needed is not ZERO:
-                there = maximum(values - known(lower), 0)
+                there = maximum(values - known(lower) * (1 + after), 0)
                 allowed.append(where(needed > there, there / needed, 1))
         # One factor for the group, so that what a sink feeds gets what the sink took.
         factor = minimum(*allowed) if allowed else 1.0
-        for field, step, values, rates in undrained:
+        for field, step, values, rates, volume in undrained:
             for term, rate in rates.items():
                 applied, mean = (
                     factor * rate if term.drains else rate,
                     field.antidiffusive_rates[term],
                 )
                 values += step * applied if term.drains else ZERO
-                high = rate if is_first and not term.follows_fields else mean
+                high = rate if not (number or field.is_summed(term)) else mean
                 assignments += [(mean, high - applied / count), field.gain(term, step * applied)]
-            assignments.append((field.values(out), values))
+            assignments.append((field.values(out), values / volume))
         plan.loop(assignments)

@@ -55,7 +55,10 @@ def add_amendment(
     for sign, each in ((-1, unlimited), (1, state)) if reacting else ():
         stage = operator.stage(plan, 1, each)
         for pairs in reacting:
-            rates = [(f.antidiffusive_rates[term], term.rate(plan, stage)) for f, term in pairs]
+            rates = [
+                (f.antidiffusive_rates[term], f.operator.node_rate(plan, term, stage))
+                for f, term in pairs
+            ]
             plan.loop((left, left + sign / 2 * rate) for left, rate in rates)
     for pairs in reacting:
         changes: dict[SteppedField, dict[NodeTerm, Expression]] = {field: {} for field, _ in pairs}

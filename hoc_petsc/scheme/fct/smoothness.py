@@ -24,7 +24,7 @@ class Smoothness:
         """A kink where a stiff axis diffuses is not rough."""
         field, geometry = self._field, self._field.geometry
         roughness, seconds, stored, sizes, fourths = [], [], [], [], {}
-        for axis in field.operator.compact_fluxes:
+        for axis in filter(field.operator.context.equation.moves_along, field.operator.axes):
             first = geometry.open[axis] * (values.shifted(axis) - values)
             near = [first.shifted(axis, nodes) for nodes in (1, 0, -1, -2)]
             sizes.append(abs(near[0]) + abs(near[3]) + 3 * (abs(near[1]) + abs(near[2])))

@@ -49,8 +49,10 @@ class UnsplitStepper(Scheme):
         self._set_for: tuple[float, bytes] | None = None
         self._latest: tuple[bytes, Stability] | None = None
         self._advance = engine.logged("Step", self._advance_to)
+        is_balanced = model.grid.is_curved and operator.volumes_change
+        cause = "matching the water's volume" if is_balanced else "the projection"
         self.reason = "".join(
-            f"; the projection changed the velocity of {name} at the start by "
+            f"; {cause} changed the velocity of {name} at the start by "
             f"{100 * flow.relative_change:.3g}% (root mean square)"
             for name, flow in zip(model.field_names, operator.flows, strict=True)
             if flow and flow.projects
@@ -129,13 +131,16 @@ class UnsplitStepper(Scheme):
         self._operator.prepare(rates)
         for field in self._fields:
             field.make_implicit(method.stiff)
-            field.implicit.set_step(step)
+            if not self._operator.volumes_change:  # Else they are known only with the step's times.
+                field.implicit.set_step(step)
         if method not in self._plans:
             self._plans[method] = self._plan(method)
         self._carry_out = self._plans[method]
 
     def _advance_to(self, start: float, end: float) -> None:
         self._operator.step.move_to(start, end)
+        for field in self._fields if self._operator.volumes_change else ():
+            field.implicit.set_step(self._operator.step.length.array.item())
         self._carry_out()
 
     def advance(self, start: float, end: float) -> None:

@@ -21,8 +21,9 @@ def add_curl(
     out: FaceFlows,
 ) -> None:
     """Write the flows at the nodes. The potential's components have ghosts, and may not wrap."""
-    capacity = known(geometry.metric.capacities(geometry.points, geometry.wet))
-    lengths = geometry.metric.lengths(geometry.piece.coordinates(ghosts=GHOSTS))
+    breadths = geometry.piece.grid.breadths(geometry.piece.indices())
+    capacity = known(geometry.metric.capacities(geometry.points, geometry.wet) * breadths)
+    lengths = geometry.piece.grid.lengths(geometry.piece.indices(ghosts=GHOSTS))
     started = set()
     for number, component in potential.items():
         length = known(lengths[number]) if number in geometry.axes else 1.0

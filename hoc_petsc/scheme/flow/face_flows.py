@@ -1,5 +1,6 @@
 """The form in which every kind of flow is held."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,33 @@ class FaceFlows(NamedTuple):
     nodes: Sequence[Expression]
     faces: Sequence[Expression]
     corrections: Sequence[Expression]
+
+
+class FlowWriter(ABC):
+    """Works out a flow at any time, into slots. It moves along `axes`. Its methods are collective.
+
+    If it `projects`, what flows into a cell is what its volume gains. One that `is_on_faces` knows
+    only its `faces`, and its `nodes` are their means.
+    """
+
+    axes: list[int]
+    projects: bool
+    is_on_faces = False
+
+    @abstractmethod
+    def new_slot(self) -> FaceFlows:
+        """Slots are numbered from 0 in the order that they are made."""
+
+    @abstractmethod
+    def write(self, slot: int, time: float, during: tuple[float, float]) -> None:
+        """It is to match the change in the cells' volumes `during` a time."""
+
+    @abstractmethod
+    def relative_change(self) -> float:
+        """By how much the projection changed the first slot."""
+
+    @abstractmethod
+    def close(self) -> None: ...
 
 
 def combined(flows: Sequence[FaceFlows], mix: Callable[..., Expression]) -> FaceFlows:

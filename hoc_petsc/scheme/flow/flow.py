@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,37 +10,28 @@ from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import Maxima
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total
-from hoc_petsc.problem.model import Equation, Kind, Model, Side
+from hoc_petsc.problem.model import Equation, Kind, Side
 from hoc_petsc.scheme.coefficient import CurrentStep, Snapshots, value_at
 from hoc_petsc.scheme.data import sample
-from hoc_petsc.scheme.flow.face_flows import FaceFlows, combined
-from hoc_petsc.scheme.flow.velocity import StatedVelocity
+from hoc_petsc.scheme.flow.face_flows import FaceFlows, FlowWriter, combined
+from hoc_petsc.scheme.geometry.filling import ChangingFilling
 from hoc_petsc.scheme.geometry.geometry import Geometry
-from hoc_petsc.scheme.timing.foresight import sample_times
 
-_SAMPLED_TIMES = 7
 # Relative to the rate at which the flow crosses cells: a divergence, and a flow through a side.
 _ROUND_OFF, _NEGLIGIBLE = 1e-11, 1e-6
 
 
 class Flow(ABC):
-    """`axes` are those along which it moves.
+    """`axes` are those along which it moves. One that `is_on_faces` has only means at the nodes.
 
     `divergence` is the largest that was found, and `enters_by` names outflows that it enters by.
+    `relative_change` is what a projection did at the start, if it `projects`.
     """
 
-    steady = False
-
-    def __init__(
-        self, model: Model, geometry: Geometry, equation: Equation, step: CurrentStep, slots: int
-    ):
-        self._geometry, self._step, self._advective = geometry, step, equation.advective
-        self._velocity = StatedVelocity(geometry, equation, model.order, step, remembers=slots > 2)
-        self.axes, self.projects = self._velocity.axes, self._velocity.projects
-        self._slots = [self._velocity.new_slot() for _ in range(slots)]
-        self._meters = [self._meter(slot) for slot in self._slots]
-        self._find_divergence(model, equation)
-        self.relative_change = self._velocity.relative_change()
+    axes: list[int]
+    steady = is_on_faces = projects = divergence_free = False
+    divergence = relative_change = 0.0
+    enters_by: list[str]
 
     @abstractmethod
     def at(self, part: float | None) -> FaceFlows:
@@ -49,8 +41,36 @@ class Flow(ABC):
     def rates(self, time: float) -> Array:
         """This rank's: of crossing a whole cell, of emptying any cell, and of crossing by axis."""
 
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class SlottedFlow(Flow):
+    """It keeps what a writer works out in some slots."""
+
+    def __init__(
+        self,
+        writer: FlowWriter,
+        geometry: Geometry,
+        equation: Equation,
+        step: CurrentStep,
+        slots: int,
+    ):
+        self._writer, self._geometry, self._equation, self._step = writer, geometry, equation, step
+        self.axes, self.projects, self.is_on_faces = (
+            writer.axes,
+            writer.projects,
+            writer.is_on_faces,
+        )
+        self._slots = [writer.new_slot() for _ in range(slots)]
+        self._meters = [self._meter(slot) for slot in self._slots]
+
+    @abstractmethod
+    def _around(self, time: float) -> tuple[float, float]:
+        """The time over which the flow at a time is to match the change in the volumes."""
+
     def close(self) -> None:
-        self._velocity.close()
+        self._writer.close()
 
     def _meter(self, flows: FaceFlows) -> Maxima:
         geometry, crossing, leaving, entering = self._geometry, [], [], []
@@ -59,26 +79,33 @@ class Flow(ABC):
             crossing.append(geometry.halves[axis] * maximum(abs(below), abs(above)))
             leaving.append(maximum(above, 0) + maximum(-below, 0))
             entering.append(maximum(-above, 0) + maximum(below, 0))
-        emptying = geometry.per_volume(entering if self._advective else leaving)
+        emptying = geometry.per_volume(entering if self._equation.advective else leaving)
         by_axis = [geometry.inverse_volume(axis) * each for axis, each in enumerate(crossing)]
         return Maxima(geometry.piece, [geometry.per_volume(crossing), emptying, *by_axis])
 
-    def _find_divergence(self, model: Model, equation: Equation) -> None:
-        """At some sample times. It leaves the flow of the start in the first slot."""
-        geometry, quantities = self._geometry, [*equation.velocity, *equation.potential]
-        divergence = Maxima(geometry.piece, [abs(geometry.convergence(self._slots[0].faces))])
+    def find_divergence(self, times: Sequence[float]) -> None:
+        """At some times. It leaves the flow of the earliest in the first slot."""
+        geometry, equation, filling = self._geometry, self._equation, self._geometry.filling
+        growth = np.zeros(geometry.piece.shape if filling.changes else (1, 1, 1))
+        gathering = geometry.convergence(self._slots[0].faces)
+        divergence = Maxima(geometry.piece, [abs(gathering - geometry.free * of(growth))])
         outflows = [each for each in equation.side_parts() if each[2].kind == Kind.OUTFLOW]
         largest = np.zeros(2 + len(outflows))
-        times = sample_times(model, quantities, _SAMPLED_TIMES)
         for time in sorted(times[:1] if self.projects and not outflows else times, reverse=True):
             with geometry.engine.team.together():
-                for quantity in quantities:
+                for quantity in (*equation.velocity, *equation.potential):
                     sample(quantity, geometry.points, geometry.wet, t=time)
-            self._velocity.write(0, time)
+            if isinstance(filling, ChangingFilling):
+                filling.hold(time)
+                growth[...] = filling.rate_at(time, self._around(time)) / filling.values_at(time)
+            self._writer.write(0, time, self._around(time))
             entering = [self._entering(*each) for each in outflows]
             largest = np.maximum(largest, [*divergence(), self._meters[0]()[0], *entering])
+        self.relative_change = self._writer.relative_change()
         self.divergence, crossing, *entering = geometry.engine.team.maximum(largest).tolist()
-        self.divergence_free = self.projects or self.divergence <= _ROUND_OFF * crossing
+        # Volumes that change are matched to round-off by nothing but a projection.
+        is_level = self.divergence <= _ROUND_OFF * crossing and not filling.changes
+        self.divergence_free = self.projects or is_level
         self.enters_by = [
             part.label
             for (_, _, part), rate in zip(outflows, entering, strict=True)
@@ -95,16 +122,22 @@ class Flow(ABC):
         return 0.0
 
 
-class SteadyFlow(Flow):
+class SteadyFlow(SlottedFlow):
     steady = True
 
-    def __init__(self, model: Model, geometry: Geometry, equation: Equation, step: CurrentStep):
-        super().__init__(model, geometry, equation, step, 1)
+    def __init__(
+        self, writer: FlowWriter, geometry: Geometry, equation: Equation, step: CurrentStep
+    ):
+        super().__init__(writer, geometry, equation, step, 1)
+        self.find_divergence([step.start])
         self._rates = self._meters[0]()
         kinds = self._slots[0]
         self._flows = FaceFlows(*([*map(self._thinned, kind, geometry.axes)] for kind in kinds))
-        self._velocity.close()
-        del self._velocity, self._slots, self._meters
+        writer.close()
+        del self._writer, self._slots, self._meters
+
+    def _around(self, time: float) -> tuple[float, float]:
+        return time, time
 
     def _thinned(self, values: Expression, axis: int) -> Expression:
         """Kept only along the axes on which it varies. Ghosts that nothing reads do not count."""
@@ -131,33 +164,39 @@ class SteadyFlow(Flow):
         """It let go of its solvers once they had served."""
 
 
-class FramedFlow(Flow):
-    """It is worked out once for each frame, and the loops blend the two frames around the time."""
+class FramedFlow(SlottedFlow):
+    """It is worked out for the two `frames` around the time, and the loops blend those."""
 
-    def __init__(self, model: Model, geometry: Geometry, equation: Equation, step: CurrentStep):
-        super().__init__(model, geometry, equation, step, 2)
-        quantities = (*equation.velocity, *equation.potential)
-        frames = [each.frame_times(model.start, model.end) for each in quantities]
-        times = np.concatenate(frames)
-        first = max((each[0] for each in frames if each.size), default=model.start)
-        last = min((each[-1] for each in frames if each.size), default=model.end)
-        within = times[(times >= first) & (times <= last)]
-        self._frames = np.unique([*within, min(first, model.start), max(last, model.end)])
-        self._times = [math.nan, math.nan]
+    def __init__(
+        self,
+        writer: FlowWriter,
+        geometry: Geometry,
+        equation: Equation,
+        step: CurrentStep,
+        frames: Array,
+    ):
+        super().__init__(writer, geometry, equation, step, 2)
+        self._frames, self._times = frames, [math.nan, math.nan]
         self._slot_rates = np.zeros((2, 2 + len(geometry.axes)))
         self._blends: dict[float, Array] = {}
         step.followers.append(self._refresh)
 
-    def _frames_around(self, time: float) -> tuple[float, float]:
+    def _around(self, time: float) -> tuple[float, float]:
         after = min(int(self._frames.searchsorted(time, "right")), len(self._frames) - 1)
         return float(self._frames[max(after - 1, 0)]), float(self._frames[after])
 
-    def _hold(self, *times: float) -> None:
-        for time in times:
+    def _hold(self, first: float, second: float) -> None:
+        filling, present = self._geometry.filling, self._geometry.filling.version()
+        if filling.changes and self._times != [first, second]:
+            self._times = [math.nan, math.nan]  # A frame's flow is balanced anew for each interval.
+        for time in first, second:
             if time not in self._times:
-                slot = int(self._times[0] in times)
-                self._velocity.write(slot, time)
+                slot = int(self._times[0] in (first, second))
+                self._writer.write(slot, time, (first, second))
+                filling.hold(time)
                 self._times[slot], self._slot_rates[slot] = time, self._meters[slot]()
+        for time in present:
+            filling.hold(time)
 
     def _refresh(self) -> None:
         start, end = self._step.start, self._step.end
@@ -167,12 +206,12 @@ class FramedFlow(Flow):
             return min(times) - slack <= start <= end <= max(times) + slack
 
         if not cover(*self._times):
-            frames = self._frames_around(self._step.time(0.5))
+            frames = self._around(self._step.time(0.5))
             # The user's own step may run past a frame.
             self._hold(*frames if cover(*frames) else (start, end))
         first, second = self._times
         for part, blend in self._blends.items():
-            blend[0, 0, 0] = (self._step.time(part) - first) / (second - first)
+            blend[0, 0, 0] = (self._step.time(part) - first) / (second - first or 1)
 
     def at(self, part: float | None) -> FaceFlows:
         blend = of(self._blends.setdefault(0.5 if part is None else part, np.zeros((1, 1, 1))))
@@ -180,14 +219,40 @@ class FramedFlow(Flow):
 
     def rates(self, time: float) -> Array:
         """They hold until the next frame."""
-        self._hold(*self._frames_around(time))
+        self._hold(*self._around(time))
         return self._slot_rates.max(axis=0)
 
 
-class ChangingFlow(Flow):
-    def __init__(self, model: Model, geometry: Geometry, equation: Equation, step: CurrentStep):
-        super().__init__(model, geometry, equation, step, 3)
-        self._snapshots = Snapshots(step, self._velocity.write, self._copy)
+class ChangingFlow(SlottedFlow):
+    """It is worked out at a step's snapshots. `instant` is a short time, for rates of change."""
+
+    def __init__(
+        self,
+        writer: FlowWriter,
+        geometry: Geometry,
+        equation: Equation,
+        step: CurrentStep,
+        instant: float,
+    ):
+        super().__init__(writer, geometry, equation, step, 3)
+        self._instant = instant
+        # Each step has its own parabola for the volumes, which a projection must match.
+        reuses = not (self.projects and geometry.filling.changes)
+        self._snapshots = Snapshots(step, self._write, self._copy if reuses else None)
+
+    def _around(self, time: float) -> tuple[float, float]:
+        start, end = self._step.start, self._step.end
+        if start <= time <= end and start < end:
+            return start, end
+        # Data are sure to exist only within the run, which goes on from the step.
+        return (
+            (time - self._instant, time)
+            if time - self._instant > end
+            else (time, time + self._instant)
+        )
+
+    def _write(self, slot: int, time: float) -> None:
+        self._writer.write(slot, time, self._around(time))
 
     def _copy(self) -> None:
         for first, last in zip(self._slots[0], self._slots[-1], strict=True):
@@ -209,14 +274,25 @@ class ChangingFlow(Flow):
         return np.maximum(self._meters[2](), self._meters[1]() if just_ended else 0)
 
 
-def make_flow(
-    model: Model, geometry: Geometry, equation: Equation, step: CurrentStep
-) -> Flow | None:
-    quantities = (*equation.velocity, *equation.potential)
-    if not equation.has_flow:
-        return None
-    if not any("t" in each.variables for each in quantities):
-        return SteadyFlow(model, geometry, equation, step)
-    if all(each.linear_between_frames for each in quantities):
-        return FramedFlow(model, geometry, equation, step)
-    return ChangingFlow(model, geometry, equation, step)
+class SumOfFlows(Flow):
+    """A flow model's flow, and a field's own velocity."""
+
+    is_on_faces = True
+
+    def __init__(self, carrying: Flow, own: Flow):
+        self._flows, self.axes = (carrying, own), carrying.axes
+        self.projects, self.relative_change = carrying.projects, carrying.relative_change
+        self.divergence_free = carrying.divergence_free and own.divergence_free
+        # What settles or drifts is meant to gather, so only the model's flow is warned of.
+        self.divergence = 0.0 if carrying.divergence_free else carrying.divergence
+        self.enters_by = sorted({*carrying.enters_by, *own.enters_by})
+
+    def at(self, part: float | None) -> FaceFlows:
+        return combined([flow.at(part) for flow in self._flows], lambda one, other: one + other)
+
+    def rates(self, time: float) -> Array:
+        return np.sum([flow.rates(time) for flow in self._flows], axis=0)
+
+    def close(self) -> None:
+        for flow in self._flows:
+            flow.close()

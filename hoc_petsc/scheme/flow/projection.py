@@ -7,16 +7,16 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Into, Loop, Maxima
 from hoc_petsc.errors import RunError
-from hoc_petsc.kernels.expressions import Expression, known, of
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, of
 from hoc_petsc.scheme.flow.face_flows import FaceFlows, passable
 from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.geometry.laplacian import conductances, laplacian
 
 # Added to the diagonal, so that closed basins need not be found. Repeating the solve undoes it.
-_SHIFT = 1e-11
+SHIFT = 1e-11
 # The divergence, relative to the rate at which the flow crosses cells: to aim for, and to accept.
-_AIM, _ACCEPTED = 4e-15, 1e-11
-_MOST_SOLVES = 12
+AIM, ACCEPTED = 4e-15, 1e-11
+MOST_SOLVES = 12
 _MOST_REMEMBERED = 6
 
 
@@ -32,7 +32,7 @@ class Projection:
         self.potential = geometry.new_array()
         self.conductances = [self._conductance(axis, advective) for axis in geometry.axes]
         self.memory: list[tuple[Array, Array]] | None = [] if remembers else None
-        weights = laplacian(geometry, self.conductances, shift=_SHIFT)
+        weights = laplacian(geometry, self.conductances, shift=SHIFT)
         self._solver = geometry.engine.poisson("project", weights)
         self.solve = geometry.engine.logged("Project", self._solver.solve)
 
@@ -51,13 +51,16 @@ class Projection:
 
 
 class Projector:
-    """Projects one slot's flows, with their lower ghosts, and keeps the corrections."""
+    """Projects one slot's flows, with their lower ghosts, and keeps the corrections.
 
-    def __init__(self, projection: Projection, flows: FaceFlows):
+    `growth` is the rate at which each cell's volume grows, over its volume at the step's end.
+    """
+
+    def __init__(self, projection: Projection, flows: FaceFlows, growth: Expression = ZERO):
         self._projection, self._flows = projection, flows
         self._geometry = geometry = projection.geometry
         piece, potential = geometry.piece, projection.potential
-        convergence = geometry.convergence(flows.faces)
+        convergence = geometry.convergence(flows.faces) - geometry.free * growth
         residual = of(geometry.engine.work), geometry.volume * convergence
         self._write_residual = Loop(piece, [residual]).run
         crossing = geometry.per_volume([abs(each) for each in flows.faces])
@@ -87,8 +90,8 @@ class Projector:
         is_new = memory is not None and len(memory) < _MOST_REMEMBERED and left > 1e-4 * first
         self._write_residual()
         residual, solution = (work.copy(), np.zeros(work.shape)) if is_new else (work, work)
-        for _ in range(_MOST_SOLVES):
-            if not _AIM * scale < left < before / 2:
+        for _ in range(MOST_SOLVES):
+            if not AIM * scale < left < before / 2:
                 break
             self._projection.solve(work)
             self._correct(work)
@@ -96,10 +99,12 @@ class Projector:
                 solution += work
             self._write_residual()
             before, left = left, team.maximum(self._sizes())[0]
-        if left > _ACCEPTED * scale:
+        if left > ACCEPTED * scale:
             raise RunError(
                 f"{label}: the projection did not converge: {left / first:.2g} of the divergence "
                 "is left. Change the -project_ksp and -project_pc options"
+                + ", unless the capacity changes the volume of a closed basin"
+                * self._geometry.filling.changes
             )
         if is_new and memory is not None and before < math.inf:
             size = math.sqrt(team.total(np.vdot(residual, residual)))
@@ -109,7 +114,8 @@ class Projector:
         """The root mean square of the last correction, over that of the velocity before it."""
         geometry, squares, sums = self._geometry, np.zeros(2), []
         for axis, (flow, correction) in enumerate(zip(*self._flows[1:], strict=True)):
-            per_area = known(1 / geometry.through_nodes(axis).areas)
+            areas = geometry.through_nodes(axis).areas
+            per_area = known(1 / np.where(areas > 0, areas, np.inf))
             for place, each in enumerate((correction * per_area, (flow - correction) * per_area)):
                 sums.append((Into(squares, place), geometry.volume * each * each))
         Loop(geometry.piece, sums).run()

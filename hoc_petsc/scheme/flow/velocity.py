@@ -9,13 +9,15 @@ from hoc_petsc.engines.plan import Plan
 from hoc_petsc.errors import RunError
 from hoc_petsc.kernels.expressions import ZERO, known, of, where
 from hoc_petsc.problem.model import Equation, Kind
+from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.data import sample
 from hoc_petsc.scheme.flow.curl import add_curl
-from hoc_petsc.scheme.flow.face_flows import FaceFlows, passable
+from hoc_petsc.scheme.flow.face_flows import FaceFlows, FlowWriter, passable
 from hoc_petsc.scheme.flow.half_cells import add_half_cell_terms
 from hoc_petsc.scheme.flow.projection import Projection, Projector
 from hoc_petsc.scheme.geometry.compact import CompactFlux
+from hoc_petsc.scheme.geometry.filling import ChangingFilling
 from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.state import Sampler
 
@@ -23,7 +25,7 @@ from hoc_petsc.scheme.state import Sampler
 _ROUND_OFF = 1e-9
 
 
-class StatedVelocity:
+class StatedVelocity(FlowWriter):
     """Writes a field's flows into slots. A potential on a stepped coast is projected too.
 
     With `remembers`, the projection reuses its earlier solutions.
@@ -42,7 +44,17 @@ class StatedVelocity:
         self._advective, self._is_potential = equation.advective, bool(equation.potential)
         stated = equation.velocity or equation.potential
         self._given = {number: each for number, each in enumerate(stated) if not each.is_zero}
+        filling = geometry.filling
+        self._filling = filling if isinstance(filling, ChangingFilling) else None
         self.projects = equation.project or (self._is_potential and geometry.has_solid)
+        self.projects &= not (equation.carried and filling.changes)  # The model's flow fills them.
+        self._growth = np.zeros(geometry.piece.shape) if self._filling and self.projects else None
+        grid = geometry.piece.grid
+        # On a curved grid it is stated east and north, and has a part along both axes.
+        self._directions = []
+        if isinstance(grid, ModelGrid) and not self._given.keys().isdisjoint((0, 1)):
+            self._directions = grid.directions(geometry.piece.indices())
+            self._given |= dict(enumerate(stated[:2]))
         self._projection = None
         if self.projects:
             self._projection = Projection(geometry, self._advective, remembers=remembers)
@@ -59,12 +71,14 @@ class StatedVelocity:
         for number, quantity in self._given.items():
             with geometry.engine.team.together():
                 first = sample(quantity, geometry.points, geometry.wet, t=step.start)
+            if self._filling or self._directions:
+                first = np.broadcast_to(first, geometry.piece.shape)
             padded = geometry.piece.padded_shape
             self._values[number] = np.zeros(padded) if self._is_potential else first.copy()
+        self._fillings = np.ones(geometry.piece.shape if self._filling else (1, 1, 1))
         self._slots: list[tuple[Action, Projector | None]] = []
 
     def new_slot(self) -> FaceFlows:
-        """Slots are numbered from 0 in the order that they are made."""
         geometry, plan = self._geometry, self._geometry.engine.plan()
         flows = FaceFlows(
             *(
@@ -77,6 +91,9 @@ class StatedVelocity:
             add_curl(plan, geometry, self._interpolations, potential, flows)
         else:
             self._add_nodal_flows(plan, flows)
+        if self._filling:
+            filled = [flows.nodes[axis] for axis in self.axes if axis != self._filling.stacked]
+            plan.loop((each, each * of(self._fillings)) for each in filled)
         for axis, interpolation in self._interpolations.items():
             interpolation.add(plan, flows.faces[axis], flows.nodes[axis])
         for edge in geometry.edges:
@@ -87,7 +104,8 @@ class StatedVelocity:
             plan.publish(flows.faces[axis], axis, (1, 0))
             plan.publish(flows.corrections[axis], axis, (0, 0))  # The projection writes those.
         write = plan.finish()
-        projector = Projector(self._projection, flows) if self._projection else None
+        growth = ZERO if self._growth is None else of(self._growth) * geometry.filling.inverse
+        projector = Projector(self._projection, flows, growth) if self._projection else None
         self._slots.append((write, projector))
         return flows
 
@@ -102,7 +120,9 @@ class StatedVelocity:
         for edge in geometry.edges:
             # Where the flow across a side does not vary across it, its difference is exact.
             across = self._given.get(edge.axis)
-            if across and AXIS_NAMES[edge.axis] in across.variables | geometry.metric.variables:
+            if not across or geometry.piece.grid.is_curved or not geometry.is_compact(edge.axis):
+                continue
+            if AXIS_NAMES[edge.axis] in across.variables or geometry.metric.area_varies(edge.axis):
                 for axis in (each for each in weighted if each != edge.axis):
                     add_half_cell_terms(plan, geometry, edge, self._order, flows.nodes[axis])
 
@@ -118,10 +138,18 @@ class StatedVelocity:
         crossing, fastest = geometry.engine.team.maximum([max(across, default=0), speeds.max()])
         return bool(crossing > _ROUND_OFF * fastest)
 
-    def write(self, slot: int, time: float) -> None:
+    def write(self, slot: int, time: float, during: tuple[float, float]) -> None:
         write, projector = self._slots[slot]
         for number, sampler in self._samplers.items():
             np.copyto(self._values[number], sampler(time))
+        if self._directions:
+            east, north = self._values[0].copy(), self._values[1].copy()
+            for axis, (eastward, northward) in enumerate(self._directions):
+                self._values[axis][...] = east * eastward + north * northward
+        if self._filling:
+            self._fillings[...] = self._filling.values_at(time)
+            if self._growth is not None:
+                self._growth[...] = self._filling.rate_at(time, during)
         write()
         if projector:
             try:
@@ -130,7 +158,6 @@ class StatedVelocity:
                 self._step.faults.record(error)
 
     def relative_change(self) -> float:
-        """By how much the projection changed the first slot."""
         projector = self._slots[0][1]
         return projector.relative_change() if projector else 0.0
 

@@ -11,7 +11,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.engines.engine import Solver
-from hoc_petsc.engines.linear import Linear
+from hoc_petsc.engines.linear import Linear, LinearFormula
 from hoc_petsc.engines.loops import Loop, arrays_of
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, of, thinned, total
@@ -66,7 +66,8 @@ def _mass_solver(geometry: Geometry, axis: int, neighbour: float) -> Solver:
 class CompactFlux:
     """Of some `linear` fluxes of the field, and with `takes_nodal` of a flux at the nodes too.
 
-    The engine assembles both as matrices, unless `assembled` is false.
+    The engine assembles both as matrices, unless `assembled` is false. On an axis that is too short
+    or too rough, it is the second-order flux alone.
     """
 
     def __init__(
@@ -82,12 +83,16 @@ class CompactFlux:
         self._geometry, self._axis, self._linear = geometry, axis, linear
         self._neighbour = neighbour = NEIGHBOUR[order]
         engine, name = geometry.engine, geometry.piece.axes[axis].name
-        self._explicit, self._right_side = (
-            engine.linear(f"{label}_{name}", formula, (takes_nodal, bool(linear)))
-            if assembled
-            else Linear(geometry.piece, formula)
-            for label, formula in (("F", self._explicit_part), ("R", self._solved_part))
-        )
+
+        def operator(label: str, formula: LinearFormula) -> Linear:
+            if not assembled:
+                return Linear(geometry.piece, formula)
+            return engine.linear(f"{label}_{name}", formula, (takes_nodal, bool(linear)))
+
+        self._explicit = operator("F", self._explicit_part)
+        if not geometry.is_compact(axis):
+            return
+        self._right_side = operator("R", self._solved_part)
         solver = engine.shared(("faces", axis), lambda: _mass_solver(geometry, axis, neighbour))
         self._solve = engine.logged(f"Solve B_{name}", solver.solve)
 
@@ -98,7 +103,7 @@ class CompactFlux:
 
     def _explicit_part(self, nodal: Expression, values: Expression) -> Expression:
         parts = self._parts(nodal, values)
-        return parts.second_order + parts.correction
+        return parts.second_order + parts.correction * self._geometry.is_compact(self._axis)
 
     def _solved_part(self, nodal: Expression, values: Expression) -> Expression:
         return self._parts(nodal, values).right_side
@@ -113,6 +118,10 @@ class CompactFlux:
     ) -> None:
         """Write the flux, plus `extra`, on open faces, and 0 on the rank's other faces."""
         geometry, axis, piece = self._geometry, self._axis, self._geometry.piece
+        if not geometry.is_compact(axis):
+            flux = self._explicit.value(plan, nodal, values) + extra
+            plan.loop([(out, geometry.open[axis] * flux)])
+            return
         work = of(geometry.engine.work)
         before = self._right_side.write(plan, geometry.engine.work, nodal, values)
         whole = self._explicit.value(plan, nodal, values) + extra + work

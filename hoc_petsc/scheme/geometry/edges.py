@@ -50,8 +50,8 @@ def is_crossed(part: Side) -> bool:
 
 def make_edge(piece: Piece, wet: Array, axis: int, side: int, stated: Side) -> Edge:
     """A node belongs to the first part whose `where` is not 0 there."""
-    index, name, points = layers(axis, side), piece.axes[axis].name, piece.coordinates()
-    points[name] = points[name][index]
+    index = layers(axis, side)
+    points = {name: values[index] for name, values in piece.coordinates().items()}
     left, parts = wet[index], []
     for part in stated.each_part:
         nodes = left & (sample(part.where, points, left) != 0) if part.where else left

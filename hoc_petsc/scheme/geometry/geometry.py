@@ -10,7 +10,6 @@ the `halves` are applied last. So what is even along an axis is stored once for 
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,35 +20,29 @@ from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import InputError
 from hoc_petsc.kernels.expressions import ONE, Expression, known, of, product, total
 from hoc_petsc.problem.model import Equation, Kind, Model
-from hoc_petsc.scheme.data import Points, sample
+from hoc_petsc.problem.model_grid import ModelGrid
+from hoc_petsc.scheme.coefficient import CurrentStep
+from hoc_petsc.scheme.data import sample
 from hoc_petsc.scheme.geometry.edges import Edge, make_edge
-from hoc_petsc.scheme.geometry.metric import Metric
+from hoc_petsc.scheme.geometry.filling import ChangingFilling, Filling, changing_capacity
+from hoc_petsc.scheme.geometry.metric import Metric, Sections
+from hoc_petsc.scheme.geometry.model_water import ModelWater
 
 # In numbers.
 _PAGE, _STAGGER = 512, 72
 
 
-class Sections(NamedTuple):
-    """Cuts across an axis, one for each node: where they are, and which of them matter.
-
-    `distances` are between neighbouring nodes, at the scale that the grid has there.
-    """
-
-    points: Points
-    needed: Array
-    areas: Array
-    distances: Array | float
-
-
 def find_fluid(model: Model, engine: Engine) -> Array | None:
-    if model.fluid is None:
+    fluid = model.grid.wet(engine.piece.indices())
+    if model.fluid:
+        with engine.team.together():
+            fluid = sample(model.fluid, engine.piece.coordinates(), np.array(True)) != 0
+    if fluid is None:
         return None
-    with engine.team.together():
-        values = sample(model.fluid, engine.piece.coordinates(), np.array(True))
-    fluid = np.broadcast_to(values != 0, engine.piece.shape).copy()
     if not engine.team.maximum(fluid.any()):
-        raise InputError(f"{model.fluid.label}: is 0 at every node, so there is no fluid")
-    return fluid
+        cause = f"{model.fluid.label}: is 0" if model.fluid else "flow.file: has land"
+        raise InputError(f"{cause} at every node, so there is no fluid")
+    return np.broadcast_to(fluid, engine.piece.shape).copy()
 
 
 class Geometry:
@@ -58,13 +51,22 @@ class Geometry:
     A node is `within` the box unless it is a ghost beyond a side. `fluid` nodes are `free` unless
     they take Dirichlet values. A face is `inside` the box, `open` if it also joins two fluid
     nodes, and `inner` if its neighbours along the axis are open too. `wet` is `fluid` as an array.
+
+    Volumes are those at the step's end. Areas leave out the `filling`, which changes in time.
     """
 
-    def __init__(self, model: Model, engine: Engine, equation: Equation, fluid: Array | None):
+    def __init__(
+        self,
+        model: Model,
+        engine: Engine,
+        equation: Equation,
+        fluid: Array | None,
+        step: CurrentStep,
+    ):
         self.engine, self.piece = engine, engine.piece
         self.axes = range(len(model.axes))
         self.points = engine.piece.coordinates()
-        self.metric = Metric(model, equation.capacity)
+        self.metric = Metric(model.grid, equation.capacity)
         self.has_solid = fluid is not None
         self.wet = np.ones((1, 1, 1), bool) if fluid is None else fluid
         self._array_count = itertools.count(1)
@@ -83,22 +85,26 @@ class Geometry:
                 for axis, side in itertools.product(self.axes, (0, 1))
                 if self.piece.neighbour(axis, side) is None
             ]
-            volumes = self.metric.volumes(self.points, self.wet)
+            volumes = self.metric.volumes(self.piece.indices(), self.wet)
         self.crossed_edges = [edge for edge in self.edges if edge.crossed()]
-        self._whole_volumes = np.where(volumes > 0, volumes, 1.0)
+        self.water: ModelWater | None = None
+        if isinstance(model.grid, ModelGrid):
+            self.water = ModelWater(model.grid, engine, self.wet, self._open_columns(), step.faults)
+        self.filling = self._make_filling(model, equation, step)
         self.not_given = [self._not_given(axis, equation) for axis in self.axes]
         self.free = self.fluid * product(self.not_given)
-        self.cell_volume = known(self._whole_volumes) * product(self.halves)
+        self.cell_volume = known(volumes) * product(self.halves) * self.filling.end
         # That of the nodes whose mass the fluxes change.
         self.volume = self.free * self.cell_volume
-        self._per_whole_volume = self.free * known(self.with_ghosts(1 / self._whole_volumes))
+        self._per_whole_volume = self.free * known(self.with_ghosts(1 / volumes))
+        self._per_whole_volume *= self.filling.inverse
 
     def _lines(self, axis: int) -> tuple[Expression, ...]:
         grid, part = self.piece.axes[axis], self.piece.ranges[axis]
         if grid.periodic:
             return ONE, ONE, ONE, ONE
         node = oriented(np.arange(part.start - GHOSTS, part.stop + GHOSTS), axis)
-        halves = np.where((node == 0) | (node == grid.cells), 0.5, 1)
+        halves = np.where((node == 0) | (node == grid.cells), 1 if grid.whole_cells else 0.5, 1)
         masks = ((node >= 0) & (node < end) for end in (grid.nodes, grid.cells))
         return *map(known, masks), known(halves), known(1 / halves)
 
@@ -106,12 +112,33 @@ class Geometry:
         if all(normal != axis for normal, _, _ in equation.given_sides()):
             return ONE
         in_parts = any(side.parts for side in equation.sides[axis])
-        name = self.piece.axes[axis].name
-        values = np.ones(self.piece.shape if in_parts else self.points[name].shape)
+        values = (
+            np.ones(self.piece.shape)
+            if in_parts
+            else oriented(np.ones(self.piece.sizes[axis]), axis)
+        )
         for edge in self.edges_of(axis):
             for _, nodes in edge.of_kind(Kind.DIRICHLET):
                 values[edge.layer] *= ~nodes if in_parts else 0
         return known(self.with_ghosts(values))
+
+    def _open_columns(self) -> Array:
+        is_open = np.zeros(self.piece.shape, bool)
+        for edge in (each for each in self.edges if each.axis < 2):
+            for _, nodes in (*edge.crossed(), *edge.of_kind(Kind.DIRICHLET)):
+                is_open[edge.layer] |= nodes
+        return is_open.max(axis=0, keepdims=True)
+
+    def _make_filling(self, model: Model, equation: Equation, step: CurrentStep) -> Filling:
+        grid, capacity = model.grid, equation.capacity
+        if self.water and isinstance(grid, ModelGrid) and grid.output.has_thickness:
+            water = self.water
+            return ChangingFilling(
+                water.thickness, self.with_ghosts, step, stacked=2, film=water.film
+            )
+        if capacity is None or "t" not in capacity.variables:
+            return Filling()
+        return changing_capacity(model, self.engine, capacity, self.wet, self.with_ghosts, step)
 
     def edges_of(self, axis: int) -> list[Edge]:
         return [edge for edge in self.edges if edge.axis == axis]
@@ -125,21 +152,22 @@ class Geometry:
         """On any rank. This rank's masks may well be 1 throughout."""
         return self.has_solid or not self.piece.axes[axis].periodic
 
+    def is_compact(self, axis: int) -> bool:
+        """Whether fluxes along an axis are of high order. If not, they are of second."""
+        return self.piece.grid.is_smooth(axis)
+
     def through_nodes(self, axis: int) -> Sections:
-        distances = self.metric.lengths(self.points)[axis]
-        return Sections(self.points, self.wet, self._whole_volumes / distances, distances)
+        """A rank may ask for these by itself."""
+        return self.metric.sections(axis, self.piece.indices(), self.wet)
 
     def between_nodes(self, axis: int, part: float) -> Sections:
         """A part of the way from each node to the next. At 1/2 they are the faces."""
-        grid, needed = self.piece.axes[axis], np.array(True)
-        moved = np.minimum(self.points[grid.name] + part * grid.spacing, grid.upper)
-        points = self.points | {grid.name: moved}
+        indices, needed = self.piece.indices(), np.array(True)
+        indices[axis] = np.minimum(indices[axis] + part, self.piece.axes[axis].cells)
         if self.has_solid:
             needed = arrays_of(self.piece, [self.open[axis]])[0] > 0
         with self.engine.team.together():
-            volumes = self.metric.volumes(points, needed)
-        distances = self.metric.lengths(points)[axis]
-        return Sections(points, needed, volumes / distances, distances)
+            return self.metric.sections(axis, indices, needed)
 
     def face_part(self, axis: int) -> Expression:
         """The part of a whole face that lies in the box."""

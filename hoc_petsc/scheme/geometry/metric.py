@@ -1,43 +1,63 @@
-"""How long, wide and large the cells are, anywhere in the box."""
+"""How long, wide and large the cells are, anywhere on the grid."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.formulas.quantities import Quantity
-from hoc_petsc.problem.model import EARTH_RADIUS, Model
+from hoc_petsc.problem.grid import Grid, Indices
 from hoc_petsc.scheme.data import Points, refuse_where, sample
 
-_METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
+
+class Sections(NamedTuple):
+    """Cuts across an axis, one for each node: where they are, and which of them matter.
+
+    `distances` are between neighbouring nodes, at the scale that the grid has there.
+    """
+
+    points: Points
+    needed: Array
+    areas: Array
+    distances: Array | float
+
+
+def positive_values(capacity: Quantity, points: Points, needed: Array, **time: float) -> Array:
+    """They are 1 where they are not needed, unless they are positive there too."""
+    values = sample(capacity, points, needed, **time)
+    complaint = "must be positive, but is not"
+    refuse_where((values <= 0) & needed, values, points, capacity.label, complaint)
+    return np.where(values > 0, values, 1.0)
 
 
 class Metric:
-    """Of a whole cell round each of some points. `variables` are the coordinates it depends on."""
+    """Of whole cells. It leaves out a capacity that changes in time."""
 
-    def __init__(self, model: Model, capacity: Quantity | None):
-        self._spacings = [axis.spacing for axis in model.axes]
-        self._is_sphere, self._capacity = model.lonlat, capacity
-        self.variables = {*(capacity.variables if capacity else ()), *["y"] * model.lonlat}
+    def __init__(self, grid: Grid, capacity: Quantity | None):
+        self._grid = grid
+        self._capacity = None if capacity is None or "t" in capacity.variables else capacity
+        self._variables = capacity.variables if capacity else frozenset()
         # Whether the axes can be taken one at a time: each line is like the others along its axis.
-        self.is_separable = not model.lonlat and len(self.variables) < 2
+        self.is_separable = grid.is_separable and len(self._variables) < 2
 
-    def lengths(self, points: Points) -> list[Array | float]:
-        """Along each axis. On a sphere they are in metres."""
-        lengths: list[Array | float] = list(self._spacings)
-        if self._is_sphere:
-            lengths[0] = self._spacings[0] * _METRES_A_DEGREE * np.cos(np.radians(points["y"]))
-            lengths[1] = self._spacings[1] * _METRES_A_DEGREE
-        return lengths
+    def area_varies(self, axis: int) -> bool:
+        """Whether the faces across an axis differ along it."""
+        return self._grid.area_varies(axis) or self._grid.axes[axis].name in self._variables
 
     def capacities(self, points: Points, needed: Array) -> Array:
-        """The part of a cell that can hold the field. It is checked where it is needed."""
+        """The part of a cell that can hold the field."""
         if self._capacity is None:
             return np.ones((1, 1, 1))
-        values = sample(self._capacity, points, needed)
-        label = self._capacity.label
-        refuse_where((values <= 0) & needed, values, points, label, "must be positive, but is not")
-        return np.maximum(values, 0)
+        return positive_values(self._capacity, points, needed)
 
-    def volumes(self, points: Points, needed: Array) -> Array:
-        return self.capacities(points, needed) * math.prod(self.lengths(points))
+    def volumes(self, indices: Indices, needed: Array) -> Array:
+        grid = self._grid
+        capacities = self.capacities(grid.points(indices), needed)
+        return capacities * grid.mean_breadths(indices) * math.prod(grid.lengths(indices))
+
+    def sections(self, axis: int, indices: Indices, needed: Array) -> Sections:
+        points, lengths = self._grid.points(indices), self._grid.lengths(indices)
+        others = math.prod(length for other, length in enumerate(lengths) if other != axis)
+        areas = self.capacities(points, needed) * self._grid.breadths(indices) * others
+        return Sections(points, needed, areas, lengths[axis])

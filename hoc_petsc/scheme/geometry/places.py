@@ -43,7 +43,7 @@ def share_among_nodes(engine: Engine, fluid: Array, place: Sequence[float]) -> d
     are no weights if the nearest corner is solid.
     """
     piece = engine.piece
-    cells = [(at - axis.lower) / axis.spacing for axis, at in zip(piece.axes, place, strict=True)]
+    cells = np.maximum(piece.grid.locate(place), 0)
     lowest = [min(math.floor(at), a.cells - 1) for a, at in zip(piece.axes, cells, strict=True)]
     inside = np.clip(np.subtract(cells, lowest), 0, 1)
     corners = np.array(list(itertools.product((0, 1), repeat=len(place))))

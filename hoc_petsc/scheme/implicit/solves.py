@@ -104,7 +104,11 @@ class ImplicitSolves:
 def _axes_commute(field: FieldOperator) -> bool:
     """They do if diffusion along each axis is the same on all of its lines."""
     geometry, equation = field.geometry, field.context.equation
-    if geometry.has_solid or any(side.parts for pair in equation.sides for side in pair):
+    if (
+        geometry.has_solid
+        or geometry.filling.changes
+        or any(side.parts for pair in equation.sides for side in pair)
+    ):
         return False
     pairs = zip(field.context.model.axis_names, equation.diffusivity, strict=True)
     return geometry.metric.is_separable and all(each.variables <= {name} for name, each in pairs)

@@ -54,7 +54,7 @@ class FieldOperator:
         for axis in self.axes:
             terms, out = self._along(axis), self.fluxes[axis]
             nodal = total(t.nodal_flux(plan, axis, stage) for t in terms if axis in t.nodal_axes)
-            extra = total(term.face_flux(axis, stage) for term in terms)
+            extra = total(term.face_flux(plan, axis, stage) for term in terms)
             if axis in self.compact_fluxes:
                 self.compact_fluxes[axis].add(plan, out, nodal, self.values(stage.state), extra)
             else:
@@ -94,11 +94,21 @@ class FieldOperator:
         return total(term.speed(axis) for term in self._along(axis))
 
     def node_rates(self, plan: Plan, stage: StageState) -> list[Expression]:
-        return [term.rate(plan, stage) for term in self.node_terms]
+        """As they change the values that the cells' volumes at the step's end would have."""
+        return [self.node_rate(plan, term, stage) for term in self.node_terms]
+
+    def node_rate(self, plan: Plan, term: NodeTerm, stage: StageState) -> Expression:
+        return term.rate(plan, stage) * (1 + self.geometry.filling.above_end(stage.part))
 
     def rate(self, fluxes: Sequence[Expression], node_rates: Iterable[Expression]) -> Expression:
-        """du/dt at the free nodes, and 0 at the others."""
+        """That of a free node's mass, over its volume at the step's end. It is 0 at the others."""
         return self.geometry.convergence(fluxes) + self.geometry.free * total(node_rates)
+
+    def change(self, rate: Expression, stage: StageState) -> Expression:
+        """du/dt times the step. A volume that grows thins the field."""
+        filling, step = self.geometry.filling, self.context.step.length
+        thinning = self.geometry.free * filling.growth(stage.part) * self.values(stage.state)
+        return (step * rate - thinning) / (1 + filling.above_end(stage.part))
 
     def on_lower_faces(self, plan: Plan, per_axis: Sequence[Assignment]) -> None:
         """What a loop over the nodes does to their upper faces, on the lower sides' faces too."""

@@ -16,7 +16,7 @@ from hoc_petsc.problem.model import Bounds, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.coefficient import CurrentStep, value_at
 from hoc_petsc.scheme.data import sample
-from hoc_petsc.scheme.flow.flow import make_flow
+from hoc_petsc.scheme.flow.choice import make_flow
 from hoc_petsc.scheme.flux_properties import flux_properties
 from hoc_petsc.scheme.geometry.gauge import CellGauge
 from hoc_petsc.scheme.geometry.geometry import Geometry, find_fluid
@@ -39,7 +39,9 @@ class TransportOperator:
         self.model, self.engine = model, engine
         self.faults, self.fluid = Faults(), find_fluid(model, engine)
         self.step, self.state = CurrentStep(model.start, self.faults), self.new_state()
-        geometries = [Geometry(model, engine, each, self.fluid) for each in model.equations]
+        geometries = [
+            Geometry(model, engine, each, self.fluid, self.step) for each in model.equations
+        ]
         with engine.team.together():
             for equation, geometry in zip(model.equations, geometries, strict=True):
                 initial = sample(equation.initial, geometry.points, geometry.wet, t=model.start)
@@ -49,8 +51,12 @@ class TransportOperator:
         kinds = [[kind for kind in TERMS if kind.is_in(model, each)] for each in model.equations]
         keeps_range = [
             all(kind.keeps_range for kind in own)
-            and (not flow or flow.divergence_free or equation.advective)
-            for own, flow, equation in zip(kinds, self.flows, model.equations, strict=True)
+            and (
+                equation.advective or (flow.divergence_free if flow else not cells.filling.changes)
+            )
+            for own, flow, cells, equation in zip(
+                kinds, self.flows, geometries, model.equations, strict=True
+            )
         ]
         bounds, sizes, self.data_ranges = bounds_of(
             model, engine, keeps_range, self.state, self.fluid
@@ -70,8 +76,12 @@ class TransportOperator:
             )
             self.fields.append(FieldOperator(context, kinds[number]))
         self._terms = [term for field in self.fields for term in field.terms]
-        self.rates_are_constant = self._meter.constant and all(
-            term.has_constant_rates for term in self._terms
+        self._fillings = [each.filling for each in geometries if each.filling.changes]
+        self.volumes_change = bool(self._fillings)
+        self.rates_are_constant = (
+            self._meter.constant
+            and not self.volumes_change
+            and all(term.has_constant_rates for term in self._terms)
         )
         self._bound_initial_data()
 
@@ -123,6 +133,7 @@ class TransportOperator:
     def __call__(self, time: float, values: Mapping[str, Array]) -> dict[str, Array]:
         """du/dt of each field at this rank's nodes, at high order and with nothing limited.
 
+        Where the volumes change, it is the rate of a node's mass over its volume.
         Dirichlet nodes take their side's value, and like solid ones have the rate 0.
         """
         given, rates, evaluate = self._evaluation
@@ -135,6 +146,8 @@ class TransportOperator:
 
     def measure(self, time: float) -> Array:
         """This rank's numbers for rates() and prepare(), which take their maxima over all ranks."""
+        for filling in self._fillings:  # A step may have been tried and taken back.
+            filling.hold(time)
         slopes = np.maximum(self._meter.measure(self.state, time), self._least_slopes)
         measured = [term.measure(time, self.state, slopes) for term in self._terms]
         self._ends = np.cumsum([0, *map(len, measured)]).tolist()

@@ -20,7 +20,8 @@ class StiffFlux:
 
     def version(self) -> tuple[float, ...]:
         """While it stays the same, so does the flux's matrix."""
-        return sum((term.stiff_version(self.axis) for term in self._terms), ())
+        filling = self.geometry.filling.version()
+        return sum((term.stiff_version(self.axis) for term in self._terms), filling)
 
     def inside(self, values: Expression) -> Expression:
         return self.conductance * (values - values.shifted(self.axis))

@@ -1,5 +1,6 @@
 """F = c u, for a velocity c."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, where
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import SIMPSON, SNAPSHOTS, value_at
-from hoc_petsc.scheme.geometry.compact import LinearFlux, interpolated
+from hoc_petsc.scheme.geometry.compact import CompactFlux, LinearFlux, interpolated
 from hoc_petsc.scheme.geometry.edges import Edge
 from hoc_petsc.scheme.scheme import Warnings
 from hoc_petsc.scheme.state import State
@@ -20,19 +21,31 @@ _NOTICEABLE = 1e-3
 
 
 class Advection(FluxTerm):
-    """Its low-order flux is the upwind one. A steady flow is part of the assembled matrices."""
+    """Its low-order flux is the upwind one. A steady flow is part of the assembled matrices.
+
+    A flow that is known on the faces carries the field's own compact value there. That is stable
+    however rough the flow is, and of high order as far as it is even along a line.
+    """
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
         assert context.flow
         self._flow = flow = context.flow
-        self.axes, self.nodal_axes = flow.axes, () if flow.steady else flow.axes
+        self.axes = flow.axes
+        self.nodal_axes = () if flow.steady or flow.is_on_faces else flow.axes
+        self._on_faces = {axis: self._interpolation(axis) for axis in flow.axes if flow.is_on_faces}
         self.has_constant_rates = flow.steady
         self._parts = open_parts(context)
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
         return equation.has_flow
+
+    def _interpolation(self, axis: int) -> tuple[CompactFlux, Expression]:
+        geometry, order = self.context.geometry, self.context.model.order
+        linear = [functools.partial(interpolated, geometry, axis)]
+        out = geometry.engine.shared("face values", geometry.new_array)
+        return CompactFlux(geometry, axis, order, linear, takes_nodal=False), out
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
         if not self._flow.steady:
@@ -43,8 +56,12 @@ class Advection(FluxTerm):
     def nodal_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         return self._flow.at(stage.part).nodes[axis] * self.context.values(stage.state)
 
-    def face_flux(self, axis: int, stage: StageState) -> Expression:
+    def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         values = self.context.values(stage.state)
+        if self._on_faces:
+            interpolation, out = self._on_faces[axis]
+            interpolation.add(plan, out, ZERO, values)
+            return self._flow.at(stage.part).faces[axis] * out
         return self._flow.at(stage.part).corrections[axis] * ((values + values.shifted(axis)) / 2)
 
     def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
@@ -108,7 +125,8 @@ class Advection(FluxTerm):
                 f"the velocity of {name} has divergence on this grid, counting any flow into a "
                 "wall or a coast: where it is largest, it changes an even field by 1% in a time of "
                 f"{0.01 / flow.divergence:.3g}. If {name} is not meant to gather and thin out, "
-                'give a stream_function, or set project = true, or form = "advective"'
+                f'{"" if equation.carried else "give a stream_function, or "}set project = true, '
+                'or form = "advective"'
             )  # fmt: skip
 
 

@@ -25,12 +25,15 @@ class Damping(FluxTerm):
         super().__init__(context)
         assert context.flow
         self._flow = context.flow
-        self.axes = [axis for axis in self._flow.axes if context.geometry.has_shut_faces(axis)]
+        geometry = context.geometry
+        self.axes = [
+            a for a in self._flow.axes if geometry.has_shut_faces(a) and geometry.is_compact(a)
+        ]
         self._nodes = {axis: self._second_from_shut_faces(axis) for axis in self.axes}
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return equation.has_flow
+        return equation.has_velocity and not equation.carried
 
     def _second_from_shut_faces(self, axis: int) -> Expression:
         geometry = self.context.geometry
@@ -51,7 +54,7 @@ class Damping(FluxTerm):
         first = is_at_a_coast * ((speed + speed.shifted(axis)) / 2) * rise
         return _SECOND * (second.shifted(axis) - second) - _FIRST * first
 
-    def face_flux(self, axis: int, stage: StageState) -> Expression:
+    def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         return self._flux(axis, stage) if self.context.geometry.has_solid else ZERO
 
     def amend(self, plan: Plan, fluxes: Sequence[Expression], stage: StageState) -> None:

@@ -6,13 +6,15 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import Maxima
+from hoc_petsc.engines.plan import Plan
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, known
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.data import Points, refuse_where, sample
 from hoc_petsc.scheme.geometry.compact import CompactParts, LinearFlux
 from hoc_petsc.scheme.geometry.laplacian import conductances
-from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates, StageState
 
 # By order, the part of the flux's second difference that needs no solve. At order 6 the flux has
 # a fourth difference too. Since the second difference is 5 (B - 1), that moves outside the solve,
@@ -36,6 +38,8 @@ def _over_the_nodes(conductance: Array, axis: int, nodes: int) -> Expression:
 
 
 class Diffusion(FluxTerm):
+    """Where the cells' volumes change in time, it is of second order."""
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         geometry, stated = context.geometry, context.equation.diffusivity
@@ -48,15 +52,19 @@ class Diffusion(FluxTerm):
             values = conductances(geometry, axis, diffusivity)
             self._conductances[axis] = known(values)
             self._ratios[axis] = [_over_the_nodes(values, axis, nodes) for nodes in (-1, 1)]
-            above = geometry.open[axis] * self._conductances[axis]
+            above = geometry.open[axis] * self.conductance(axis)
             rates[axis] = geometry.inverse_volume(axis) * (above + above.shifted(axis, -1))
-        self._rates = geometry.engine.team.maximum(Maxima(geometry.piece, rates)())
+        self._meter, self.has_constant_rates = (
+            Maxima(geometry.piece, rates),
+            not geometry.filling.changes,
+        )
+        self._rates = self._meter()
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
         return not all(each.is_zero for each in equation.diffusivity)
 
-    def linear_flux(self, axis: int) -> LinearFlux:
+    def linear_flux(self, axis: int) -> LinearFlux | None:
         def parts(values: Expression) -> CompactParts:
             flux = self._conductances[axis] * (values - values.shifted(axis))
             # In this form, its second difference stays stable at a jump in the diffusivity.
@@ -66,10 +74,18 @@ class Diffusion(FluxTerm):
             outside = _OUTSIDE[self.context.model.order]
             return CompactParts(flux, -outside * second, (outside - 1 / 12) * second)
 
-        return parts
+        return None if self.context.geometry.filling.changes else parts
+
+    def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
+        filling, values = self.context.geometry.filling, self.context.values(stage.state)
+        conductance = self._conductances[axis] * filling.of_conductances(axis, stage.part)
+        return conductance * (values - values.shifted(axis)) if filling.changes else ZERO
 
     def conductance(self, axis: int) -> Expression:
-        return self._conductances[axis]
+        return self._conductances[axis] * self.context.geometry.filling.of_conductances(axis, 1)
+
+    def measure(self, time: float, state: State, slopes: Array) -> Array:
+        return self._rates if self.has_constant_rates else self._meter()
 
     def rates(self, measured: Array) -> Rates:
-        return Rates(diffusing=self._rates)
+        return Rates(diffusing=measured)

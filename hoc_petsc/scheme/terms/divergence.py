@@ -1,7 +1,10 @@
-"""u div c, which turns div(c u) into the advective form, c . grad u."""
+"""u div c, which turns div(c u) into the advective form, c . grad u.
+
+Where volumes change, the divergence is what the flow leaves over after filling them.
+"""
 
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import Expression
+from hoc_petsc.kernels.expressions import ZERO, Expression
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.ledger import DIVERGENCE
 from hoc_petsc.scheme.terms.term import NodeTerm, StageState
@@ -9,14 +12,17 @@ from hoc_petsc.scheme.terms.term import NodeTerm, StageState
 
 class Divergence(NodeTerm):
     entry = DIVERGENCE
-    drains = False
+    keeps_range, drains = True, False
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return equation.advective and equation.has_flow
+        return equation.advective and (equation.has_flow or equation.capacity_changes)
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         context = self.context
-        assert context.flow
-        flows = context.flow.at(stage.part).faces
-        return -context.values(stage.state) * context.geometry.convergence(flows)
+        geometry, filling = context.geometry, context.geometry.filling
+        gathering = (
+            geometry.convergence(context.flow.at(stage.part).faces) if context.flow else ZERO
+        )
+        gathering -= filling.growth(stage.part) / context.step.length
+        return -context.values(stage.state) * gathering / (1 + filling.above_end(stage.part))

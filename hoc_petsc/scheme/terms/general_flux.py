@@ -68,8 +68,9 @@ class GeneralFlux(FluxTerm):
         geometry = self.context.geometry
         emptying = [ZERO for _ in geometry.axes]
         for axis in self.axes:
-            face = geometry.open[axis] * self._face_areas[axis]
-            widest = maximum(face, face.shifted(axis, -1), self._node_areas[axis])
+            face = geometry.open[axis] * self._filled_face_area(axis)
+            node = self._node_areas[axis] * geometry.filling.of_areas(axis, 1)
+            widest = maximum(face, face.shifted(axis, -1), node)
             emptying[axis] = geometry.inverse_volume(axis) * widest
         crossing = [each * half for each, half in zip(emptying, geometry.halves, strict=True)]
         own = Maxima(geometry.piece, crossing + emptying)()
@@ -77,7 +78,8 @@ class GeneralFlux(FluxTerm):
 
     def nodal_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         values = self._at_nodes[axis].at(plan, stage.part, stage.clipped)
-        plan.loop([(self._stored[axis], self._node_areas[axis] * values)])
+        filling = self.context.geometry.filling.of_areas(axis, stage.part)
+        plan.loop([(self._stored[axis], self._node_areas[axis] * filling * values)])
         return self._stored[axis]
 
     def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
@@ -88,7 +90,7 @@ class GeneralFlux(FluxTerm):
             return (nodal + nodal.shifted(axis) + self.speed(axis) * jump) / 2
         above = where(self.context.geometry.open[axis], values.shifted(axis), values)
         self._add_rusanov(plan, self._stored[axis], self._at_faces[axis], values, above)
-        return self._face_areas[axis] * self._stored[axis]
+        return self._filled_face_area(axis) * self._stored[axis]
 
     def _add_rusanov(
         self, plan: Plan, out: Expression, flux: Coefficient, below: Expression, above: Expression
@@ -118,7 +120,7 @@ class GeneralFlux(FluxTerm):
             time = 0.5 if stage.part is None else stage.part
             godunov = self._godunov(plan, edge, time, below, above)
             flux += part.mask * self._node_areas[edge.axis] * godunov
-        return flux
+        return flux * self.context.geometry.filling.of_areas(edge.axis, stage.part)
 
     def _godunov(
         self, plan: Plan, edge: Edge, time: float, below: Expression, above: Expression
@@ -135,7 +137,10 @@ class GeneralFlux(FluxTerm):
         return out
 
     def speed(self, axis: int) -> Expression:
-        return of(self._speeds[axis]) * self._face_areas[axis]
+        return of(self._speeds[axis]) * self._filled_face_area(axis)
+
+    def _filled_face_area(self, axis: int) -> Expression:
+        return self._face_areas[axis] * self.context.geometry.filling.of_conductances(axis, None)
 
     def measure(self, time: float, state: State, slopes: Array) -> list[float]:
         return [*slopes[self.context.number, :-1], *slopes[:, :-1].max(axis=0)]

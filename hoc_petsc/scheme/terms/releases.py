@@ -45,11 +45,14 @@ def _shown(place: Sequence[float]) -> str:
 
 
 class _Outlets:
-    """Where each of some releases goes: this rank's nodes, and their rise for a unit of mass."""
+    """Where each of some releases goes: this rank's nodes, and their rise for a unit of mass.
+
+    That leaves out the cells' filling.
+    """
 
     def __init__(self, context: FieldContext, releases: Sequence[Release]):
         engine, piece = context.geometry.engine, context.geometry.piece
-        volumes = arrays_of(piece, [context.geometry.volume])[0]
+        volumes = arrays_of(piece, [context.geometry.volume * context.geometry.filling.inverse])[0]
         places, self._owners, rises, is_free = [], [], [], volumes > 0
         self.shares = np.zeros(len(releases))
         for number, release in enumerate(releases):
@@ -80,7 +83,7 @@ class Discharges(NodeTerm):
     """The releases that have a rate."""
 
     entry = RELEASES
-    follows_fields = False
+    keeps_range, follows_fields = True, False
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
@@ -114,11 +117,13 @@ class Discharges(NodeTerm):
 
         if self._samplers:
             plan.call(write)
-        return of(self._values)
+        return of(self._values) / self.context.geometry.filling.at(stage.part)
 
 
 class Spills(Term):
     """The releases that come all at once."""
+
+    keeps_range = True
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
@@ -131,5 +136,10 @@ class Spills(Term):
 
     def arrive(self, field: Unknown, time: float) -> None:
         masses = np.array([each.mass * (each.time == time) for each in self._releases])
-        field.owned[self._outlets.nodes] += self._outlets.rises(masses)
+        rises, geometry = self._outlets.rises(masses), self.context.geometry
+        if geometry.filling.changes:
+            rises = (
+                rises / arrays_of(geometry.piece, [geometry.filling.end])[0][self._outlets.nodes]
+            )
+        field.owned[self._outlets.nodes] += rises
         field.gains[RELEASES] += masses @ self._outlets.shares

@@ -65,7 +65,8 @@ class SideFlux(FluxTerm):
             * maximum(0, *(self._areas[edge.number] for edge in geometry.edges_of(axis)))
             for axis in geometry.axes
         ]
-        self._unit_rates = geometry.engine.team.maximum(Maxima(geometry.piece, rates)())
+        self._meter = Maxima(geometry.piece, rates)
+        self._unit_rates = self._meter()
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
@@ -76,7 +77,8 @@ class SideFlux(FluxTerm):
         scale = sections.areas[edge.layer]
         if kind == Kind.GRADIENT:
             # It is stated for a unit of the coordinate, which may be a degree.
-            stretch = sections.distances / context.model.axes[edge.axis].spacing
+            piece = context.geometry.piece
+            stretch = piece.grid.units(piece.indices())[edge.axis]
             nu = diffusivity_at(context.equation.diffusivity[edge.axis], edge.points, nodes)
             scale = (sections.areas / stretch)[edge.layer] * nu
         value = make_coefficient(
@@ -96,10 +98,10 @@ class SideFlux(FluxTerm):
         shape[2 - edge.axis] = geometry.piece.padded_shape[2 - edge.axis]
         padded = np.zeros(shape)
         padded[along(edge.axis, slice(GHOSTS, -GHOSTS))][edge.layer] = sum(areas)
-        return geometry.free * known(padded)
+        return geometry.free * known(padded) * geometry.filling.of_areas(edge.axis, 1)
 
     def side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
-        return total(
+        return self.context.geometry.filling.of_areas(edge.axis, stage.part) * total(
             edge.inward * known(part.scale) * part.value.at(plan, stage.part, stage.clipped)
             for part in self._parts
             if part.edge is edge
@@ -113,7 +115,10 @@ class SideFlux(FluxTerm):
         return tuple(self._slopes[axis].ravel().tolist())
 
     def measure(self, time: float, state: State, slopes: Array) -> Array:
-        """For each side by its number, how steeply its flux depends on the fields."""
+        """For each side by its number, how steeply its flux depends on the fields.
+
+        Then, for each axis, the rate that a slope of 1 would give.
+        """
         steepest = np.zeros(2 * len(self._slopes))
         for edge, nodes, stated, value, _ in self._parts:
             if not isinstance(value, OfFields):
@@ -126,12 +131,17 @@ class SideFlux(FluxTerm):
                 slope = slope + np.fmax(np.abs(value.values(time, state) - fluxes) / nudge, 0)
                 layer[...] = kept
             steepest[edge.number] = max(steepest[edge.number], np.where(nodes, slope, 0).max())
-        return steepest
+        changes = self.context.geometry.filling.changes
+        return np.concatenate([steepest, self._meter() if changes else self._unit_rates])
 
     def rates(self, measured: Array) -> Rates:
-        return Rates(diffusing=self._unit_rates * measured.reshape(-1, 2).max(axis=1))
+        slopes, unit_rates = np.split(measured, [self._slopes.size])
+        return Rates(diffusing=unit_rates * slopes.reshape(-1, 2).max(axis=1))
 
     def prepare(self, measured: Array) -> None:
         with np.errstate(divide="ignore"):
-            octaves = np.ceil(_SLOPES_AN_OCTAVE * np.log2(measured)) / _SLOPES_AN_OCTAVE
+            octaves = (
+                np.ceil(_SLOPES_AN_OCTAVE * np.log2(measured[: self._slopes.size]))
+                / _SLOPES_AN_OCTAVE
+            )
         self._slopes[...] = 2 ** octaves.reshape(self._slopes.shape)

@@ -10,6 +10,8 @@ from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, Rates, StageStat
 
 
 class Source(NodeTerm):
+    keeps_range = True
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         geometry, source = context.geometry, context.equation.source

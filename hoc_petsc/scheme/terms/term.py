@@ -76,9 +76,9 @@ class Rates(NamedTuple):
 class Term(ABC):
     """All but a FluxTerm's methods for an edge are collective."""
 
-    # Whether the field stays within the range of its data, as far as this term goes. bounds.py
-    # looks for itself at what the problem gives for sources, releases and sides.
-    keeps_range = True
+    # Whether the field stays within the range of its data, as far as this term goes, or else
+    # bounds.py looks at the term for itself. If neither, only stated bounds and a sign are kept.
+    keeps_range = False
     # Whether measure() always gives the same, apart from the `slopes` that it is given.
     has_constant_rates = True
 
@@ -131,6 +131,7 @@ class FluxTerm(Term):
     the same on every rank, though an expression may be ZERO on some.
     """
 
+    keeps_range = True
     axes: Sequence[int] = ()
     # Those on which it has a conductance or an exchange, and so can be implicit.
     stiff_axes: Sequence[int] = ()
@@ -145,7 +146,7 @@ class FluxTerm(Term):
         """A part that is known at the nodes, and is to be interpolated to the faces."""
         return ZERO
 
-    def face_flux(self, axis: int, stage: StageState) -> Expression:
+    def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         """A part that is taken as it is, on each open face."""
         return ZERO
 

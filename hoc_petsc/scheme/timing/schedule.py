@@ -45,10 +45,11 @@ class Schedule:
         self._known = np.unique([model.start, model.end, *model.output_times, *self.arrivals])
         breaks = self._snapped(np.unique(model.breaks))
         series = [each.frame_times(model.start, model.end) for each in drivers]
-        self.has_frames = any(map(len, series))
+        self.has_frames = any(map(len, series)) or model.grid.is_curved
         if model.step:
             series = [each for each in series if (np.diff(each) < model.step * (1 - 1e-9)).any()]
-        frames = self._snapped(_joined(series))
+        # A flow model's volumes turn a corner at each frame, which no step may cut.
+        frames = self._snapped(_joined([*series, model.grid.frame_times]))
         self._switches = self._snapped(_joined(foresight.jumps))
         landings = [breaks, frames, np.array(list(self.arrivals))]
         if not model.step:
