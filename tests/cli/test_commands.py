@@ -32,7 +32,7 @@ def test_the_summary_has_the_documented_keys_and_follows_the_flags():
 
 
 def test_the_script_alone_leaves_a_picture():
-    output = execute(sys.executable, RUN2D, "--cells", "60x30", ranks=2).stdout
+    output = execute(sys.executable, RUN2D, "--cells", "60x30", "--end", "4 h", ranks=2).stdout
     assert output.count("bounds") == 1 and colours_in("coastal-spill.png") > 100
 
 

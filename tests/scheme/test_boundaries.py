@@ -61,7 +61,8 @@ def test_the_automatic_step_is_stable_with_dirichlet_data(integrator, peclet, ax
     cells, count = 20, len(axes)
     problem = plane_wave([4, 2][:count], nu=1 / cells / peclet, velocity=[1, 0.5][:count])
     problem |= {"boundary": dict.fromkeys(axes, EXACT), "cells": cells, "limiter": "none"}
-    field = report(**problem, end=6 / count, integrator=integrator, options=FAST)
+    end = 6 / count * min(1, 3 * peclet)  # Strong diffusion takes as many steps in less time.
+    field = report(**problem, end=end, integrator=integrator, options=FAST)
     assert field["error_max"] < 0.02
     assert_within(field, 0.95, 3.05)
 
