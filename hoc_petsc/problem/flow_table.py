@@ -9,12 +9,13 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import Epoch
-from hoc_petsc.data.models.components import StatedVelocity
+from hoc_petsc.data.models.components import ComponentChoice
 from hoc_petsc.data.models.files import ModelFiles
 from hoc_petsc.data.models.layers import LayerChoice
 from hoc_petsc.data.models.opening import notes_on, open_output, warnings_on
 from hoc_petsc.data.models.output import ModelOutput
-from hoc_petsc.data.models.windows import Window
+from hoc_petsc.data.models.windows import MapWindow
+from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.data.request import Request
 from hoc_petsc.data.sampling.timelines import Timeline, times_of
 from hoc_petsc.data.series import Series
@@ -64,7 +65,7 @@ def open_flow(table: Table, folder: Path, number: Callable[[Any], float]) -> Flo
     with at("flow.grid"):
         grid = _request(table["grid"], folder, number) if "grid" in table else None
     with at("flow.velocity"):
-        velocity = _velocity(table["velocity"]) if "velocity" in table else StatedVelocity()
+        velocity = _velocity(table["velocity"]) if "velocity" in table else ComponentChoice()
     with at("flow.layers"):
         layers = _layers(table["layers"], number) if "layers" in table else LayerChoice()
     with at("flow.refine"):
@@ -73,7 +74,7 @@ def open_flow(table: Table, folder: Path, number: Callable[[Any], float]) -> Flo
             raise InputError(f"must be 1 or more, not {refine}")
     with at("flow.window"):
         window = _window(table.get("window", {}), number)
-    with at("flow"):
+    with at("flow"), holding_open():
         output = open_output(ModelFiles(flow, grid), velocity, layers, window)
         warnings = [f"flow: {each}" for each in warnings_on(output)]
     stores = [*flow.stores, *(grid.stores if grid else ())]
@@ -86,14 +87,14 @@ def _request(value: Any, folder: Path, number: Callable[[Any], float]) -> Reques
     return read_request({"file": value}, folder, number)
 
 
-def _velocity(value: Any) -> StatedVelocity:
+def _velocity(value: Any) -> ComponentChoice:
     if isinstance(value, Mapping):
         table = table_of(value, ("east", "north", "x", "y"))
         for keys in ("east", "north"), ("x", "y"):
             if table.keys() == set(keys):
-                return StatedVelocity(tuple(str(table[key]) for key in keys), "east" in table)
+                return ComponentChoice(tuple(str(table[key]) for key in keys), "east" in table)
     elif isinstance(value, list | tuple) and len(value) == 2:
-        return StatedVelocity(tuple(map(str, value)))
+        return ComponentChoice(tuple(map(str, value)))
     raise InputError(
         'must name two variables, as ["u", "v"], { east = "u", north = "v" } or '
         f'{{ x = "u", y = "v" }}, not {shown(value)}'
@@ -116,7 +117,7 @@ def _layers(value: Any, number: Callable[[Any], float]) -> LayerChoice:
     return LayerChoice("depth", depth)
 
 
-def _window(value: Any, number: Callable[[Any], float]) -> Window:
+def _window(value: Any, number: Callable[[Any], float]) -> MapWindow:
     window = {}
     for name, ends in table_of(value, ("x", "y")).items():
         with at(name):

@@ -68,6 +68,14 @@ def is_air_pressure(coordinate: Variable) -> bool:
     )
 
 
+def is_rotated(coordinate: Variable) -> bool:
+    """Whether it is a longitude or a latitude about another pole than the Earth's."""
+    return coordinate.text("standard_name") in ("grid_longitude", "grid_latitude") or bool(
+        re.fullmatch(r"rlon|rlat", coordinate.name.lower())
+        and not re.fullmatch(r"longitude|latitude", coordinate.text("standard_name"))
+    )
+
+
 def is_geographic(coordinate: Variable) -> bool:
     """Whether it says that it is a longitude or a latitude."""
     return bool(

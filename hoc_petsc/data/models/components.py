@@ -36,7 +36,7 @@ class ChoiceNeeded(InputError):
         self.example = example
 
 
-class StatedVelocity(NamedTuple):
+class ComponentChoice(NamedTuple):
     """`points_east` is None where the problem leaves that to the file."""
 
     names: tuple[str, ...] = ()
@@ -80,7 +80,7 @@ def vectors_in(dataset: Dataset) -> list[VariablePair]:
     return [pair for name, pair in pairs.items() if ranks[name] == min(ranks.values())]
 
 
-def chosen_vector(dataset: Dataset, stated: StatedVelocity) -> VariablePair:
+def chosen_vector(dataset: Dataset, stated: ComponentChoice) -> VariablePair:
     if pair := stated.among(dataset):
         return pair
     pairs = vectors_in(dataset)
@@ -108,7 +108,7 @@ def says_east(component: Variable) -> bool | None:
     return True if "east" in words else None
 
 
-def direction_of(pair: VariablePair, stated: StatedVelocity) -> bool:
+def direction_of(pair: VariablePair, stated: ComponentChoice) -> bool:
     """Whether it points east and north, on a grid whose axes do not."""
     points_east = says_east(pair[0]) if stated.points_east is None else stated.points_east
     if points_east is None:

@@ -12,7 +12,8 @@ from hoc_petsc.data.models.flow_model import FlowModel
 from hoc_petsc.data.models.output import ModelCells, ModelFrame, ModelOutput
 from hoc_petsc.data.models.patches import FACE_REACH, Patch, beside_faces
 from hoc_petsc.data.models.vertical import Levels
-from hoc_petsc.data.models.windows import Window, a_cell_of, patch_covering
+from hoc_petsc.data.models.windows import MapWindow, a_cell_of, patch_covering
+from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.errors import InputError
 
 _PATCHES_KEPT = 2
@@ -63,14 +64,14 @@ class LayeredOutput(ModelOutput):
     of the two cells beside it, or at an edge over that of the one cell.
     """
 
-    def __init__(self, model: FlowModel, choice: LayerChoice, window: Window):
+    def __init__(self, model: FlowModel, choice: LayerChoice, window: MapWindow):
         self.model, self._choice = model, settled(choice, model.levels)
         grid, levels, (kind, number) = model.grid, model.levels, self._choice
         self.patch = patch_covering(grid, model.extent(), window)
         self._layers = range(len(levels.stored))
         if kind in ("surface", "index"):
-            layer = levels.stored.index(int(number) % len(levels.stored))
-            layer = levels.surface or 0 if kind == "surface" else layer
+            indexed = levels.stored.index(int(number) % len(levels.stored))
+            layer = (levels.surface or 0) if kind == "surface" else indexed
             self._layers = range(layer, layer + 1)
         count = len(self._layers) if kind == "all" else 1
         self.shape = count, len(self.patch.rows), len(self.patch.columns)
@@ -97,6 +98,7 @@ class LayeredOutput(ModelOutput):
         words = f"layer {levels.stored[layer]}" if len(levels.stored) > 1 else "one layer"
         return words + (f", {levels.labels[layer]}" if levels.labels else "")
 
+    @holding_open()
     def cells(self, rows: slice, columns: slice) -> ModelCells:
         patch, grid = self._part(rows, columns), self.model.grid
         known = np.concatenate([grid.positions(patch), grid.widths(patch)])
@@ -111,6 +113,7 @@ class LayeredOutput(ModelOutput):
             wet = wet.max(axis=0, keepdims=True)
         return ModelCells(x, y, (widths[0], widths[1]), wet, heights)
 
+    @holding_open()
     def frame(self, number: int, rows: slice, columns: slice) -> ModelFrame:
         patch, model = self._part(rows, columns), self.model
         wider, layers, wet = patch.wider(FACE_REACH), self._layers, self._water(patch)

@@ -2,22 +2,25 @@
 
 import numpy as np
 
-from hoc_petsc.data.models.components import StatedVelocity, check_are_speeds
+from hoc_petsc.data.models.components import ComponentChoice, check_are_speeds
 from hoc_petsc.data.models.files import ModelFiles
+from hoc_petsc.data.models.generic import read_generic
 from hoc_petsc.data.models.layers import LayerChoice, LayeredOutput
+from hoc_petsc.data.models.nemo import read_nemo
 from hoc_petsc.data.models.roms import read_roms
-from hoc_petsc.data.models.windows import Window
+from hoc_petsc.data.models.windows import MapWindow
+from hoc_petsc.data.models.wrf import read_wrf
 from hoc_petsc.errors import InputError
 
 # Each gives None for files that are not its model's.
-_READERS = (read_roms,)
+_READERS = (read_roms, read_wrf, read_nemo, read_generic)
 # Axes this many degrees from a right angle turn a flow by as much, and its speed is 1.5% off.
 _MOST_SKEW = 10
 _ROWS_SAMPLED = 9
 
 
 def open_output(
-    files: ModelFiles, stated: StatedVelocity, choice: LayerChoice, window: Window
+    files: ModelFiles, stated: ComponentChoice, choice: LayerChoice, window: MapWindow
 ) -> LayeredOutput:
     model = next(filter(None, (read(files, stated, choice) for read in _READERS)))
     check_are_speeds(files[each.name] for each in model.velocity)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.variables import Variable
-from hoc_petsc.data.models.components import StatedVelocity, VariablePair, direction_of
+from hoc_petsc.data.models.components import ComponentChoice, VariablePair, direction_of
 from hoc_petsc.data.models.files import GRID_REMEDY, ModelFiles, ModelVariable, fixed_values
 from hoc_petsc.data.models.flow_model import FlowModel
 from hoc_petsc.data.models.horizontal import HorizontalGrid, pair_reader, points_in_space
@@ -18,7 +18,7 @@ _MEANS = ("ubar", "vbar"), ("ubar_eastward", "vbar_northward")
 _SURFACES = ("u_sur", "v_sur"), ("u_sur_eastward", "v_sur_northward")
 
 
-def read_roms(files: ModelFiles, stated: StatedVelocity, choice: LayerChoice) -> FlowModel | None:
+def read_roms(files: ModelFiles, stated: ComponentChoice, choice: LayerChoice) -> FlowModel | None:
     first = {"mean": _MEANS, "surface": _SURFACES}.get(choice.kind, ())
     pair = stated.among(files, *first, *_LAYERS, *_MEANS, *_SURFACES)
     if not pair or not all(each.dimensions[-1:] and "xi_" in each.dimensions[-1] for each in pair):

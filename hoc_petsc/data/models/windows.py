@@ -11,7 +11,7 @@ from hoc_petsc.data.models.patches import Patch, beside_faces
 from hoc_petsc.errors import InputError
 
 # The lower and upper end of x, of y, or of both.
-Window = Mapping[str, tuple[float, float]]
+MapWindow = Mapping[str, tuple[float, float]]
 
 _CELLS_AT_ONCE = 2**18
 # The fewest cells along an axis on which the scheme's stencils fit.
@@ -34,7 +34,7 @@ def a_cell_of(grid: HorizontalGrid, patch: Patch) -> Array:
     raise InputError("its coordinates give no cell a place and a size")
 
 
-def patch_covering(grid: HorizontalGrid, whole: Patch, window: Window) -> Patch:
+def patch_covering(grid: HorizontalGrid, whole: Patch, window: MapWindow) -> Patch:
     """The smallest part of the whole that has each cell that reaches into the window."""
     if min(len(whole.rows), len(whole.columns)) < 2:
         raise InputError(
@@ -60,7 +60,7 @@ def patch_covering(grid: HorizontalGrid, whole: Patch, window: Window) -> Patch:
     return whole._replace(rows=_span(whole.rows, in_rows), columns=_span(whole.columns, in_columns))
 
 
-def _reaches(grid: HorizontalGrid, strip: Patch, window: Window) -> Array:
+def _reaches(grid: HorizontalGrid, strip: Patch, window: MapWindow) -> Array:
     inside = np.ones((len(strip.rows), len(strip.columns)), bool)
     for name, places in zip("xy", grid.positions(strip.wider(1)), strict=True):
         if name not in window:

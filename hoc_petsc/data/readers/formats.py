@@ -1,7 +1,8 @@
 """Opens a file of any format that we read, or an array."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.readers import netcdf
 from hoc_petsc.data.readers.ascii_rasters import ascii_raster
+from hoc_petsc.data.readers.extras import opener_of
 from hoc_petsc.data.readers.labelled_arrays import labelled_contents
 from hoc_petsc.data.readers.tables.column_tables import column_table
 from hoc_petsc.data.readers.tables.grid_tables import grid_table
@@ -17,11 +19,12 @@ from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError
 
 _OTHER_FORMATS = {
-    b"GRIB": "it is GRIB, which is not read: convert it, as with `cdo -f nc copy`",
     b"\x1f\x8b": "it is compressed: unpack it",
     b"\xd0\xcf\x11\xe0": "it is a workbook: save the sheet as CSV",
     b"PK\x03\x04": "it is not a .npy, NetCDF or CSV file: unpack it, or save the sheet as CSV",
 }
+_HELD: ContextVar[tuple[ExitStack, dict[Path, Dataset]] | None] = ContextVar("held", default=None)
+_MOST_HELD = 8
 
 
 @contextmanager
@@ -40,6 +43,8 @@ def format_of(store: Any) -> str:
     """ "netcdf" for all that has named dimensions, or else "array" or "text"."""
     if not isinstance(store, Path):
         return "netcdf" if is_labelled(store) else "array"
+    if opener_of(store):
+        return "netcdf"
     with store.open("rb") as file:
         start = file.read(6)
     if start.startswith(netcdf.STARTS):
@@ -59,7 +64,7 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
     """`nodes` is the run's shape, which a bare grid of numbers in a text needs."""
     form = format_of(store)
     if form == "netcdf" and isinstance(store, Path):
-        with netcdf.open_netcdf(store) as dataset:
+        with _named_contents(store) as dataset:
             yield dataset
     elif form == "netcdf":
         yield labelled_contents(store)
@@ -77,6 +82,27 @@ def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterato
             raise InputError("it has no values")
         dimensions = [f"dimension_{number}" for number in range(len(values.shape))]
         yield {"values": Variable.of("values", dimensions, values, _bare=True)}
+
+
+@contextmanager
+def holding_open() -> Iterator[None]:
+    """Within it, the first few files that are opened stay open: opening costs more than reading."""
+    if _HELD.get():
+        yield
+        return
+    with ExitStack() as stack:
+        stack.callback(_HELD.reset, _HELD.set((stack, {})))
+        yield
+
+
+def _named_contents(path: Path) -> AbstractContextManager[Dataset]:
+    stack, held = _HELD.get() or (None, {})
+    if path not in held:
+        contents = (opener_of(path) or netcdf.open_netcdf)(path)
+        if stack is None or len(held) == _MOST_HELD:
+            return contents
+        held[path] = stack.enter_context(contents)
+    return nullcontext(held[path])
 
 
 def _array(store: Any) -> Any:

@@ -29,7 +29,9 @@ def _labelled_variable(name: str, stored: Any, coordinates: Iterable[Any]) -> Va
         for each in (stored.attrs, stored.encoding)
     )
     if coordinates:
-        attributes["coordinates"] = " ".join(map(str, coordinates))
+        attributes["coordinates"] = " ".join(
+            map(str, [attributes.get("coordinates", ""), *coordinates])
+        )
     dimensions = tuple(map(str, stored.dims))
     variable = Variable(
         name, dimensions, stored.shape, stored.dtype, attributes, lambda at: stored[at].to_numpy()
