@@ -10,7 +10,7 @@ from hoc_petsc.output.drawing import draw_orders
 from hoc_petsc.problem.model import Model
 from hoc_petsc.simulation.result import Result
 
-Window = tuple[float, float] | None
+AxisLimits = tuple[float, float] | None
 
 
 class Outcome(NamedTuple):
@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
 Outcomes = Mapping[str, Outcome]
 
 
-def profiles(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def profiles(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     for label, (result, values) in outcomes.items():
         axes.plot(result.coordinates["x"], values, ".-" if window else "-", lw=1, ms=3, label=label)
     if exact := model.equations[0].exact:
@@ -40,15 +40,15 @@ def _history(axes: Any, outcomes: Outcomes, name: str) -> None:
     axes.legend(fontsize="small")
 
 
-def minimum(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def minimum(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     _history(axes, outcomes, "u_min")
 
 
-def mass_error(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def mass_error(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     _history(axes, outcomes, "u_mass_error")
 
 
-def orders(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def orders(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     summaries = [result.summary for result, _ in outcomes.values()]
     errors = {
         norm: [summary["fields"]["u"][f"error_{norm}"] for summary in summaries]
@@ -57,7 +57,7 @@ def orders(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
     draw_orders(axes, [summary["cells"][0] for summary in summaries], errors)
 
 
-def contours(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def contours(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     """Values below zero are red."""
     ((result, values),) = outcomes.values()
     levels = np.linspace(0, values.max(), 16)
@@ -67,14 +67,14 @@ def contours(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> Non
     axes.set(xlabel="x", ylabel="y", xlim=window, ylim=window, aspect="equal")
 
 
-def surface(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def surface(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     ((result, values),) = outcomes.values()
     x, y = np.meshgrid(*result.coordinates.values())
     axes.plot_surface(x, y, values, cmap="viridis", rcount=150, ccount=150, antialiased=False)
     axes.set(xlabel="x", ylabel="y")
 
 
-def velocity(axes: Any, model: Model, outcomes: Outcomes, window: Window) -> None:
+def velocity(axes: Any, model: Model, outcomes: Outcomes, window: AxisLimits) -> None:
     x, y = np.meshgrid(*(np.linspace(*(window or (a.lower, a.upper)), 17) for a in model.axes))
     equation, nudge = model.equations[0], 1e-6
     if equation.potential:
