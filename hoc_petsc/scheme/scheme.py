@@ -123,6 +123,13 @@ class Scheme(ABC):
     def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
         """As advance(), with the same result. `before` is a copy of the state."""
 
+    def volumes(self, field: int) -> Array:
+        """What each of this rank's values is multiplied by in a field's mass, at present.
+
+        It is not asked of a scheme that takes only plain boxes without a capacity or land.
+        """
+        raise NotImplementedError
+
     def record(self) -> dict[str, Any]:
         """What a restart needs besides the fields, fit for JSON and the same on every rank."""
         return {}

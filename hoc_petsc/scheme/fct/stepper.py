@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.engines.loops import Action
+from hoc_petsc.engines.loops import Action, arrays_of
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.coefficient import value_at
@@ -151,6 +151,10 @@ class UnsplitStepper(Scheme):
 
     def arrive(self, time: float) -> None:
         self._operator.arrive(time)
+
+    def volumes(self, field: int) -> Array:
+        geometry = self._fields[field].geometry
+        return arrays_of(geometry.piece, [geometry.fluid * geometry.cell_volume])[0]
 
     def measure_rates(self, time: float) -> Array:
         return self._operator.measure(time)
