@@ -119,11 +119,11 @@ class Clock:
             "foreseen_step": foreseen if foreseen < math.inf else None,
             "rates": self.stability.rates.tolist(),
             "sizes": self._scheme.state.sizes.tolist(),
-            "settings": [self._model.step, self._model.tolerance],
+            # Releases up to 0.2 look for "settings". Without it they choose their steps afresh.
+            "step_and_tolerance": [self._model.step, self._model.tolerance],
             "controller": asdict(self.control.memory),
             "last_estimate": self._last_estimate,
             "field_history": np.array(self._estimator.history).tolist(),
-            "control": None,  # Earlier releases look for it, and then start their own afresh.
         }
 
     def restore(self, record: dict[str, Any]) -> None:
@@ -136,7 +136,8 @@ class Clock:
         self._last_estimate = record.get("last_estimate", self.steps - 1)
         if "field_history" in record:
             self._estimator.history = FieldHistory(*np.array(record["field_history"]))
-        has_same_settings = record.get("settings") == [self._model.step, self._model.tolerance]
+        settings = record.get("step_and_tolerance", record.get("settings"))
+        has_same_settings = settings == [self._model.step, self._model.tolerance]
         if has_same_settings and "controller" in record:
             self.control.memory = ControlMemory(**record["controller"])
         self.measure_rates()  # This one has seen the speeds at the start too.
