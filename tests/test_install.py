@@ -41,9 +41,13 @@ def end_of(example):
     return model.start + 0.02 * min(model.end - model.start, 1e4)
 
 
+def grid_of(example):
+    return {} if hoc_petsc.load(example)._model.grid.is_curved else {"cells": 16}
+
+
 @functools.cache
 def on_petsc(example):
-    return solve(example, cells=16, end=end_of(example)).summary
+    return solve(example, **grid_of(example), end=end_of(example)).summary
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +111,10 @@ def test_they_run_every_example(clean, source):
     if not list(clean.folder.glob("venv/bin/hoc-petsc")):  # This test was chosen alone.
         clean("pip", "install", source)
     shutil.rmtree(source)
-    lines = [f"run {name} --cells 16 --end {end_of(name)} --json" for name in example_names()]
+    lines = [
+        f"run {name} {'--cells 16' if grid_of(name) else ''} --end {end_of(name)} --json"
+        for name in example_names()
+    ]
     summaries = map(json.loads, clean("python", "-c", COMMANDS, *lines).stdout.splitlines())
     for name, summary in zip(example_names(), summaries, strict=True):
         expected = on_petsc(name)
