@@ -44,7 +44,10 @@ class SharedFile:
         self._is_shared = not self._team.maximum(missing)
 
     def write(self, path: Path, blocks: Iterable[tuple[int, Array]]) -> None:
-        """Each block is contiguous, and comes with the offset of its whole array."""
+        """Each block is contiguous, and comes with the offset of its whole array.
+
+        One with fewer dimensions belongs to an array that has only the last of them.
+        """
         if self._team.size > 1 and self._is_shared:
             with _plain_name(path) as name:
                 self._write_collectively(name, blocks)
@@ -79,7 +82,8 @@ class SharedFile:
             place = value.Dup()
             if block.size:
                 place.Free()
-                place = value.Create_subarray(self._whole, block.shape, self._corner)
+                last = slice(-block.ndim, None)
+                place = value.Create_subarray(self._whole[last], block.shape, self._corner[last])
             try:
                 file.Set_view(offset, value, place.Commit())
                 file.Write_all([block.reshape(-1).view("u1"), block.size, value], status)
@@ -97,13 +101,14 @@ class SharedFile:
 
     def _blocks_on_root(self, own: Array) -> Iterator[tuple[Sequence[int], Array]]:
         """For a disk that only the first rank has: each rank's block in turn, and its corner."""
-        team, place = self._team, np.array([self._corner, own.shape])
+        team, corner = self._team, self._corner[-own.ndim :]
+        place = np.array([corner, own.shape])
         if not team.is_root:
             # Wait to be asked, or MPI may buffer everyone's block on the first rank.
             team.exchange([], [(np.empty(1), 0, 0)])
             team.exchange([(place, 0, 0), (own.reshape(-1).view("u1"), 0, 1)], [])
             return
-        yield self._corner, own
+        yield corner, own
         for rank in range(1, team.size):
             team.exchange([(np.zeros(1), rank, 0)], [(place, rank, 0)])
             block = np.empty(place[1], own.dtype)
@@ -111,10 +116,11 @@ class SharedFile:
             yield place[0].tolist(), block
 
     def _write_rows(self, path: Path, offset: int, corner: Sequence[int], block: Array) -> None:
-        steps = [block.itemsize * math.prod(self._whole[n + 1 :]) for n in range(block.ndim)]
+        whole = self._whole[-block.ndim :]
+        steps = [block.itemsize * math.prod(whole[n + 1 :]) for n in range(block.ndim)]
         offset += sum(map(math.prod, zip(corner, steps, strict=True)))
         # The dimensions after the last one that is cut lie in one run of the file.
-        outer = max((n for n in range(block.ndim) if block.shape[n] < self._whole[n]), default=0)
+        outer = max((n for n in range(block.ndim) if block.shape[n] < whole[n]), default=0)
         with path.open("r+b") as file:
             for index in np.ndindex(block.shape[:outer]):
                 further = sum(map(math.prod, zip(index, steps, strict=False)))

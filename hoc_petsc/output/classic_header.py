@@ -37,7 +37,7 @@ class ClassicHeader:
     variables: dict[str, ClassicVariable]
 
     def is_record(self, name: str) -> bool:
-        return self.variables[name].dimensions[0] == next(iter(self.dimensions))
+        return self.variables[name].dimensions[:1] == (next(iter(self.dimensions)),)
 
     def bytes_of(self, name: str) -> int:
         """Of a variable, or of one record of it."""

@@ -52,13 +52,13 @@ class Names:
 
     def __init__(self, fields: Iterable[str], columns: Sequence[HistoryColumn]):
         self._taken = set(fields)
-        self.time, self.history, self.checksum = map(self._claim, ("time", "history", "checksum"))
+        self.time, self.history, self.checksum = map(self.claim, ("time", "history", "checksum"))
         # A name that needs no mending goes first, so that a mended one cannot take it.
         ordered = sorted(columns, key=lambda column: not column.usual_name.isidentifier())
-        claimed = {column: self._claim(column.usual_name) for column in ordered}
+        claimed = {column: self.claim(column.usual_name) for column in ordered}
         self.columns = {column: claimed[column] for column in columns}
 
-    def _claim(self, wanted: str) -> str:
+    def claim(self, wanted: str) -> str:
         name = re.sub(r"\W", "_", wanted).encode()[:_LONGEST_NAME].decode(errors="ignore")
         while name in self._taken:
             name += "_"

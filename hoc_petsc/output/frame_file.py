@@ -7,7 +7,7 @@ makes no such promise. Every rank writes its own part of a frame, and the first 
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -35,7 +35,7 @@ class FrameFile:
         self._path = path
         self._final = self._current = path.resolve()
         self._rows = 0
-        piece = engine.piece
+        self._piece = piece = engine.piece
         # This rank's stored nodes, numbered as in the file, and where they are in its piece.
         self.kept = [
             range(-(-part.start // stride), -(-part.stop // stride))
@@ -86,8 +86,8 @@ class FrameFile:
                 if sync:
                     os.fsync(file.fileno())
 
-    def create(self) -> None:
-        """Under a temporary name, until publish()."""
+    def create(self, fixed: Iterable[tuple[str, Array]] = ()) -> None:
+        """Under a temporary name, until publish(). `fixed` names values that have no frames."""
         layout, variables = self._layout, self._layout.header.variables
         self._current = self._final.with_name(self._final.name + ".partial")
         header = layout.header.encode()
@@ -96,18 +96,30 @@ class FrameFile:
                 self._current.unlink(missing_ok=True)
                 self._current.write_bytes(header)
                 self._put(*self._history_parts(np.full((1, len(layout.names.columns)), np.nan)))
-                reserve(self._current, variables["x"].begin, self._coordinate_bytes())
+                begin = variables[layout.first_coordinate].begin
+                reserve(self._current, begin, layout.frame_begins(0) - begin)
         self._shared.find(self._current, header)
         with self._writing():
             if len(self.kept) == 1:  # They are as large as a frame.
                 own = layout.coordinates(0, self.kept[0]).astype(">f8")
                 self._shared.write(self._current, [(variables["x"].begin, own)])
             elif self._team.is_root:
-                for axis, name in enumerate("xyz"[: len(self.kept)]):
+                for axis, name in enumerate(layout.lines):
                     self._put((variables[name].begin, layout.coordinates(axis).astype(">f8")))
+        for name, axis in zip(layout.curved, self._piece.axes, strict=False):
+            self._write_coordinate(name, self._piece.coordinates()[axis.name])
+        for name, values in fixed:
+            with self._writing():
+                blocks = self._blocks(variables[name].begin, self.stored_part(values))
+                self._shared.write(self._current, blocks)
 
-    def _coordinate_bytes(self) -> int:
-        return self._layout.frame_begins(0) - self._layout.header.variables["x"].begin
+    def _write_coordinate(self, name: str, values: Array) -> None:
+        """A curved grid's layers are never divided, so no two ranks share a place in the plane."""
+        variable = self._layout.header.variables[name]
+        own = self.stored_part(np.broadcast_to(values, self._piece.shape))
+        own = own if own.ndim == len(variable.dimensions) else own[0]
+        with self._writing():
+            self._shared.write(self._current, [(variable.begin, np.ascontiguousarray(own, ">f8"))])
 
     def resume(self, frames: int, history: Array) -> None:
         """Keep the first frames of a file that has the layout's grid, and replace all else.

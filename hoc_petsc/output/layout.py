@@ -1,6 +1,7 @@
 """What a result or a checkpoint holds, described by the CF conventions, and where each part lies.
 
-In order: the header, the history, room for both to grow, the coordinates, and the frames.
+In order: the header, the history, room for both to grow, the coordinates and any volumes
+that do not change, and the frames.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,18 +12,15 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import cf_attributes
+from hoc_petsc.output import cells
 from hoc_petsc.output.classic_header import ClassicHeader, ClassicVariable
 from hoc_petsc.output.columns import TIME, HistoryColumn, Names
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-_ON_THE_SPHERE = {
-    "x": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
-    "y": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
-}
 _LONG_NAMES = {
     "time": "time",
     "min": "least {field}",
@@ -33,12 +31,17 @@ _LONG_NAMES = {
     "probe": "{field} at {entry}",
     "probe_time": "time",
 }
-_ESSENTIAL = {"format_version", "package_version", "content", "run_id"}
+_ESSENTIAL = {"format_version", "package_version", "content", "run_id", "stride"}
 _ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis"}
+_ESSENTIAL |= {"coordinates", "cell_measures"}
 
 
 class FileLayout:
-    """A checkpoint has every node in float64, and a checksum that ends its frame."""
+    """A checkpoint has every node in float64, no volumes, and a checksum that ends its frame.
+
+    `lines` and `curved` name the coordinates along one axis and along several, by axis. `volumes`
+    gives, by the name of each variable of volumes, the number of a field that has them.
+    """
 
     def __init__(
         self,
@@ -58,11 +61,14 @@ class FileLayout:
             for axis, stride in zip(model.axes, self.stride, strict=True)
         }
         variables = {name: self._column(column) for column, name in names.columns.items()}
-        for name in lengths:
-            # ParaView takes `axis` on x and y to mean degrees on a sphere.
-            described = _ON_THE_SPHERE.get(name, {}) if model.lonlat else {}
-            variables[name] = ClassicVariable((name,), {"long_name": name} | described)
-        variables |= {equation.name: self._field(equation) for equation in model.equations}
+        self._space = model.axis_names[::-1]
+        self._placing: dict[str, str] = {}
+        self.lines: list[str] = []
+        self.curved: list[str] = []
+        self.volumes: dict[str, int] = {}
+        variables |= self._coordinates()
+        fields = {equation.name: self._field(equation) for equation in model.equations}
+        variables |= fields | ({} if exact else self._volumes(list(fields.values())))
         variables[names.time] = ClassicVariable((names.time,), {"axis": "T"} | self._dated())
         if exact:
             variables[names.checksum] = ClassicVariable((names.time,))
@@ -73,6 +79,7 @@ class FileLayout:
             "format_version": np.int32(FORMAT_VERSION),
             "package_version": VERSION,
             "problem": as_toml(model.tables),
+            "stride": np.array(self.stride, np.int32),
         }
         dimensions = {names.time: 0, names.history: 1} | lengths
         self.header = header = ClassicHeader(dimensions, general | dict(attributes), variables)
@@ -93,8 +100,14 @@ class FileLayout:
             begin += self.header.bytes_of(name)
 
     def grid_variables(self) -> dict[str, ClassicVariable]:
-        history = (self.names.history,)
-        return {k: v for k, v in self.header.variables.items() if v.dimensions != history}
+        """In the order in which they lie."""
+        history, variables = (self.names.history,), self.header.variables
+        names = [name for name, each in variables.items() if each.dimensions != history]
+        return {name: variables[name] for name in sorted(names, key=self.header.is_record)}
+
+    @property
+    def first_coordinate(self) -> str:
+        return next(iter(self.grid_variables()))
 
     def frame_begins(self, frame: int, name: str | None = None) -> int:
         variable = self.header.variables[name or self._model.field_names[0]]
@@ -104,7 +117,7 @@ class FileLayout:
         """Of all the stored nodes along an axis, or of some."""
         stride, whole = self.stride[axis], self._model.axes[axis]
         kept = range(self.header.dimensions[whole.name]) if kept is None else kept
-        return whole.position(stride * np.arange(kept.start, kept.stop))
+        return cells.line_values(self._model.grid, axis, stride * np.arange(kept.start, kept.stop))
 
     def bare_header(self) -> ClassicHeader:
         """One that describes only the frames, and so fits a page of memory."""
@@ -123,18 +136,47 @@ class FileLayout:
             return {"long_name": "time"}
         return {"standard_name": "time", **cf_attributes(epoch)}
 
+    def _coordinates(self) -> dict[str, ClassicVariable]:
+        grid, variables = self._model.grid, {}
+        for name, line in zip(self._model.axis_names, cells.line_attributes(grid), strict=False):
+            self.lines.append(name)
+            variables[name] = ClassicVariable((name,), line)
+        for axis, (usual, attributes) in enumerate(cells.curved_coordinates(grid).items()):
+            self.curved.append(name := self.names.claim(usual))
+            variables[name] = ClassicVariable(self._space if axis == 2 else ("y", "x"), attributes)
+            self._placing["coordinates"] = " ".join(self.curved)
+        if mapping := cells.grid_mapping(grid):
+            self._placing["grid_mapping"] = name = self.names.claim("crs")
+            variables[name] = ClassicVariable((), mapping)
+        return variables
+
+    def _on_nodes(self, attributes: dict[str, Any], *, in_frames: bool) -> ClassicVariable:
+        if self._model.fluid or self._model.grid.is_curved:
+            attributes["_FillValue"] = np.array(np.nan, self.type)
+        dimensions = (self.names.time,) * in_frames + self._space
+        return ClassicVariable(dimensions, attributes | self._placing, self.type)
+
+    def _volumes(self, fields: Sequence[ClassicVariable]) -> dict[str, ClassicVariable]:
+        """The fields are made to point to them."""
+        groups, variables = cells.shared_volumes(self._model), {}
+        for numbers, changes in groups:
+            first = self._model.equations[numbers[0]]
+            name = self.names.claim("volume" if len(groups) == 1 else f"{first.name}_volume")
+            attributes = cells.volume_attributes(self._model.grid, first)
+            variables[name] = self._on_nodes(attributes, in_frames=changes)
+            self.volumes[name] = numbers[0]
+            measure = "area" if attributes.get("units") == "m2" else "volume"
+            for number in numbers:
+                fields[number].attributes["cell_measures"] = f"{measure}: {name}"
+        return variables
+
     def _field(self, equation: Equation) -> ClassicVariable:
-        model = self._model
         attributes: dict[str, Any] = {"long_name": equation.name}
         if equation.units:
             attributes["units"] = equation.units
-        if model.fluid:
-            attributes["_FillValue"] = np.array(np.nan, self.type)
         if equation.releases:
             attributes["releases"] = np.array([each.place for each in equation.releases], float)
-        return ClassicVariable(
-            (self.names.time, *reversed(model.axis_names)), attributes, self.type
-        )
+        return self._on_nodes(attributes, in_frames=True)
 
     def _column(self, column: HistoryColumn) -> ClassicVariable:
         model = self._model

@@ -1,7 +1,7 @@
 """Stores a run's frames and history."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -46,11 +46,13 @@ class ResultFile:
         path: Path,
         columns: Sequence[HistoryColumn],
         fluid: Array | None,
+        volumes: Callable[[int], Array],
         *,
         run_id: str,
         history_rows: int,
     ):
-        self._team, self._model, self._path = engine.team, model, path
+        """`volumes` gives those of a field's nodes at the present time, by its number."""
+        self._team, self._model, self._path, self._volumes = engine.team, model, path, volumes
         attributes = {"content": "result", "run_id": run_id}
         self._layout = FileLayout(model, columns, attributes, history_rows)
         self._file = FrameFile(engine, self._layout, path, fluid)
@@ -58,8 +60,19 @@ class ResultFile:
         self._unsynced = 0
         self._has_warned = False
 
+    def _named_volumes(self, *, changing: bool) -> Iterator[tuple[str, Array]]:
+        for name, field in self._layout.volumes.items():
+            if self._layout.header.is_record(name) == changing:
+                yield name, self._volumes(field)
+
+    def _framed_names(self) -> list[str]:
+        return [
+            *self._model.field_names,
+            *filter(self._layout.header.is_record, self._layout.volumes),
+        ]
+
     def begin(self) -> None:
-        self._file.create()
+        self._file.create(self._named_volumes(changing=False))
         self._file.publish()
 
     def go_on(self, restart: Checkpoint, history: Array, *, overwrite: bool) -> None:
@@ -73,7 +86,7 @@ class ResultFile:
             self._layout.place_grid(earlier.grid_begins)
             self._file.resume(len(earlier.times), history)
             return
-        self._file.create()
+        self._file.create(self._named_volumes(changing=False))
         self._file.write_history(history, is_last=False)
         if earlier and earlier.thinning:
             self._copy(earlier.path, earlier.times, earlier.thinning)
@@ -90,7 +103,7 @@ class ResultFile:
             with self._team.together():
                 old = cleanup.enter_context(open_stored(source, "result")).dataset
             for frame, time in enumerate(times):
-                names = self._model.field_names
+                names = self._framed_names()
                 self._file.append(time, ((n, old[n][(frame, *index)][thinned]) for n in names))
 
     def _earlier_frames(self, restart: Checkpoint, overwrite: bool) -> _Earlier | None:
@@ -126,7 +139,8 @@ class ResultFile:
     def _frames_in(self, path: Path, run_id: str) -> _Earlier | None:
         try:
             with open_stored(path, "result") as stored:
-                if stored.attribute("run_id") != run_id:
+                is_whole = set(self._framed_names()) <= set(stored.records)
+                if stored.attribute("run_id") != run_id or not is_whole:
                     return None
                 if stored.is_cut:
                     message = f"{path} is cut short: only {len(stored.times)} frames are whole"
@@ -134,7 +148,7 @@ class ResultFile:
                 thinning = self._thinning(stored)
                 same_nodes = thinning and max(thinning) == 1
                 in_place = path == self._path and same_nodes and self._fits(stored)
-                begins = stored.beginnings["x"] if in_place else None
+                begins = stored.beginnings[self._layout.first_coordinate] if in_place else None
                 return _Earlier(path, stored.times, thinning, begins)
         except InputError:
             return None
@@ -142,9 +156,14 @@ class ResultFile:
     def _thinning(self, stored: Stored) -> list[int] | None:
         steps = []
         for number, axis in enumerate(self._model.axes):
-            old, stride = stored.dataset[axis.name], self._layout.stride[number]
-            old_stride = round((old[1] - old[0]) / axis.spacing) if len(old) > 1 else stride
-            if stride % old_stride or len(old) != len(range(0, axis.nodes, old_stride)):
+            count, stride = len(stored.dataset.dimensions[axis.name]), self._layout.stride[number]
+            if count == 1:
+                old_stride = stride
+            elif stored.dataset.format_version < 3:  # Its nodes are even.
+                old_stride = round(np.diff(stored.dataset[axis.name][:2])[0] / axis.spacing)
+            else:
+                old_stride = int(np.ravel(stored.attribute("stride"))[number])
+            if stride % old_stride or count != len(range(0, axis.nodes, old_stride)):
                 return None
             steps.append(stride // old_stride)
         return steps
@@ -152,11 +171,12 @@ class ResultFile:
     def _fits(self, stored: Stored) -> bool:
         """Whether the frames lie as this run would lay them, behind room for all else."""
         header, wanted = self._layout.header, self._layout.grid_variables()
-        if stored.beginnings.get("x", 0) < self._layout.least_room:
+        first = self._layout.first_coordinate
+        if stored.beginnings.get(first, 0) < self._layout.least_room:
             return False
-        shift = stored.beginnings["x"] - wanted["x"].begin
+        shift = stored.beginnings[first] - wanted[first].begin
         return stored.records == list(filter(header.is_record, wanted)) and all(
-            stored.beginnings[name] == variable.begin + shift
+            stored.beginnings.get(name) == variable.begin + shift
             and stored.dataset[name].dtype == variable.type
             for name, variable in wanted.items()
         )
@@ -165,7 +185,8 @@ class ResultFile:
         if report.is_frame or report.is_checkpoint or report.is_last:
             self._file.write_history(report.history, is_last=report.is_last)
         if report.is_frame and report.time > self._last_time:
-            self._file.append_fields(report.time, report.fields)
+            volumes = dict(self._named_volumes(changing=True))
+            self._file.append_fields(report.time, {**report.fields, **volumes})
             self._last_time = report.time
             self._check_precision(report)
             self._unsynced += self._layout.frame_bytes

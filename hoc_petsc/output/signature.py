@@ -9,6 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Kind, Model
+from hoc_petsc.problem.model_grid import ModelGrid
 
 Signature = dict[str, Any]
 
@@ -32,15 +33,21 @@ def _parts(model: Model) -> Signature:
         return [quantity.signature(probes) for quantity in quantities]
 
     parts: Signature = {
-        "cells": "x".join(str(axis.cells) for axis in model.axes),
+        "cells": "x".join(str(axis.cells + axis.whole_cells) for axis in model.axes),
         "domain": " x ".join(f"[{axis.lower!r}, {axis.upper!r}]" for axis in model.axes),
         "start": " ".join(model.epoch) if model.epoch else repr(model.start),
         "fields": ", ".join(model.field_names),
     }
     optional: Signature = {
-        "coordinates": model.lonlat and "lonlat",
+        "coordinates": model.grid.coordinates != "cartesian" and model.grid.coordinates,
         "fluid": model.fluid and digests(model.fluid),
     }
+    if isinstance(model.grid, ModelGrid):
+        # Its ends may differ in round-off between machines. The fingerprints know its cells.
+        parts["domain"], optional["flow.refine"] = "a flow model's", str(model.grid.refine)
+    for axis in filter(lambda axis: axis.positions, model.axes):
+        weights = 1.5 + np.sin(np.arange(axis.cells))
+        optional[f"spacing along {axis.name}"] = [float(np.diff(axis.positions) @ weights)]
     for name, rows in model.fingerprints.items():
         parts[_DATA + name] = _kept_rows(rows)
     for equation in model.equations:
@@ -58,6 +65,7 @@ def _parts(model: Model) -> Signature:
                 "varying diffusivity": varying and digests(*equation.diffusivity),
                 "capacity": equation.capacity and digests(equation.capacity),
                 "form": equation.advective and "advective",
+                "carrying flow": equation.carried and "on",
                 "projection": equation.project and "on",
                 "set of releases": releases,
                 "set of open, flux or gradient values": digests(*others),

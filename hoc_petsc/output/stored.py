@@ -16,7 +16,10 @@ from hoc_petsc.output.layout import FORMAT_VERSION
 
 
 class Stored:
-    """`times` are those of the whole frames. `columns` are the history's NetCDF variables."""
+    """`times` are those of the whole frames. `columns` are the history's NetCDF variables.
+
+    `curved` has the variables of a curved grid's coordinates, by axis.
+    """
 
     def __init__(self, dataset: Any, path: Path, time: str):
         self.dataset = dataset
@@ -24,7 +27,9 @@ class Stored:
         self.time = dataset[time]
         variables = dataset.variables
         grid = (time, *reversed(self.axes))
-        self.fields = [name for name, each in variables.items() if each.dimensions == grid]
+        volumes = {getattr(v, "cell_measures", "").rpartition(" ")[2] for v in variables.values()}
+        self.fields = [k for k, v in variables.items() if v.dimensions == grid and k not in volumes]
+        self.curved = _curved_coordinates(dataset, dataset[self.fields[0]])
         self.records = [name for name, each in variables.items() if time in each.dimensions]
         with path.open("rb") as file:
             self.beginnings = read_beginnings(file)
@@ -72,6 +77,13 @@ class Stored:
     def entries(self, field: str, kind: str) -> dict[str, Any]:
         """The variables of a field's probes or of its budget, by their entries."""
         return {each.entry: v for each, v in self.columns.items() if each[:2] == (field, kind)}
+
+
+def _curved_coordinates(dataset: Any, field: Any) -> dict[str, Any]:
+    """They are known by their names, as a program that rewrites a file may list them otherwise."""
+    listed = {name.rstrip("_"): name for name in getattr(field, "coordinates", "").split()}
+    axes = {"lon": "x", "map_x": "x", "lat": "y", "map_y": "y", "height": "z"}
+    return {axis: dataset[listed[usual]] for usual, axis in axes.items() if usual in listed}
 
 
 @contextmanager

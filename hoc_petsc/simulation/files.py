@@ -10,6 +10,7 @@ from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.output.checkpoint import Checkpoint, CheckpointWriter
 from hoc_petsc.output.claims import Claim, InUse
+from hoc_petsc.output.flow_fingerprints import flow_fingerprints
 from hoc_petsc.output.last_sound import LastSound
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.output.paths import check_distinct, check_writable, unused_names
@@ -99,6 +100,7 @@ class RunFiles:
     def open(self, model: Model, simulation: "Simulation") -> list[Observer]:
         """Restart if asked, prepare the first step, and only then touch the disk."""
         engine, stepper, accounts = simulation.engine, simulation.stepper, simulation.accounts
+        model.fingerprints.update(flow_fingerprints(engine.team, engine.piece, model))
         if self._restart:
             self._restart.check(model)
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
@@ -113,7 +115,7 @@ class RunFiles:
             observers.append(self._checkpoint_writer(model, simulation))
         if self.output:
             result = ResultFile(
-                engine, model, self.output, accounts.columns, stepper.fluid,
+                engine, model, self.output, accounts.columns, stepper.fluid, stepper.volumes,
                 run_id=self.run_id, history_rows=accounts.most_rows(),
             )  # fmt: skip
             if self._restart:

@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import copy
+import functools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names
+from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
@@ -27,13 +29,14 @@ class Result:
         summary: The dictionary that `hoc-petsc run --json` prints.
         history: The series of the range, the mass, the budget and the probes, as arrays by the
             names that they have in a result file, such as `"u_mass"`.
-        coordinates: The positions of the nodes along each axis, by its name.
+        coordinates: The positions of the nodes along each axis, by its name. On a flow model's
+            cells each is an array of the shape that gather() gives, and is read when first used.
         rank: This process's number.
     """
 
     def __init__(self, model: Model, engine: "Engine", simulation: "Simulation"):
         self._team, self._piece = engine.team, engine.piece
-        self._names = model.field_names
+        self._grid, self._names = model.grid, model.field_names
         self._values = simulation.stepper.state.values
         self._fluid = simulation.stepper.fluid
         self.rank = engine.team.rank
@@ -41,7 +44,15 @@ class Result:
         accounts = simulation.accounts
         names = Names(model.field_names, accounts.columns).columns.values()
         self.history = dict(zip(names, accounts.history.T, strict=True))
-        self.coordinates = {axis.name: axis.position(np.arange(axis.nodes)) for axis in model.axes}
+
+    @functools.cached_property
+    def coordinates(self) -> dict[str, Array]:
+        axes = self._grid.axes
+        points = self._grid.points([np.arange(axis.nodes) for axis in axes])
+        if not self._grid.is_curved:
+            return {name: line.ravel() for name, line in points.items()}
+        shape = [axis.nodes for axis in reversed(axes)]
+        return {k: np.broadcast_to(v[0] if len(axes) == 2 else v, shape) for k, v in points.items()}
 
     def gather(self, field: str = "u") -> Array | None:
         """A whole field on rank 0, and None on the others. All ranks must call it.
@@ -64,7 +75,7 @@ class Result:
         return whole if self._team.is_root else None
 
 
-def on_every_rank(everyone: Team, result: Result | None) -> Result:
+def on_every_rank(everyone: Team, grid: Grid, result: Result | None) -> Result:
     """Idle ranks, which come with None, get the first rank's result without its fields."""
     if result and result._team is everyone:
         return result
@@ -72,8 +83,9 @@ def on_every_rank(everyone: Team, result: Result | None) -> Result:
     if result and everyone.is_root:
         bare = copy.copy(result)
         bare._team, bare._values, bare._fluid = Team(), {}, None
+        del bare._grid, bare._piece  # A grid that reads files cannot be sent.
     shared: Result = everyone.broadcast(bare)
-    shared.rank = everyone.rank
+    shared.rank, shared._grid = everyone.rank, grid
     return result or shared
 
 
@@ -119,8 +131,11 @@ def _field_summary(
         error = np.subtract(simulation.stepper.state.values[name], engine.work, out=engine.work)
         largest = float(engine.team.maximum(np.abs(error, out=error).max()))
         error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
-        squares = engine.team.total(np.square(error, out=error).sum())
+        np.square(error, out=error)
         cell = math.prod(axis.spacing for axis in model.axes)
+        if not model.grid.is_plain:
+            cell, error = 1.0, error * simulation.stepper.volumes(number)
+        squares = engine.team.total(error.sum())
         entry |= {"error_max": largest, "error_l2": largest * math.sqrt(cell * squares)}
     probes = {
         probe: {key: series[key] for key in ("last", "max", "time_of_max")}
@@ -139,7 +154,7 @@ def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[s
         "time": clock.time,
         "steps": clock.steps,
         "step": clock.plan.step if clock.plan else None,
-        "cells": [axis.cells for axis in model.axes],
+        "cells": [axis.cells + axis.whole_cells for axis in model.axes],
         "ranks": team.size,
         "engine": engine.name,
         "scheme": simulation.stepper.name,

@@ -98,7 +98,7 @@ def run(
         idle = IdleRanks(everyone, working_ranks(everyone, model, petsc_options))
         stop = StopRequests()
         listening.enter_context(stop)
-        return on_every_rank(everyone, idle.sit_out(work, lambda: stop.received))
+        return on_every_rank(everyone, model.grid, idle.sit_out(work, lambda: stop.received))
 
 
 def _run_to_end(

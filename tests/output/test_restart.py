@@ -211,6 +211,6 @@ def test_a_run_can_begin_from_anothers_last_frame(name):
 def test_a_file_of_a_newer_format_is_refused():
     solve(**SMALL, end=0, options={"checkpoint": "c.nc"})
     with netCDF4.Dataset("c.nc", "a") as file:
-        file.format_version = np.int32(3)
-    with pytest.raises(InputError, match="format version 3.*upgrade"):
+        file.format_version = np.int32(4)
+    with pytest.raises(InputError, match="format version 4.*upgrade"):
         solve(**SMALL, options={"restart": "c.nc"})

@@ -32,11 +32,12 @@ class Dimension(NamedTuple):
 
 
 def data_variables(dataset: Dataset) -> list[str]:
-    """The names of those that are neither coordinates nor their bounds."""
+    """The names of those that are not coordinates, their bounds, or the sizes of cells."""
     helpers = set()
     for variable in dataset.values():
         helpers |= {*variable.dimensions, *variable.text("coordinates").split()}
         helpers |= {variable.text("bounds"), variable.text("climatology")}
+        helpers |= set(variable.text("cell_measures").split()[1::2])
     return [
         name
         for name, variable in dataset.items()
