@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.engines.shared_file import SharedFile, write_at
 from hoc_petsc.errors import RunError
 from hoc_petsc.output.disk import reserve, sync_folder
@@ -106,8 +106,8 @@ class FrameFile:
             elif self._team.is_root:
                 for axis, name in enumerate(layout.lines):
                     self._put((variables[name].begin, layout.coordinates(axis).astype(">f8")))
-        for name, axis in zip(layout.curved, self._piece.axes, strict=False):
-            self._write_coordinate(name, self._piece.coordinates()[axis.name])
+        for name, along in zip(layout.curved, AXIS_NAMES, strict=False):
+            self._write_coordinate(name, self._piece.coordinates()[along])
         for name, values in fixed:
             with self._writing():
                 blocks = self._blocks(variables[name].begin, self.stored_part(values))

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hoc_petsc.simulation.loop import Simulation
 
 _ROUND_OFF = 1e-13
+# A field whose two signs cancel to this part has no centre worth telling.
+_CANCELLED = 1e-3
 
 
 class Result:
@@ -92,11 +94,11 @@ def on_every_rank(everyone: Team, grid: Grid, result: Result | None) -> Result:
 def _centre_of_mass(engine: "Engine", simulation: "Simulation", number: int) -> list[float] | None:
     gauge, field = simulation.stepper.gauges[number], simulation.stepper.state.fields[number]
     moments = []
-    for weight in (np.ones(1), *engine.piece.coordinates().values()):
+    for weight in (np.sign(field.owned), np.ones(1), *engine.piece.coordinates().values()):
         work = np.multiply(field.owned, weight, out=engine.work)
         moments.append(gauge.measure(work)[2] + gauge.given_masses(work).sum())
-    mass, *others = engine.team.total(moments)
-    centre = np.divide(others, mass) if mass else np.array(np.nan)
+    size, mass, *others = engine.team.total(moments)
+    centre = np.divide(others, mass) if abs(mass) > _CANCELLED * size else np.array(np.nan)
     return centre.tolist() if np.isfinite(centre).all() else None
 
 

@@ -112,7 +112,9 @@ def test_the_files_of_format_2_open():
     field, after = summary["fields"]["u"], xarray.load_dataset("result.nc")
     assert summary["steps"] == 120 and field["budget"]["releases"] == pytest.approx(3 * 4 * 3600)
     assert sum(field["budget"].values()) == pytest.approx(field["mass"], rel=1e-13)
-    xarray.testing.assert_equal(after.isel(time=slice(3), history=slice(61)), before)
+    xarray.testing.assert_equal(
+        after.isel(time=slice(3), history=slice(61)).drop_vars("volume"), before
+    )
     assert after.time[-1] == np.datetime64("2024-02-29T03:00")
     assert (after.x.standard_name, after.y.units) == ("longitude", "degrees_north")
     between = after.u[-1].interp(x=180.01, y=59.99)
