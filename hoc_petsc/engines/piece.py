@@ -55,6 +55,10 @@ class Piece:
         pairs = zip(self.axes, lines, strict=True)
         return [line if axis.periodic else line.clip(0, axis.cells) for axis, line in pairs]
 
+    def sample_at(self, points: dict[str, Array]) -> None:
+        """Let other points stand for the nodes from now on, as coordinates() without ghosts."""
+        self._points = points
+
     def coordinates(self, *, ghosts: int = 0) -> dict[str, Array]:
         """Arrays that broadcast against the piece. They are shared, and not to be written to."""
         if ghosts:

@@ -39,7 +39,8 @@ def stated_sides(
     every_side = [(name, end) for name in scope.space for end in _ENDS]
     for table_key, value in tables.items():
         with at(table_key):
-            table = table_of(value, SIDE_KEYS)
+            table = table_of(value, (*SIDE_KEYS, "solid"))
+            table.pop("solid", None)
         # Sorted, so that x_lower comes after the x that it overrides, and that after all.
         for key in sorted(table):
             name, _, end = key.partition("_")
@@ -76,6 +77,22 @@ def stated_sides(
                 )
         pairs.append((lower, upper))
     return pairs
+
+
+def solid_of(
+    scope: Scope, tables: dict[str, Any], field: str, exact: Quantity | None
+) -> Side | None:
+    """The solid's surface, from the last of some boundary tables to name it. A wall is None."""
+    side = None
+    for table_key, value in tables.items():
+        if "solid" in (table := table_of(value, (*SIDE_KEYS, "solid"))):
+            side = _side(scope, _stated_side(f"{table_key}.solid", table["solid"]), field, exact)
+    for part in side.each_part if side else ():
+        if part.kind not in (Kind.WALL, Kind.FLUX, Kind.DIRICHLET):
+            raise InputError(
+                f'{part.label}: no flow crosses the solid, so it takes "wall", flux or dirichlet'
+            )
+    return side if side and side.kind != Kind.WALL else None
 
 
 def _stated_side(key: str, value: Any) -> StatedSide:

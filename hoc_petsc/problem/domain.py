@@ -9,10 +9,12 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import FEWEST_CELLS, Axis
 from hoc_petsc.errors import InputError, at
+from hoc_petsc.formulas.level_sets import level_set
+from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.problem.boundaries import StatedSides
 from hoc_petsc.problem.files.extents import Extent
 from hoc_petsc.problem.grid import COORDINATES, Grid
-from hoc_petsc.problem.model import Kind
+from hoc_petsc.problem.model import COASTS, Kind
 from hoc_petsc.problem.tables import Table, any_table, choice, required, table_of
 from hoc_petsc.problem.values import Scope, is_list, per_axis
 
@@ -127,6 +129,14 @@ def _split(cells: Any) -> Any:
 def coordinates_of(domain: Table) -> str:
     with at("domain.coordinates"):
         return choice(domain.get("coordinates", COORDINATES[0]), COORDINATES)
+
+
+def coast_of(domain: Table, fluid: Quantity | None) -> str:
+    """A formula tells where the coast lies within a cell, and a mask does not."""
+    is_known = isinstance(fluid, Formula) and level_set(fluid.node) is not None
+    with at("domain.coast"):
+        coast = choice(domain.get("coast", "cut" if is_known else "stepped"), COASTS)
+    return coast if fluid else "stepped"
 
 
 def has_a_centre(scope: Scope, domain: Table) -> bool:

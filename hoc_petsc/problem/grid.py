@@ -15,7 +15,7 @@ COORDINATES = ("cartesian", "lonlat", "cylindrical", "spherical")
 _SURFACES = {"cylindrical": (1, 2 * math.pi), "spherical": (2, 4 * math.pi)}
 
 # For each axis, a line of node numbers, which need not be whole. Together they span a block.
-Indices = Sequence[Array]
+NodeNumbers = Sequence[Array]
 
 
 class Grid:
@@ -53,15 +53,15 @@ class Grid:
         """Whether the faces across an axis differ along it."""
         return (axis == 0 and bool(self._power)) or (axis == 1 and self.coordinates == "lonlat")
 
-    def points(self, indices: Indices) -> dict[str, Array]:
+    def points(self, indices: NodeNumbers) -> dict[str, Array]:
         pairs = enumerate(zip(self.axes, indices, strict=True))
         return {axis.name: oriented(axis.position(index), n) for n, (axis, index) in pairs}
 
-    def wet(self, indices: Indices) -> Array | None:
+    def wet(self, indices: NodeNumbers) -> Array | None:
         """Which nodes are water, if the grid has land of its own."""
         return None
 
-    def units(self, indices: Indices) -> list[Array | float]:
+    def units(self, indices: NodeNumbers) -> list[Array | float]:
         """The length of a unit of each coordinate. That of a degree is in metres."""
         units: list[Array | float] = [1.0] * len(self.axes)
         if self.coordinates == "lonlat":
@@ -69,7 +69,7 @@ class Grid:
             units[:2] = METRES_A_DEGREE * np.cos(np.radians(latitudes)), METRES_A_DEGREE
         return units
 
-    def lengths(self, indices: Indices) -> list[Array | float]:
+    def lengths(self, indices: NodeNumbers) -> list[Array | float]:
         """Of a whole cell round each point, along each axis."""
         widths = [axis.widths(index) for axis, index in zip(self.axes, indices, strict=True)]
         return [
@@ -77,7 +77,7 @@ class Grid:
             for n, (unit, width) in enumerate(zip(self.units(indices), widths, strict=True))
         ]
 
-    def breadths(self, indices: Indices) -> Array | float:
+    def breadths(self, indices: NodeNumbers) -> Array | float:
         """What a face's area has besides those lengths: a circumference, or a sphere's surface."""
         if not self._power:
             return 1.0
@@ -86,7 +86,7 @@ class Grid:
             index = np.where(index % 1, np.floor(index) + 0.5, index)
         return self._surface * oriented(self.axes[0].position(index), 0) ** self._power
 
-    def mean_breadths(self, indices: Indices) -> Array | float:
+    def mean_breadths(self, indices: NodeNumbers) -> Array | float:
         """What a node's volume has besides them."""
         if not self._power or self.is_smooth(0):
             return self.breadths(indices)

@@ -18,6 +18,7 @@ from hoc_petsc.problem.grid import Grid
 LIMITERS = ("local", "paper", "none", "monotone", "bounds")
 SCHEMES = ("auto", "split", "unsplit")
 ORDERS = (4, 6)
+COASTS = ("cut", "stepped")
 INTEGRATORS = ("ssprk104", "ssprk2")
 
 
@@ -94,6 +95,8 @@ class Equation:
     units: str = ""
     # Whether a flow model's flow carries it, besides any velocity of its own.
     carried: bool = False
+    # The surface of the solid, unless it is a wall.
+    solid: Side | None = None
 
     @property
     def uniform_diffusivity(self) -> tuple[float, ...]:
@@ -166,6 +169,7 @@ class Model:
     output_times: tuple[float, ...]
     tables: dict[str, Any]
     fluid: Quantity | None = None
+    coast: str = "stepped"
     epoch: Epoch | None = None
     tolerance: float = 1e-3
     max_step: float = math.inf

@@ -8,7 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.models.output import ModelCells, ModelOutput
-from hoc_petsc.problem.grid import Grid, Indices
+from hoc_petsc.problem.grid import Grid, NodeNumbers
 
 _CELLS_AT_ONCE = 2**20
 # Interpolation reads two cells each way. One more lets a block serve its ghosts and faces too.
@@ -74,7 +74,7 @@ class ModelGrid(Grid):
         """The model's cell numbers, which need not be whole, for the run's node numbers."""
         return (index + 0.5) / self.refine - 0.5
 
-    def _around(self, indices: Indices) -> tuple[slice, slice, ModelCells]:
+    def _around(self, indices: NodeNumbers) -> tuple[slice, slice, ModelCells]:
         """Rows, columns and their cells, enough to interpolate to some points."""
 
         def reach(margin: int) -> list[slice]:
@@ -93,14 +93,14 @@ class ModelGrid(Grid):
             self._held = rows, columns, self.output.cells(rows, columns)
         return self._held
 
-    def _interpolated(self, values: Array, indices: Indices) -> Array:
+    def _interpolated(self, values: Array, indices: NodeNumbers) -> Array:
         rows, columns, _ = self._around(indices)
         for dimension, part, index in (1, rows, indices[1]), (2, columns, indices[0]):
             count = self.output.shape[dimension]
             values = _cubic(values, dimension, self._in_the_model(index), part.start, count)
         return values
 
-    def _of_the_cell(self, values: Array, indices: Indices) -> Array:
+    def _of_the_cell(self, values: Array, indices: NodeNumbers) -> Array:
         """The value of the model's cell that each point lies in."""
         rows, columns, _ = self._around(indices)
         for dimension, part, index in (1, rows, indices[1]), (2, columns, indices[0]):
@@ -109,7 +109,7 @@ class ModelGrid(Grid):
                 values = values.take(cells.clip(part.start, part.stop - 1) - part.start, dimension)
         return values
 
-    def points(self, indices: Indices) -> dict[str, Array]:
+    def points(self, indices: NodeNumbers) -> dict[str, Array]:
         cells = self._around(indices)[2]
         points = {"x": self._interpolated(cells.x, indices)}
         points["y"] = self._interpolated(cells.y, indices)
@@ -119,14 +119,14 @@ class ModelGrid(Grid):
             points["z"] = below + (indices[2] % 1)[:, None, None] * (above - below)
         return points
 
-    def wet(self, indices: Indices) -> Array | None:
+    def wet(self, indices: NodeNumbers) -> Array | None:
         return self._of_the_cell(self._around(indices)[2].wet, indices) if self.has_land else None
 
-    def units(self, indices: Indices) -> list[Array | float]:
+    def units(self, indices: NodeNumbers) -> list[Array | float]:
         """A gradient is stated for each metre."""
         return [1.0] * len(self.axes)
 
-    def lengths(self, indices: Indices) -> list[Array | float]:
+    def lengths(self, indices: NodeNumbers) -> list[Array | float]:
         widths = self._around(indices)[2].widths
         lengths: list[Array | float] = [
             # A cubic overshoots at a sudden change of width.
@@ -136,7 +136,7 @@ class ModelGrid(Grid):
         ]
         return [*lengths, 1.0][: len(self.axes)]
 
-    def directions(self, indices: Indices) -> list[tuple[Array, Array]]:
+    def directions(self, indices: NodeNumbers) -> list[tuple[Array, Array]]:
         """The unit vector along each horizontal axis: east and north, or on the map."""
         directions = []
         for axis in 0, 1:

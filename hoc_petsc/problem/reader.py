@@ -10,10 +10,11 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.sampling.gridded import Target
 from hoc_petsc.errors import InputError, at
-from hoc_petsc.problem.boundaries import StatedSides, stated_sides
+from hoc_petsc.problem.boundaries import StatedSides, solid_of, stated_sides
 from hoc_petsc.problem.domain import (
     axis_count,
     check_depth_is_meant,
+    coast_of,
     coordinates_of,
     has_a_centre,
     make_box,
@@ -26,7 +27,7 @@ from hoc_petsc.problem.files.extents import extents_like
 from hoc_petsc.problem.files.uses import check_headers
 from hoc_petsc.problem.flow_table import FlowFiles, open_flow
 from hoc_petsc.problem.grid import Grid
-from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Kind, Model
+from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.releases import read_releases
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
@@ -75,13 +76,21 @@ def read_model(
         if target.fluid.is_zero:
             raise InputError("domain.fluid: is 0 everywhere, so the whole box is solid")
     releases = read_releases(scope, tables.get("releases", []), grid, times)
+    has_solid = bool(target.fluid) or (isinstance(grid, ModelGrid) and grid.has_land)
     model = Model(
         name=name,
         origin=origin,
         title=str(tables.get("title", name)),
         grid=grid,
         equations=tuple(
-            read_equation(scope, field, key, table, grid, sides[field], releases[field])
+            _with_solid(
+                scope,
+                tables,
+                key,
+                table,
+                has_solid,
+                read_equation(scope, field, key, table, grid, sides[field], releases[field]),
+            )
             for field, (key, table) in fields.items()
         ),
         start=times.start,
@@ -89,6 +98,7 @@ def read_model(
         epoch=times.epoch,
         tables=tables,
         fluid=target.fluid,
+        coast=coast_of(domain, target.fluid),
         flow_paths=tuple(flow.paths if flow else ()),
         notes=tuple(flow.notes if flow else ()),
         **_steps(scope, time, grid, times),
@@ -118,6 +128,16 @@ def _sides(
         field: stated_sides(scope, shared | {f"{key}.boundary": table.get("boundary", {})}, **rules)
         for field, (key, table) in fields.items()
     }
+
+
+def _with_solid(
+    scope: Scope, tables: Table, key: str, table: Table, has_solid: bool, equation: Equation
+) -> Equation:
+    stated = {"boundary": tables.get("boundary", {}), f"{key}.boundary": table.get("boundary", {})}
+    solid = solid_of(scope, stated, equation.name, equation.exact)
+    if solid and not has_solid:
+        raise InputError("boundary.solid: there is no solid: give domain.fluid")
+    return replace(equation, solid=solid)
 
 
 def _read_box(

@@ -30,7 +30,7 @@ EQUATION_KEYS: tuple[str, ...] = (
 )
 EQUATION_KEYS += ("capacity", "form", "project", "units", "carried")
 SETTINGS = {
-    "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid"),
+    "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid", "coast"),
     "equation": EQUATION_KEYS,
     "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar"),
     "method": ("limiter", "integrator", "tvb", "scheme", "order"),
@@ -100,7 +100,7 @@ def normalised(document: Any) -> Table:
             f"not {shown(versions[0])}: upgrade it"
         )
     tables = table_of(document, _TOP_KEYS)
-    for name, keys in (SETTINGS | {"boundary": SIDE_KEYS, "flow": FLOW_KEYS}).items():
+    for name, keys in (SETTINGS | {"boundary": (*SIDE_KEYS, "solid"), "flow": FLOW_KEYS}).items():
         if name in tables:
             with at(name):
                 tables[name] = table_of(tables[name], keys)

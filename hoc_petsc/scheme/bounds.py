@@ -63,6 +63,7 @@ def bounds_of(
 def _has_maximum_principle(model: Model, equation: Equation, keeps_range: bool) -> bool:
     parts = list(equation.side_parts())
     fluxes = [part.value for _, _, part in parts if part.kind in (Kind.FLUX, Kind.GRADIENT)]
+    fluxes += _on_the_solid(equation, Kind.FLUX)
     if not all(each and each.is_zero for each in (equation.source, *fluxes)):
         return False
     if not keeps_range or all(component.is_zero for component in equation.flux):
@@ -77,6 +78,11 @@ def _has_maximum_principle(model: Model, equation: Equation, keeps_range: bool) 
         component.variables <= {equation.name, "t", *AXIS_NAMES} - {name}
         for name, component in zip(AXIS_NAMES, equation.flux, strict=False)
     )
+
+
+def _on_the_solid(equation: Equation, kind: Kind) -> list[Quantity]:
+    parts = equation.solid.each_part if equation.solid else ()
+    return [part.value for part in parts if part.kind == kind and part.value]
 
 
 def _places_of(
@@ -137,6 +143,7 @@ def _stays_positive(
             np.any(values != 0) for each in equation.flux for values in samples(each, nodes)
         )
         supplies: list[tuple[Quantity, _Places | None]] = [(equation.source, nodes)]
+        supplies += [(each, nodes) for each in _on_the_solid(equation, Kind.FLUX)]
         supplies += [(each.rate, ({}, _EVERYWHERE)) for each in equation.releases if each.rate]
         supplies += [
             (part.value, _places_of(engine, equation, wet, axis, side, part))
@@ -176,10 +183,33 @@ def data_range(
             known = ranges.get(part.value.label, data)
             lower, upper = min(data.lower, known.lower), max(data.upper, known.upper)
             ranges[part.value.label] = Bounds(lower, upper)
+    for value in _on_the_solid(equation, Kind.DIRICHLET):
+        ranges[value.label] = _range_by_the_solid(model, engine, wet, value)
     for label, data in ranges.items():
         _check_inside(label, data, equation)
     lowers, uppers = zip(*ranges.values(), strict=True)
     return Bounds(float(min(lowers)), float(max(uppers)))
+
+
+def _range_by_the_solid(model: Model, engine: Engine, wet: Array, value: Quantity) -> Bounds:
+    """Over the cells that the solid's surface may pass through, and at sample times."""
+    from scipy import ndimage
+
+    padded = np.ones(engine.piece.padded_shape)
+    padded[engine.piece.owned] = wet
+    engine.halo.fill(padded, range(len(model.axes)))
+    near = wet & (ndimage.minimum_filter(padded, 3)[engine.piece.owned] == 0)
+    found = np.full(2, -math.inf)
+    with engine.team.together():
+        for time in _times(model, value, sample_times(model, [value], 257)):
+            values = np.broadcast_to(
+                value.evaluate(**engine.piece.coordinates(), t=time), near.shape
+            )
+            found = np.fmax(
+                found, [(sign * values[near]).max(initial=-math.inf) for sign in (-1, 1)]
+            )
+    below, above = engine.team.maximum(found)
+    return Bounds(0.0 - below, above + 0.0)
 
 
 def _best_points(values: Array, places: _Places, sign: int) -> list[tuple[float, ...]]:

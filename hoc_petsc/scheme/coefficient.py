@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -18,6 +18,8 @@ from hoc_petsc.scheme.state import Faults, Sampler, State
 # What depends on time alone is taken at these parts of a step, and is a parabola through them.
 SNAPSHOTS = 0.0, 0.5, 1.0
 SIMPSON = 1 / 6, 2 / 3, 1 / 6
+# Of a field's size, for a slope by differences.
+_NUDGE = 1e-6
 
 
 def value_at(part: float | None) -> Sequence[float]:
@@ -153,9 +155,17 @@ class OfFields(Coefficient):
             self._states[state] = cast(State, _StateAt(state, self._index))
         return self._states[state]
 
-    def values(self, time: float, state: State) -> Array:
-        """Now, outside any plan. The array is valid until the next evaluation."""
-        return self._sampler(time, self._own_nodes(state))
+    def steepness(self, time: float, state: State, sizes: Mapping[str, float]) -> Array:
+        """The sum of the sizes of its slopes with respect to the fields, which have these sizes."""
+        nodes, slopes = self._own_nodes(state), np.zeros(())
+        before = self._sampler(time, nodes).copy()
+        for name in (name for name in sizes if name in self._sampler.variables):
+            own = nodes.values[name]
+            kept, nudge = own.copy(), _NUDGE * (np.abs(own) + sizes[name])
+            own += nudge
+            slopes = slopes + np.fmax(np.abs(self._sampler(time, nodes) - before) / nudge, 0)
+            own[...] = kept
+        return slopes
 
     def _evaluated(self, plan: Plan, slot: int, part: float, state: State) -> Expression:
         out, sampler, time = self._slots[slot], self._sampler, self._step.time

@@ -14,16 +14,18 @@ GAINS = (
     "source",
     "releases",
     "divergence",
+    "solid",
 )
 SIDES = 6
-SOURCE, RELEASES, DIVERGENCE = 6, 7, 8
+SOURCE, RELEASES, DIVERGENCE, SOLID = 6, 7, 8, 9
 
 
 def budget_entries(model: Model, equation: Equation) -> list[str]:
     """The start, and each way in which this field can gain mass."""
     sides = [GAINS[side] for side in range(2 * len(model.axes))]
     sides = [name for side, name in enumerate(sides) if not model.axes[side // 2].periodic]
-    return ["start", "source", "releases", *sides, *["divergence"] * equation.advective]
+    others = ["divergence"] * equation.advective + ["solid"] * bool(equation.solid)
+    return ["start", "source", "releases", *sides, *others]
 
 
 @dataclass

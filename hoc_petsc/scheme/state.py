@@ -60,6 +60,7 @@ class Sampler:
 
     def __init__(self, quantity: Quantity, coordinates: Mapping[str, Array], faults: Faults):
         self.steady = quantity.variables <= coordinates.keys()
+        self.variables = quantity.variables
         self.follows_time = "t" in quantity.variables
         self._quantity = quantity
         self._coordinates = coordinates

@@ -72,6 +72,7 @@ class Accounts:
             # Format 1 has no sides, so they are counted from here.
             known = {"start": self.totals[number].start, "given": given[number]} | kept
             ledger = Ledger(**{key: known[key] for key in asdict(Ledger()) if key in known})
+            ledger.gains += [0.0] * (len(GAINS) - len(ledger.gains))  # Those of later releases.
             for side in range(2 * len(self._model.axes)):
                 # Releases up to 0.2 held a side's nodes even where the field does not move.
                 if not self._model.equations[number].moves_along(side // 2):

@@ -89,7 +89,8 @@ def _is_missed(engine: Engine, quantity: Quantity, inputs: Mapping[str, float]) 
 
 def _strips(engine: Engine, shift: float) -> Iterator[Points]:
     """This rank's nodes, moved along every axis by a part of a cell. The ends stay on the sides."""
-    piece, points = engine.piece, engine.piece.coordinates()
+    piece = engine.piece
+    points = piece.grid.points(piece.indices())
     for axis in piece.axes:
         line = points[axis.name]
         is_end = (line == axis.lower) | (line == axis.upper)

@@ -8,11 +8,11 @@ from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import DataError, Formula, Inputs, around
 from hoc_petsc.formulas.tree import Tree
 from hoc_petsc.problem.files.uses import Use, uses_of
-from hoc_petsc.problem.grid import Indices
+from hoc_petsc.problem.grid import NodeNumbers
 from hoc_petsc.problem.model import Model
 
 
-def scan_data(model: Model, indices: Indices) -> tuple[dict[str, Array], list[str]]:
+def scan_data(model: Model, indices: NodeNumbers) -> tuple[dict[str, Array], list[str]]:
     """The fingerprints of the data at some nodes, and warnings.
 
     A fingerprint has rows of a time, a weighted sum of the values then, and the sum of their sizes.
@@ -59,7 +59,7 @@ def _fluid(model: Model, nodes: Inputs) -> Array:
 
 
 def _region(
-    use: Use, model: Model, indices: Indices, nodes: Inputs, fluid: Array
+    use: Use, model: Model, indices: NodeNumbers, nodes: Inputs, fluid: Array
 ) -> tuple[Inputs, Array]:
     """The nodes of the box or of the side, and which of them count."""
     needed = np.broadcast_to(fluid, _shape(nodes))

@@ -56,6 +56,11 @@ def uses_of(model: Model) -> list[Use]:
             "source": [equation.source],
             "exact": [equation.exact],
             "diffusivity": list(dict.fromkeys(equation.diffusivity)),
+            "solid": [
+                q
+                for p in (equation.solid.each_part if equation.solid else ())
+                for q in (p.value, p.where)
+            ],
             "capacity": [equation.capacity],
             "releases": [release.rate for release in equation.releases],
         }

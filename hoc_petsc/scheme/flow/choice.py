@@ -10,7 +10,7 @@ from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.flow.flow import ChangingFlow, Flow, FramedFlow, SteadyFlow, SumOfFlows
 from hoc_petsc.scheme.flow.model_velocity import ModelVelocity
-from hoc_petsc.scheme.flow.velocity import StatedVelocity
+from hoc_petsc.scheme.flow.velocity import OwnVelocity
 from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.timing.foresight import sample_times
 
@@ -48,7 +48,7 @@ def _model_flow(model: Model, geometry: Geometry, equation: Equation, step: Curr
 def _stated_flow(model: Model, geometry: Geometry, equation: Equation, step: CurrentStep) -> Flow:
     quantities, fills = [*equation.velocity, *equation.potential], geometry.filling.changes
     is_framed = not fills and all(each.linear_between_frames for each in quantities)
-    writer = StatedVelocity(geometry, equation, model.order, step, remembers=not is_framed)
+    writer = OwnVelocity(geometry, equation, model.order, step, remembers=not is_framed)
     flow: FramedFlow | ChangingFlow
     if not (fills or any("t" in each.variables for each in quantities)):
         return SteadyFlow(writer, geometry, equation, step)

@@ -45,7 +45,8 @@ def _rise(
     scratch: Expression,
 ) -> Expression:
     """Over a whole cell. It is one-sided next to a shut face."""
-    interpolation.add(plan, scratch, values, extra=-(values + values.shifted(axis)) / 2)
+    mean = geometry.apertures[axis] * (values + values.shifted(axis)) / 2
+    interpolation.add(plan, scratch, values, extra=-mean)
     half, is_open = (values.shifted(axis) - values) / 2, geometry.open[axis]
     rise = is_open * (half + scratch) + (is_open * (half - scratch)).shifted(axis, -1)
     return 2 * rise / maximum(is_open + is_open.shifted(axis, -1), 1)

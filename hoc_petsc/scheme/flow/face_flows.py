@@ -54,5 +54,6 @@ def combined(flows: Sequence[FaceFlows], mix: Callable[..., Expression]) -> Face
 
 
 def passable(edge: Edge, *, advective: bool) -> Expression:
-    """Where the flow goes through a side. In advective form it stops at a flux side."""
-    return total(known(n) for part, n in edge.crossed() if part.kind != Kind.FLUX or not advective)
+    """The part of a side's faces that the flow goes through. Advection stops at a flux side."""
+    parts = [known(n) for part, n in edge.crossed() if part.kind != Kind.FLUX or not advective]
+    return total(parts) * known(edge.apertures)

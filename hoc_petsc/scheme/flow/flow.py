@@ -76,7 +76,9 @@ class SlottedFlow(Flow):
         geometry, crossing, leaving, entering = self._geometry, [], [], []
         for axis, above in enumerate(flows.faces):
             below = above.shifted(axis, -1)
-            crossing.append(geometry.halves[axis] * maximum(abs(below), abs(above)))
+            crossing.append(
+                geometry.shortness * geometry.halves[axis] * maximum(abs(below), abs(above))
+            )
             leaving.append(maximum(above, 0) + maximum(-below, 0))
             entering.append(maximum(-above, 0) + maximum(below, 0))
         emptying = geometry.per_volume(entering if self._equation.advective else leaving)

@@ -39,7 +39,7 @@ class Projection:
     def _conductance(self, axis: int, advective: bool) -> Expression:
         geometry, piece = self.geometry, self.geometry.piece
         out, nodes = of(np.zeros(piece.padded_shape)), geometry.through_nodes(axis)
-        inside = geometry.open[axis] * known(conductances(geometry, axis, lambda *_: 1.0))
+        inside = geometry.apertures[axis] * known(conductances(geometry, axis, lambda *_: 1.0))
         Loop(piece, [(out, inside)], {axis: range(-1, piece.sizes[axis])}).run()
         for edge in geometry.edges_of(axis):
             to_side = passable(edge, advective=advective) * known(2 * nodes.areas / nodes.distances)

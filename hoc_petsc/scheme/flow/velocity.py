@@ -25,7 +25,7 @@ from hoc_petsc.scheme.state import Sampler
 _ROUND_OFF = 1e-9
 
 
-class StatedVelocity(FlowWriter):
+class OwnVelocity(FlowWriter):
     """Writes a field's flows into slots. A potential on a stepped coast is projected too.
 
     With `remembers`, the projection reuses its earlier solutions.
@@ -52,6 +52,7 @@ class StatedVelocity(FlowWriter):
         grid = geometry.piece.grid
         # On a curved grid it is stated east and north, and has a part along both axes.
         self._directions = []
+        self._centroids: dict[str, Array] = {}
         if isinstance(grid, ModelGrid) and not self._given.keys().isdisjoint((0, 1)):
             self._directions = grid.directions(geometry.piece.indices())
             self._given |= dict(enumerate(stated[:2]))
@@ -142,6 +143,8 @@ class StatedVelocity(FlowWriter):
         write, projector = self._slots[slot]
         for number, sampler in self._samplers.items():
             np.copyto(self._values[number], sampler(time))
+            if self._is_potential and self._geometry.cuts:
+                self._mend(number, time)
         if self._directions:
             east, north = self._values[0].copy(), self._values[1].copy()
             for axis, (eastward, northward) in enumerate(self._directions):
@@ -156,6 +159,20 @@ class StatedVelocity(FlowWriter):
                 projector.project(next(iter(self._given.values())).label)
             except RunError as error:
                 self._step.faults.record(error)
+
+    def _mend(self, number: int, time: float) -> None:
+        """A potential need not exist at a cut cell's node in the solid. Its centroid stands in."""
+        geometry, values = self._geometry, self._values[number]
+        if not self._centroids:
+            nodes = geometry.piece.coordinates(ghosts=GHOSTS)
+            own = geometry.piece.grid.points(geometry.piece.indices())
+            moves = {name: geometry.with_ghosts(geometry.points[name] - own[name]) for name in own}
+            self._centroids = {name: nodes[name] + moves[name] for name in own}
+        gaps = ~np.isfinite(values)
+        points = {name: each[gaps] for name, each in self._centroids.items()}
+        values[gaps] = (
+            np.nan_to_num(self._given[number].evaluate(**points, t=time)) if gaps.any() else 0
+        )
 
     def relative_change(self) -> float:
         projector = self._slots[0][1]

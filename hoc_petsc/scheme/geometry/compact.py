@@ -116,16 +116,15 @@ class CompactFlux:
         values: Expression = ZERO,
         extra: Expression = ZERO,
     ) -> None:
-        """Write the flux, plus `extra`, on open faces, and 0 on the rank's other faces."""
+        """Write the flux through the open part of each face, plus `extra`, and 0 on shut faces."""
         geometry, axis, piece = self._geometry, self._axis, self._geometry.piece
         if not geometry.is_compact(axis):
-            flux = self._explicit.value(plan, nodal, values) + extra
-            plan.loop([(out, geometry.open[axis] * flux)])
+            plan.loop([(out, self._masked(self._explicit.value(plan, nodal, values), extra))])
             return
         work = of(geometry.engine.work)
         before = self._right_side.write(plan, geometry.engine.work, nodal, values)
-        whole = self._explicit.value(plan, nodal, values) + extra + work
-        after = [Loop(piece, [(out, geometry.open[axis] * whole)])]
+        flux = self._explicit.value(plan, nodal, values) + work
+        after = [Loop(piece, [(out, self._masked(flux, extra))])]
         eliminations = []
         for edge in geometry.edges_of(axis):
             face = edge.side * (piece.sizes[axis] - 2)
@@ -136,6 +135,12 @@ class CompactFlux:
             correction = self._extrapolated(self._parts(nodal, values).correction, inward)
             after.append(Loop(piece, [(out, out + correction)], region))
         plan.solve(self._solve, before + eliminations, after)
+
+    def _masked(self, flux: Expression, extra: Expression) -> Expression:
+        aperture, is_open = self._geometry.apertures[self._axis], self._geometry.open[self._axis]
+        return (
+            is_open * (flux + extra) if aperture is is_open else aperture * flux + is_open * extra
+        )
 
     def _extrapolated(self, values: Expression, inward: int) -> Expression:
         """To an end face, from the two next to it, if both have their whole stencils."""

@@ -11,13 +11,17 @@ from hoc_petsc.scheme.data import Points, sample
 
 
 class Edge(NamedTuple):
-    """This rank's share of one side. Each of the side's parts comes with its fluid nodes."""
+    """This rank's share of one side. Each of the side's parts comes with its fluid nodes.
+
+    `apertures` are the parts of the side's faces that lie in the fluid.
+    """
 
     axis: int
     side: int
     points: Points
     region: Region
     parts: list[tuple[Side, Array]]
+    apertures: Array
 
     @property
     def number(self) -> int:
@@ -48,14 +52,14 @@ def is_crossed(part: Side) -> bool:
     return part.kind in (Kind.OPEN, Kind.OUTFLOW, Kind.FLUX, Kind.GRADIENT) and not is_shut
 
 
-def make_edge(piece: Piece, wet: Array, axis: int, side: int, stated: Side) -> Edge:
+def make_edge(piece: Piece, apertures: Array, axis: int, side: int, stated: Side) -> Edge:
     """A node belongs to the first part whose `where` is not 0 there."""
     index = layers(axis, side)
     points = {name: values[index] for name, values in piece.coordinates().items()}
-    left, parts = wet[index], []
+    left, parts = apertures[index] > 0, []
     for part in stated.each_part:
         nodes = left & (sample(part.where, points, left) != 0) if part.where else left
         parts.append((part, nodes))
         left = left & ~nodes
     node = side * (piece.sizes[axis] - 1)
-    return Edge(axis, side, points, {axis: range(node, node + 1)}, parts)
+    return Edge(axis, side, points, {axis: range(node, node + 1)}, parts, 1.0 * apertures[index])

@@ -17,32 +17,32 @@ from hoc_petsc.arrays import Array, aligned_zeros, oriented
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import arrays_of
 from hoc_petsc.engines.partition import GHOSTS
-from hoc_petsc.errors import InputError
-from hoc_petsc.kernels.expressions import ONE, Expression, known, of, product, total
+from hoc_petsc.kernels.expressions import (
+    ONE,
+    Expression,
+    known,
+    maximum,
+    minimum,
+    of,
+    product,
+    total,
+    where,
+)
+from hoc_petsc.problem.grid import NodeNumbers
 from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.scheme.coefficient import CurrentStep
-from hoc_petsc.scheme.data import sample
+from hoc_petsc.scheme.data import Points
+from hoc_petsc.scheme.geometry.coast import Coast, Cuts
 from hoc_petsc.scheme.geometry.edges import Edge, make_edge
 from hoc_petsc.scheme.geometry.filling import ChangingFilling, Filling, changing_capacity
 from hoc_petsc.scheme.geometry.metric import Metric, Sections
 from hoc_petsc.scheme.geometry.model_water import ModelWater
+from hoc_petsc.scheme.geometry.small_cells import least_part, merged_parts
 
 # In numbers.
 _PAGE, _STAGGER = 512, 72
-
-
-def find_fluid(model: Model, engine: Engine) -> Array | None:
-    fluid = model.grid.wet(engine.piece.indices())
-    if model.fluid:
-        with engine.team.together():
-            fluid = sample(model.fluid, engine.piece.coordinates(), np.array(True)) != 0
-    if fluid is None:
-        return None
-    if not engine.team.maximum(fluid.any()):
-        cause = f"{model.fluid.label}: is 0" if model.fluid else "flow.file: has land"
-        raise InputError(f"{cause} at every node, so there is no fluid")
-    return np.broadcast_to(fluid, engine.piece.shape).copy()
+_WHOLE = 1 - 1e-9
 
 
 class Geometry:
@@ -51,6 +51,8 @@ class Geometry:
     A node is `within` the box unless it is a ghost beyond a side. `fluid` nodes are `free` unless
     they take Dirichlet values. A face is `inside` the box, `open` if it also joins two fluid
     nodes, and `inner` if its neighbours along the axis are open too. `wet` is `fluid` as an array.
+    Where a coast cuts the cells, `apertures` has the open part of each face, and only whole faces
+    are inner ones.
 
     Volumes are those at the step's end. Areas leave out the `filling`, which changes in time.
     """
@@ -60,32 +62,52 @@ class Geometry:
         model: Model,
         engine: Engine,
         equation: Equation,
-        fluid: Array | None,
+        coast: Coast | None,
         step: CurrentStep,
     ):
         self.engine, self.piece = engine, engine.piece
         self.axes = range(len(model.axes))
         self.points = engine.piece.coordinates()
         self.metric = Metric(model.grid, equation.capacity)
-        self.has_solid = fluid is not None
-        self.wet = np.ones((1, 1, 1), bool) if fluid is None else fluid
+        self.has_solid, self.cuts = coast is not None, coast.cuts if coast else None
+        self.wet = coast.wet if coast else np.ones((1, 1, 1), bool)
         self._array_count = itertools.count(1)
         self.fluid = known(self.with_ghosts(self.wet))
         self.within, self.inside, self.halves, self._doubles = zip(
             *map(self._lines, self.axes), strict=True
         )
         self.open = [self.inside[a] * self.fluid * self.fluid.shifted(a) for a in self.axes]
-        self.inner = [
-            each.shifted(axis, -1) * each * each.shifted(axis)
-            for axis, each in enumerate(self.open)
-        ]
+        self.apertures = whole = self.open
+        if self.cuts:
+            self.apertures = [self._apertures(axis, self.cuts) for axis in self.axes]
+            self.open = [where(each, 1, 0) for each in self.apertures]
+            whole = [where(each > _WHOLE, 1, 0) for each in self.apertures]
+        self.inner = [e.shifted(axis, -1) * e * e.shifted(axis) for axis, e in enumerate(whole)]
         with engine.team.together():
             self.edges = [
-                make_edge(self.piece, self.wet, axis, side, equation.sides[axis][side])
+                make_edge(
+                    self.piece,
+                    self.cuts.faces[axis, side] if self.cuts else self.wet,
+                    axis,
+                    side,
+                    equation.sides[axis][side],
+                )
                 for axis, side in itertools.product(self.axes, (0, 1))
                 if self.piece.neighbour(axis, side) is None
             ]
-            volumes = self.metric.volumes(self.piece.indices(), self.wet)
+            volumes = self.metric.volumes(self.piece.indices(), self.wet, self.points)
+        self.fluid_parts = self.cuts.volumes if self.cuts else np.ones((1, 1, 1))
+        # What the rate at which the flow crosses a cell is to be taken times, for its short parts.
+        self.shortness = ONE
+        if self.cuts:
+            whole_volumes = known(volumes) * product(self.halves)
+            parts = merged_parts(
+                self.piece, self.fluid_parts, whole_volumes, self.apertures, self.with_ghosts
+            )
+            self.shortness = minimum(
+                maximum(of(parts) / (2 * least_part(self.apertures) + 1e-300), 0.5), 1
+            )
+            volumes = volumes * parts
         self.crossed_edges = [edge for edge in self.edges if edge.crossed()]
         self.water: ModelWater | None = None
         if isinstance(model.grid, ModelGrid):
@@ -107,6 +129,29 @@ class Geometry:
         halves = np.where((node == 0) | (node == grid.cells), 1 if grid.whole_cells else 0.5, 1)
         masks = ((node >= 0) & (node < end) for end in (grid.nodes, grid.cells))
         return *map(known, masks), known(halves), known(1 / halves)
+
+    def _apertures(self, axis: int, cuts: Cuts) -> Expression:
+        """A face is as open as both its cells find it."""
+        lower, upper = (of(self.with_ghosts(each)) for each in cuts.faces[axis])
+        out = np.zeros(self.piece.padded_shape)
+        out[self.piece.owned] = arrays_of(self.piece, [minimum(upper, lower.shifted(axis))])[0]
+        self.engine.halo.fill(out, self.axes)
+        return self.inside[axis] * of(out)
+
+    def solid_surface(self) -> tuple[Array, Array]:
+        """Its area in each cell, with the capacity, and the parts of that seen along each axis."""
+        cuts, capacities = self.cuts, self.metric.capacities(self.points, self.wet)
+        shut = []
+        for axis, aperture in enumerate(self.apertures):
+            inside, area = self.inside[axis], known(self.through_nodes(axis).areas)
+            lower, upper = map(of, cuts.faces[axis]) if cuts else (self.fluid, self.fluid)
+            # The faces that a cell has, but does not share.
+            own = upper * inside + lower * inside.shifted(axis, -1)
+            shut.append((own - aperture - aperture.shifted(axis, -1)) * area * self.face_part(axis))
+        faces = np.array(arrays_of(self.piece, shut))
+        if not cuts:
+            return faces.sum(axis=0), faces
+        return faces.sum(axis=0) + capacities * cuts.surfaces, faces + capacities * cuts.projections
 
     def _not_given(self, axis: int, equation: Equation) -> Expression:
         if all(normal != axis for normal, _, _ in equation.given_sides()):
@@ -158,7 +203,7 @@ class Geometry:
 
     def through_nodes(self, axis: int) -> Sections:
         """A rank may ask for these by itself."""
-        return self.metric.sections(axis, self.piece.indices(), self.wet)
+        return self.metric.sections(axis, self.piece.indices(), self.wet, self.points)
 
     def between_nodes(self, axis: int, part: float) -> Sections:
         """A part of the way from each node to the next. At 1/2 they are the faces."""
@@ -166,8 +211,21 @@ class Geometry:
         indices[axis] = np.minimum(indices[axis] + part, self.piece.axes[axis].cells)
         if self.has_solid:
             needed = arrays_of(self.piece, [self.open[axis]])[0] > 0
+        points = self._in_the_fluid(axis, indices)
         with self.engine.team.together():
-            return self.metric.sections(axis, indices, needed)
+            return self.metric.sections(axis, indices, needed, points)
+
+    def _in_the_fluid(self, axis: int, indices: NodeNumbers) -> Points:
+        """Between a cut cell and the next may lie the solid, so its own point stands for that."""
+        if not self.cuts:
+            return self.piece.grid.points(indices)
+        parts, between = of(self.with_ghosts(self.fluid_parts)), self.piece.grid.points(indices)
+        is_whole = arrays_of(self.piece, [parts * parts.shifted(axis)])[0] > _WHOLE
+        return {name: np.where(is_whole, between[name], own) for name, own in self.points.items()}
+
+    def cut_part(self, axis: int) -> Expression:
+        """The aperture of an open face. Without cut cells it drops out."""
+        return self.apertures[axis] if self.cuts else ONE
 
     def face_part(self, axis: int) -> Expression:
         """The part of a whole face that lies in the box."""

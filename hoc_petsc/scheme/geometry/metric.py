@@ -7,7 +7,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.formulas.quantities import Quantity
-from hoc_petsc.problem.grid import Grid, Indices
+from hoc_petsc.problem.grid import Grid, NodeNumbers
 from hoc_petsc.scheme.data import Points, refuse_where, sample
 
 
@@ -51,13 +51,13 @@ class Metric:
             return np.ones((1, 1, 1))
         return positive_values(self._capacity, points, needed)
 
-    def volumes(self, indices: Indices, needed: Array) -> Array:
-        grid = self._grid
-        capacities = self.capacities(grid.points(indices), needed)
+    def volumes(self, indices: NodeNumbers, needed: Array, points: Points) -> Array:
+        """The capacity is sampled at `points`."""
+        grid, capacities = self._grid, self.capacities(points, needed)
         return capacities * grid.mean_breadths(indices) * math.prod(grid.lengths(indices))
 
-    def sections(self, axis: int, indices: Indices, needed: Array) -> Sections:
-        points, lengths = self._grid.points(indices), self._grid.lengths(indices)
+    def sections(self, axis: int, indices: NodeNumbers, needed: Array, points: Points) -> Sections:
+        lengths = self._grid.lengths(indices)
         others = math.prod(length for other, length in enumerate(lengths) if other != axis)
         areas = self.capacities(points, needed) * self._grid.breadths(indices) * others
         return Sections(points, needed, areas, lengths[axis])

@@ -18,8 +18,9 @@ from hoc_petsc.scheme.coefficient import CurrentStep, value_at
 from hoc_petsc.scheme.data import sample
 from hoc_petsc.scheme.flow.choice import make_flow
 from hoc_petsc.scheme.flux_properties import flux_properties
+from hoc_petsc.scheme.geometry.coast import find_coast
 from hoc_petsc.scheme.geometry.gauge import CellGauge
-from hoc_petsc.scheme.geometry.geometry import Geometry, find_fluid
+from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.operator.field import FieldOperator
 from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import Warnings
@@ -37,11 +38,10 @@ class TransportOperator:
 
     def __init__(self, model: Model, engine: Engine):
         self.model, self.engine = model, engine
-        self.faults, self.fluid = Faults(), find_fluid(model, engine)
+        self.faults, coast = Faults(), find_coast(model, engine)
+        self.fluid = coast.wet if coast else None
         self.step, self.state = CurrentStep(model.start, self.faults), self.new_state()
-        geometries = [
-            Geometry(model, engine, each, self.fluid, self.step) for each in model.equations
-        ]
+        geometries = [Geometry(model, engine, each, coast, self.step) for each in model.equations]
         with engine.team.together():
             for equation, geometry in zip(model.equations, geometries, strict=True):
                 initial = sample(equation.initial, geometry.points, geometry.wet, t=model.start)

@@ -7,6 +7,7 @@ from hoc_petsc.scheme.terms.divergence import Divergence
 from hoc_petsc.scheme.terms.general_flux import GeneralFlux
 from hoc_petsc.scheme.terms.releases import Discharges, Spills
 from hoc_petsc.scheme.terms.side_flux import SideFlux
+from hoc_petsc.scheme.terms.solid_surface import SolidSurface
 from hoc_petsc.scheme.terms.source import Source
 from hoc_petsc.scheme.terms.term import Term
 
@@ -16,6 +17,7 @@ TERMS: list[type[Term]] = [
     Damping,
     Diffusion,
     SideFlux,
+    SolidSurface,
     Source,
     Discharges,
     Spills,

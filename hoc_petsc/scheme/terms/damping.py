@@ -52,7 +52,10 @@ class Damping(FluxTerm):
         second = self._nodes[axis] * speed * (rise - rise.shifted(axis, -1))
         is_at_a_coast = 1 - fluid.shifted(axis, -1) * fluid.shifted(axis, 2)
         first = is_at_a_coast * ((speed + speed.shifted(axis)) / 2) * rise
-        return _SECOND * (second.shifted(axis) - second) - _FIRST * first
+        flux = _SECOND * (second.shifted(axis) - second) - _FIRST * first * (
+            not self.context.geometry.cuts
+        )
+        return flux * self.context.geometry.cut_part(axis)
 
     def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         return self._flux(axis, stage) if self.context.geometry.has_solid else ZERO

@@ -77,12 +77,17 @@ class Diffusion(FluxTerm):
         return None if self.context.geometry.filling.changes else parts
 
     def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
-        filling, values = self.context.geometry.filling, self.context.values(stage.state)
-        conductance = self._conductances[axis] * filling.of_conductances(axis, stage.part)
-        return conductance * (values - values.shifted(axis)) if filling.changes else ZERO
+        values = self.context.values(stage.state)
+        flux = self.conductance(axis, stage.part) * (values - values.shifted(axis))
+        return flux if self.context.geometry.filling.changes else ZERO
 
-    def conductance(self, axis: int) -> Expression:
-        return self._conductances[axis] * self.context.geometry.filling.of_conductances(axis, 1)
+    def conductance(self, axis: int, part: float | None = 1) -> Expression:
+        geometry = self.context.geometry
+        return (
+            self._conductances[axis]
+            * geometry.cut_part(axis)
+            * geometry.filling.of_conductances(axis, part)
+        )
 
     def measure(self, time: float, state: State, slopes: Array) -> Array:
         return self._rates if self.has_constant_rates else self._meter()

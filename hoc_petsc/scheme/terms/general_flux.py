@@ -70,6 +70,7 @@ class GeneralFlux(FluxTerm):
         for axis in self.axes:
             face = geometry.open[axis] * self._filled_face_area(axis)
             node = self._node_areas[axis] * geometry.filling.of_areas(axis, 1)
+            node *= known(geometry.fluid_parts)
             widest = maximum(face, face.shifted(axis, -1), node)
             emptying[axis] = geometry.inverse_volume(axis) * widest
         crossing = [each * half for each, half in zip(emptying, geometry.halves, strict=True)]
@@ -87,7 +88,8 @@ class GeneralFlux(FluxTerm):
         if self._is_coupled:
             nodal = self.nodal_flux(plan, axis, StageState(0.5, stage.state, stage.state))
             jump = values - values.shifted(axis)
-            return (nodal + nodal.shifted(axis) + self.speed(axis) * jump) / 2
+            mean = (nodal + nodal.shifted(axis)) * self.context.geometry.cut_part(axis)
+            return (mean + self.speed(axis) * jump) / 2
         above = where(self.context.geometry.open[axis], values.shifted(axis), values)
         self._add_rusanov(plan, self._stored[axis], self._at_faces[axis], values, above)
         return self._filled_face_area(axis) * self._stored[axis]
@@ -120,7 +122,11 @@ class GeneralFlux(FluxTerm):
             time = 0.5 if stage.part is None else stage.part
             godunov = self._godunov(plan, edge, time, below, above)
             flux += part.mask * self._node_areas[edge.axis] * godunov
-        return flux * self.context.geometry.filling.of_areas(edge.axis, stage.part)
+        return (
+            flux
+            * known(edge.apertures)
+            * self.context.geometry.filling.of_areas(edge.axis, stage.part)
+        )
 
     def _godunov(
         self, plan: Plan, edge: Edge, time: float, below: Expression, above: Expression
@@ -140,7 +146,12 @@ class GeneralFlux(FluxTerm):
         return of(self._speeds[axis]) * self._filled_face_area(axis)
 
     def _filled_face_area(self, axis: int) -> Expression:
-        return self._face_areas[axis] * self.context.geometry.filling.of_conductances(axis, None)
+        geometry = self.context.geometry
+        return (
+            self._face_areas[axis]
+            * geometry.cut_part(axis)
+            * geometry.filling.of_conductances(axis, None)
+        )
 
     def measure(self, time: float, state: State, slopes: Array) -> list[float]:
         return [*slopes[self.context.number, :-1], *slopes[:, :-1].max(axis=0)]

@@ -18,8 +18,6 @@ from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.terms.diffusion import diffusivity_at
 from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates, StageState
 
-# Of a field's size, for a slope by differences.
-_NUDGE = 1e-6
 # A slope is rounded up to so many values in each octave, since a change costs new factors.
 _SLOPES_AN_OCTAVE = 8
 
@@ -29,7 +27,6 @@ class _StatedPart(NamedTuple):
 
     edge: Edge
     nodes: Array
-    stated: Quantity
     value: Coefficient
     scale: Array
 
@@ -84,7 +81,7 @@ class SideFlux(FluxTerm):
         value = make_coefficient(
             stated, edge.points, nodes, context.step, context.state, edge.layer
         )
-        return _StatedPart(edge, nodes, stated, value, scale)
+        return _StatedPart(edge, nodes, value, scale * edge.apertures)
 
     def _exchanging_area(self, edge: Edge) -> Expression:
         """At the side's nodes whose flux follows the fields, and 0 at all other nodes."""
@@ -120,17 +117,10 @@ class SideFlux(FluxTerm):
         Then, for each axis, the rate that a slope of 1 would give.
         """
         steepest = np.zeros(2 * len(self._slopes))
-        for edge, nodes, stated, value, _ in self._parts:
-            if not isinstance(value, OfFields):
-                continue
-            fluxes, slope = value.values(time, state).copy(), np.zeros(())
-            for name in (name for name in self.context.sizes if name in stated.variables):
-                layer = state.values[name][edge.layer]
-                kept, nudge = layer.copy(), _NUDGE * (np.abs(layer) + self.context.sizes[name])
-                layer += nudge
-                slope = slope + np.fmax(np.abs(value.values(time, state) - fluxes) / nudge, 0)
-                layer[...] = kept
-            steepest[edge.number] = max(steepest[edge.number], np.where(nodes, slope, 0).max())
+        for edge, nodes, value, _ in self._parts:
+            if isinstance(value, OfFields):
+                slope = np.where(nodes, value.steepness(time, state, self.context.sizes), 0).max()
+                steepest[edge.number] = max(steepest[edge.number], slope)
         changes = self.context.geometry.filling.changes
         return np.concatenate([steepest, self._meter() if changes else self._unit_rates])
 
