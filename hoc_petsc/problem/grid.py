@@ -77,22 +77,22 @@ class Grid:
             for n, (unit, width) in enumerate(zip(self.units(indices), widths, strict=True))
         ]
 
-    def breadths(self, indices: NodeNumbers) -> Array | float:
-        """What a face's area has besides those lengths: a circumference, or a sphere's surface."""
+    def breadths(self, indices: NodeNumbers, across: int | None = None) -> Array | float:
+        """What a volume has besides those lengths: a circumference, or a sphere's surface.
+
+        With `across`, it is for the area of a face across that axis.
+        """
         if not self._power:
             return 1.0
-        index = indices[0]
-        if self._has_centre:  # Where the field is level at the centre, the face itself is right.
+        axis, index, power = self.axes[0], indices[0], self._power + 1
+        if (
+            across == 0 and self._has_centre
+        ):  # The field is level there, so the face's own is right.
             index = np.where(index % 1, np.floor(index) + 0.5, index)
-        return self._surface * oriented(self.axes[0].position(index), 0) ** self._power
-
-    def mean_breadths(self, indices: NodeNumbers) -> Array | float:
-        """What a node's volume has besides them."""
-        if not self._power or self.is_smooth(0):
-            return self.breadths(indices)
-        axis, power = self.axes[0], self._power + 1
-        inner, outer = (axis.position((indices[0] + n).clip(0, axis.cells)) for n in (-0.5, 0.5))
-        length = axis.widths(indices[0]) * np.where(indices[0] % axis.cells, 1, 0.5)
+        if across == 0 or self.is_smooth(0):
+            return self._surface * oriented(axis.position(index), 0) ** self._power
+        inner, outer = (axis.position((index + part).clip(0, axis.cells)) for part in (-0.5, 0.5))
+        length = axis.widths(index) * np.where(index % axis.cells, 1, 0.5)
         return self._surface * oriented((outer**power - inner**power) / power / length, 0)
 
     def locate(self, place: Sequence[float]) -> tuple[float, ...]:

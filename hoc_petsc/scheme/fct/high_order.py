@@ -45,8 +45,10 @@ class HighOrderStep:
                 change = field.operator.change(
                     field.operator.rate(field.operator.fluxes, rates), stage
                 )
+                # The solves take each change as mass in the volumes at the step's end.
+                mass = change * (1 + field.geometry.filling.above_end(stage.part))
                 field.implicit.add_stage(
-                    plan, functools.partial(self._add_right_side, plan, field, number, change)
+                    plan, functools.partial(self._add_right_side, plan, field, number, mass)
                 )
                 estimate.add_stage(plan, field, self._tableau, number, change)
                 self._add_update(plan, field, number, change, rates)

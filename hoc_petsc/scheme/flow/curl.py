@@ -21,8 +21,7 @@ def add_curl(
     out: FaceFlows,
 ) -> None:
     """Write the flows at the nodes. The potential's components have ghosts, and may not wrap."""
-    breadths = geometry.piece.grid.breadths(geometry.piece.indices())
-    capacity = known(geometry.metric.capacities(geometry.points, geometry.wet) * breadths)
+    capacities = geometry.metric.capacities(geometry.points, geometry.wet)
     lengths = geometry.piece.grid.lengths(geometry.piece.indices(ghosts=GHOSTS))
     started = set()
     for number, component in potential.items():
@@ -32,6 +31,9 @@ def add_curl(
             axis, along = axis % 3, along % 3
             rise = _rise(plan, geometry, interpolations[axis], values, axis, out.faces[axis])
             so_far = out.nodes[along] if along in started else ZERO
+            capacity = known(
+                capacities * geometry.piece.grid.breadths(geometry.piece.indices(), along)
+            )
             plan.loop([(out.nodes[along], so_far + sign * capacity * rise)])
             started.add(along)
 

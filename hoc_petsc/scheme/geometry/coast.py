@@ -91,12 +91,14 @@ def _cell_ends(model: Model, axis: int, index: Array) -> tuple[Array, Array]:
 def _cut(model: Model, engine: Engine, fluid: Quantity, is_fluid: Array) -> Cuts:
     piece, levels, count = engine.piece, _levels(fluid), len(model.axes)
     indices = _oriented(piece.indices())
-    # A coast crosses the cells whose corners and faces' middles are not all as their node is.
-    is_cut = np.zeros(piece.shape, bool)
+    # A coast may cross a cell if the levels at its node, corners and faces come near 0.
+    least, greatest = np.full(piece.shape, np.inf), np.full(piece.shape, -np.inf)
     places = [(index, *_cell_ends(model, axis, index)) for axis, index in enumerate(indices)]
     for place in itertools.product(*places):
-        is_cut |= (levels(_points(model, place)) > 0) != is_fluid
-    whole, zeros = is_fluid.astype(float), np.zeros((count, *piece.shape))
+        values = levels(_points(model, place))
+        least, greatest = np.minimum(least, values), np.maximum(greatest, values)
+    is_cut = np.maximum(least, -greatest) <= (greatest - least) / 2
+    whole, zeros = is_fluid.astype(float, order="C"), np.zeros((count, *piece.shape))
     cuts = Cuts(whole, np.tile(whole, (count, 2, 1, 1, 1)), zeros[0].copy(), zeros.copy(), zeros)
     metric = Metric(model.grid, None)
     areas = [metric.sections(axis, piece.indices(), is_cut, {}).areas for axis in range(count)]
@@ -128,14 +130,16 @@ def _cut_cells(
     values = levels(_points(model, [*map(np.reshape, lines, shapes)]))
     values = np.broadcast_to(values, (len(is_fluid), *[parts + 1] * count))
     nodes = np.rint(parts * (numbers - lower) / widths).astype(int)
-    found = lattices.measure(
-        lattices.one_body(values, nodes, is_fluid), areas * widths.prod(axis=0) / widths
-    )
+    values = lattices.one_body(values, nodes, is_fluid)
+    found = lattices.measure(values, areas * widths.prod(axis=0) / widths)
     is_wet = found.volumes > _LEAST_VOLUME
     cuts.volumes[cells], cuts.surfaces[cells] = is_wet * found.volumes, is_wet * found.surfaces
     z, y, x = cells
     cuts.faces[..., z, y, x] = is_wet * found.faces
     cuts.projections[..., z, y, x] = is_wet * found.projections
-    # A node on a side stays on it.
-    moves = is_wet & ~is_fluid & (widths == 1)
-    cuts.shifts[..., z, y, x] = moves * (lower + widths * found.centroids - numbers)
+    # A node on a side stays on it. A sliver's centroid may miss it, unlike its deepest point.
+    inside = np.where(widths == 1, lower + widths * found.centroids, numbers)
+    deepest = np.unravel_index(values.reshape(len(values), -1).argmax(axis=1), values.shape[1:])
+    is_inside = levels(_points(model, list(inside))) > 0
+    inside = np.where(is_inside, inside, lower + widths * np.array(deepest) / parts)
+    cuts.shifts[..., z, y, x] = (is_wet & ~is_fluid) * (inside - numbers)

@@ -14,6 +14,8 @@ from hoc_petsc.scheme.coefficient import SNAPSHOTS, CurrentStep, Snapshots, slop
 from hoc_petsc.scheme.geometry.metric import positive_values
 from hoc_petsc.scheme.timing.foresight import Foresight
 
+_ABOVE_ROUND_OFF = 1 + 1e-9
+
 
 class Filling:
     """This one is 1 for ever, so all of it drops out of the loops.
@@ -69,7 +71,7 @@ class ChangingFilling(Filling):
         film: float = 0.0,
     ):
         self.values_at, self._with_ghosts = values_at, with_ghosts
-        self.stacked, self._film = stacked, of(np.full((1, 1, 1), film))
+        self.stacked, self._film = stacked, of(np.full((1, 1, 1), film * _ABOVE_ROUND_OFF))
         first = with_ghosts(values_at(step.start))
         self._slots = slots = [first.copy() for _ in SNAPSHOTS]
         self.end, self.inverse = of(slots[-1]), of(np.zeros(first.shape))

@@ -54,10 +54,10 @@ class Metric:
     def volumes(self, indices: NodeNumbers, needed: Array, points: Points) -> Array:
         """The capacity is sampled at `points`."""
         grid, capacities = self._grid, self.capacities(points, needed)
-        return capacities * grid.mean_breadths(indices) * math.prod(grid.lengths(indices))
+        return capacities * grid.breadths(indices) * math.prod(grid.lengths(indices))
 
     def sections(self, axis: int, indices: NodeNumbers, needed: Array, points: Points) -> Sections:
         lengths = self._grid.lengths(indices)
         others = math.prod(length for other, length in enumerate(lengths) if other != axis)
-        areas = self.capacities(points, needed) * self._grid.breadths(indices) * others
+        areas = self.capacities(points, needed) * self._grid.breadths(indices, axis) * others
         return Sections(points, needed, areas, lengths[axis])

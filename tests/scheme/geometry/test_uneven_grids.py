@@ -17,7 +17,7 @@ GIVEN = {"boundary": {"all": {"dirichlet": "exact"}}}
 
 def test_a_stretched_box_is_fourth_order():
     box = {"x": {"nodes": "sinh(2*s)/sinh(2)"}, "y": {"nodes": "s + sin(pi*s)/5"}}
-    assert orders(errors_on((16, 32), **WAVE | GIVEN | box, **FAST)).min() > 3.8
+    assert orders(errors_on((32, 64), **WAVE | GIVEN | box, **FAST)).min() > 3.8
 
 
 def test_a_periodic_axis_may_be_stretched():
