@@ -109,6 +109,15 @@ class Checkpoint:
     def scheme(self) -> str:
         return str(self.record.get("scheme", "split"))
 
+    def coast_for(self, model: Model) -> str:
+        """Its own, since the cells differ. Releases up to 0.2 had only stepped coasts."""
+        coast = str(self.record.get("scheme_record", {}).get("coast", "stepped"))
+        if coast != model.coast and "coast" in model.tables.get("domain", {}):
+            raise InputError(
+                f'{self.path}: its coast is "{coast}", but domain.coast asks for another'
+            )
+        return coast
+
     @contextmanager
     def _reading(self) -> Iterator[Stored]:
         damaged = InputError(f"{self.path}: the checkpoint is truncated or damaged")

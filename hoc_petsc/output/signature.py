@@ -64,6 +64,11 @@ def _parts(model: Model) -> Signature:
             for key, value in {
                 "varying diffusivity": varying and digests(*equation.diffusivity),
                 "capacity": equation.capacity and digests(equation.capacity),
+                "solid's surface": equation.solid
+                and [
+                    [p.kind, *digests(*filter(None, [p.value, p.where]))]
+                    for p in equation.solid.each_part
+                ],
                 "form": equation.advective and "advective",
                 "carrying flow": equation.carried and "on",
                 "projection": equation.project and "on",

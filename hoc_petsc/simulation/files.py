@@ -95,7 +95,9 @@ class RunFiles:
             return model
         self._restart = Checkpoint(team, model, self.restart)
         self.run_id = self._restart.run_id
-        return replace(model, kept_scheme=self._restart.scheme)
+        return replace(
+            model, kept_scheme=self._restart.scheme, coast=self._restart.coast_for(model)
+        )
 
     def open(self, model: Model, simulation: "Simulation") -> list[Observer]:
         """Restart if asked, prepare the first step, and only then touch the disk."""

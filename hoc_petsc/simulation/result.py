@@ -131,6 +131,8 @@ def _field_summary(
         time, fluid = simulation.clock.time, simulation.stepper.fluid
         values_at_nodes(engine, equation.exact, time, engine.work, fluid)
         error = np.subtract(simulation.stepper.state.values[name], engine.work, out=engine.work)
+        if model.fluid and model.coast == "cut":  # The answer need not hold at nodes in the solid.
+            error *= model.fluid.evaluate(**model.grid.points(engine.piece.indices())) != 0
         largest = float(engine.team.maximum(np.abs(error, out=error).max()))
         error /= largest or 1.0  # Squares of a huge or tiny error would leave the range.
         np.square(error, out=error)

@@ -1,6 +1,7 @@
 """The unsplit step: a high-order step, a low-order one, and as much of the first as is safe."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -148,6 +149,9 @@ class UnsplitStepper(Scheme):
 
     def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
         return self._estimate.of_step(lambda: self.advance(start, end), self.state)
+
+    def record(self) -> dict[str, Any]:
+        return {"coast": self._operator.model.coast}
 
     def arrive(self, time: float) -> None:
         self._operator.arrive(time)

@@ -36,7 +36,8 @@ def test_wherever_data_are_valid_they_are_finite_and_unmixed_with_gaps(method, f
 def test_what_a_file_holds_in_the_solid_does_not_reach_the_fluid():
     data = labelled(np.where(LINE > 5.5, 999.0, 1.0) + 0 * LINE[:, None])
     result = solve(**BOX, cells=20, fluid="x < 5.9", source=data).gather()
-    assert np.abs(result[:, :15] - 1).max() < 1e-13 and np.isnan(result[:, 15:]).all()
+    # The coast cuts the cell of node 15, which lies in the solid.
+    assert np.abs(result[:, :16] - 1).max() < 1e-13 and np.isnan(result[:, 16:]).all()
 
 
 def test_a_gap_is_refused_in_the_fluid_and_only_there():

@@ -106,7 +106,7 @@ def test_an_outfall_gives_the_exact_plume():
 )
 def test_a_spill_has_its_mass_and_its_centre(place, fluid, time):
     result = solve(
-        x=(0, 1), y=(0, 1), cells=10, fluid=fluid, initial=0, end=1,
+        x=(0, 1), y=(0, 1), cells=10, fluid=fluid, coast="stepped", initial=0, end=1,
         releases=[{"at": place, "mass": 7, "time": time}],
     )  # fmt: skip
     u, field = np.nan_to_num(result.gather()), result.summary["fields"]["u"]

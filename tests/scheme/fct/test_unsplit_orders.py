@@ -80,7 +80,7 @@ def test_the_rotating_gaussian_at_sixth_order():
 
 
 def test_a_stepped_coast_is_first_order():
-    errors = errors_on((60, 120), **past_an_island(0.01), step="h/8", **UNSPLIT)
+    errors = errors_on((60, 120), **past_an_island(0.01), coast="stepped", step="h/8", **UNSPLIT)
     assert orders(errors).min() > 0.8
 
 

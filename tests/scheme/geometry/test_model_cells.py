@@ -162,8 +162,12 @@ def test_a_release_at_the_surface_is_in_the_top_layer():
 def test_dry_cells_keep_their_mass_and_do_not_set_the_step(layers):
     problem = {"initial": "1 + sin(x/200)", "diffusivity": [1, 1, 1e-4][: 2 + (layers > 1)]}
     problem["boundary"] = {"x_upper": "wall", "y": "wall"}
-    runs = [run_on((flat, layers, problem | {"end": end})) for end in (1000, 2000, 3000)]
-    (ebb, before), (slack, after), (flood, _) = runs
+    ebb, slack, flood = (
+        run_on((flat, layers, problem | {"end": end}))[0] for end in (1e3, 2e3, 3e3)
+    )
+    before, after = (
+        run_on((flat, layers, problem | {"end": end, "step": 5}))[1] for end in (1e3, 2e3)
+    )
     assert before["u"][..., 10:].min() > 0
     np.testing.assert_allclose(after["u"][..., 10:], before["u"][..., 10:], atol=1e-5)
     # Diffusion alone would allow steps of 1,500.
