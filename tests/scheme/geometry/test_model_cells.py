@@ -40,7 +40,7 @@ class Formulas(ModelOutput):
 
 
 def annulus(cells):
-    """Three quarters of a ring that turns at 1 radian in a unit of time. Its radii grow by ratios."""
+    """Three quarters of a ring that turns a radian in a unit of time. Its radii grow by ratios."""
     turn, growth = 1.5 * np.pi / (4 * cells), np.log(3) / cells
 
     def radius(j):
