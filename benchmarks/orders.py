@@ -43,7 +43,9 @@ def side_orders() -> Iterator[str]:
     """The unsplit scheme's errors on 160 cells, and their orders over the doublings from 20."""
     problems = {kind: with_sides(kind) | {"step": "2*h**2"} for kind in SIDE_KINDS}
     problems |= {
-        f"stepped coast, ν = {nu}": past_an_island(nu) | {"step": "h/8"} for nu in (0.01, 0)
+        f"{coast} coast, ν = {nu}": past_an_island(nu) | {"step": "h/8", "coast": coast}
+        for coast in ("cut", "stepped")
+        for nu in (0.01, 0)
     }
     rows = []
     for name, settings in problems.items():

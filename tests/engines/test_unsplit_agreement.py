@@ -45,6 +45,7 @@ PROBLEMS = {
     "shock": SQUARE
     | {
         "flux": ["u**2", "-u**3"],
+        "end": 0.025,  # Round-off doubles about once a step: see the manual's limits.
         "initial": "1 + sin(5*x)*y",
         "boundary": {
             "y_upper": [{"where": "x < 0.5", "dirichlet": 1}, {"open": 2}],
