@@ -8,6 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.models.output import ModelCells, ModelOutput
+from hoc_petsc.errors import InputError
 from hoc_petsc.problem.grid import Grid, NodeNumbers
 
 _CELLS_AT_ONCE = 2**20
@@ -42,6 +43,10 @@ class ModelGrid(Grid):
         self._held: tuple[slice, slice, ModelCells] | None = None
         layers, rows, columns = output.shape
         nodes = [refine * columns, refine * rows, *[layers] * (layers > 1)]
+        if min(nodes) < 2:
+            raise InputError(
+                f"a grid of {columns} x {rows} cells is too narrow: widen the window, or refine it"
+            )
         ends, self.has_land, self._least_width = [], False, math.inf
         for _, cells in self._strips():
             places = (cells.x, cells.y, cells.heights)[: len(nodes)]

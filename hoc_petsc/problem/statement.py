@@ -21,7 +21,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 class Problem:
     """The transport of a field u, or of several, on a box with one to three axes:
 
-        θ u_t + div(θ F) = div(θ ν ∇u) + θ S
+        (θ u)_t + div(θ F) = div(θ ν ∇u) + θ S
 
     θ is the `capacity`, ν the `diffusivity` and S the `source`. F is the `flux`, or c u for a
     `velocity` c. Bad settings raise InputError.
@@ -31,11 +31,14 @@ class Problem:
             run() an `output`.
 
     Settings:
-        x, y, z: The box's ends along each axis, as `(lower, upper)`.
+        x, y, z: The box's ends along each axis, as `(lower, upper)`, or `{"nodes": [...]}`.
         cells: One count for all axes, or one for each.
         like: A data file that gives the box and the cells.
-        coordinates: `"cartesian"`, or `"lonlat"` for degrees on the Earth.
-        fluid: Where it is 0 is solid.
+        coordinates: `"cartesian"`, `"lonlat"` for degrees, `"cylindrical"` or `"spherical"`.
+        fluid, coast: Where `fluid` is 0 is solid. Its coast is `"cut"` or `"stepped"`.
+        flow: A dictionary that names a flow model's output, in place of a box and a velocity.
+        file, grid, layers, refine, window: That dictionary's keys, which may be given alone.
+        carried: False if that flow does not carry the field.
         velocity, flux, stream_function, vector_potential: One of these ways to give F, or none.
         diffusivity, capacity, source: ν, θ and S. They are 0, 1 and 0 unless given.
         form, project: What to do about a velocity's divergence.

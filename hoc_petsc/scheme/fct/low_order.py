@@ -65,25 +65,22 @@ class LowOrderStep:
             }
             sure = [rate for term, rate in rates.items() if not term.drains]
             # The volumes go evenly from the step's start to its end. These are relative to the end.
-            above = field.geometry.free * field.geometry.filling.above_end(0)
-            before, after = (above * (1 - n / count) for n in (number, number + 1))
-            values = field.values(stage.state)
-            values += step * operator.rate(fluxes, sure) + before * values
-            undrained.append((field, step, values, rates, 1 + after))
+            shrinking = field.geometry.free * field.geometry.filling.above_end(0) / count
+            volume, values = 1 + shrinking * (count - 1 - number), field.values(stage.state)
+            change = step * operator.rate(fluxes, sure) + shrinking * values
+            undrained.append((field, step, change, rates, volume))
             needed = -step * total(rate for term, rate in rates.items() if term.drains)
             if math.isfinite(lower := field.gauge.bounds.lower) and needed is not ZERO:
-                there = maximum(values - known(lower) * (1 + after), 0)
+                there = maximum((values - known(lower)) * volume + change, 0)
                 allowed.append(where(needed > there, there / needed, 1))
         # One factor for the group, so that what a sink feeds gets what the sink took.
         factor = minimum(*allowed) if allowed else 1.0
-        for field, step, values, rates, volume in undrained:
+        for field, step, change, rates, volume in undrained:
             for term, rate in rates.items():
-                applied, mean = (
-                    factor * rate if term.drains else rate,
-                    field.antidiffusive_rates[term],
-                )
-                values += step * applied if term.drains else ZERO
-                high = rate if not (number or field.is_summed(term)) else mean
+                applied = factor * rate if term.drains else rate
+                change += step * applied if term.drains else ZERO
+                mean = field.antidiffusive_rates[term]
+                high = mean if number or field.is_summed(term) else rate
                 assignments += [(mean, high - applied / count), field.gain(term, step * applied)]
-            assignments.append((field.values(out), values / volume))
+            assignments.append((field.values(out), field.values(stage.state) + change / volume))
         plan.loop(assignments)
