@@ -31,6 +31,9 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
         f"  mass    {field['mass']:.10g}, error {field['mass_error']:.1e}, "
         f"clamped {field['clamped_mass']:.1e}",
     ]
+    if centre := field["centre_of_mass"]:
+        pairs = zip(model.axis_names, centre, strict=True)
+        lines.append("  centre  " + ", ".join(f"{axis} = {at:.6g}" for axis, at in pairs))
     if "error_max" in field:
         lines.append(f"  error   max {field['error_max']:.4e}, L2 {field['error_l2']:.4e}")
     least = 1e-15 * max(map(abs, field["budget"].values()))

@@ -37,7 +37,9 @@ def configure(parser: Parser) -> None:
     parser.add_argument("result", metavar="RESULT", type=Path, help="a result file")
     parser.add_argument("--output", metavar="FILE", type=Path, help="a .gif is an animation")
     parser.add_argument("--field", help="draw only this field")
-    parser.add_argument("--slice", metavar="AXIS=VALUE", type=_cut, help="where to cut the box")
+    cut = parser.add_mutually_exclusive_group()
+    cut.add_argument("--slice", metavar="AXIS=VALUE", type=_cut, help="where to cut the grid")
+    cut.add_argument("--layer", metavar="N", type=int, help="0 is the lowest, and -1 the top")
     parser.add_argument("--log", action="store_true", help="use a logarithmic scale")
     parser.add_argument("--range", metavar="LOW,HIGH", type=_limits, help="the ends of the scale")
     parser.add_argument("--whole", action="store_true", help="draw the whole box of a small spill")
@@ -65,7 +67,7 @@ def execute(options: argparse.Namespace) -> int:
             picture,
             field=options.field,
             time=options.time,
-            cut=options.slice,
+            cut=options.slice if options.layer is None else ("layer", options.layer),
             series=options.series,
             log=options.log,
             limits=options.range,

@@ -25,6 +25,7 @@ def configure(parser: Parser, *, needs_problem: bool = True) -> None:
         help="a problem file, or the name of a bundled example",
     )
     parser.add_argument("--cells", metavar="N|NXxNY", help="the grid size")
+    parser.add_argument("--refine", metavar="N", help="cut a flow model's cells N times each way")
     add_settings(parser)
     parser.add_argument("--output", metavar="FILE", type=Path, help="the NetCDF result file")
     parser.add_argument("--overwrite", action="store_true", help="allow replacing existing files")
@@ -44,7 +45,7 @@ def execute(options: argparse.Namespace) -> int:
         options.plot = options.plot or team.broadcast(next(unused_names(options.problem, ".png")))
     if options.log and not options.plot:
         raise InputError("--log needs --plot")
-    problem = load_problem(options, cells=options.cells)
+    problem = load_problem(options, cells=options.cells, refine=options.refine)
     output = options.output or problem._model.output_path
     with ExitStack() as cleanup:
         if options.plot:

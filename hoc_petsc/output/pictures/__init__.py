@@ -6,8 +6,9 @@ import numpy as np
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.drawing import PICTURE_SUFFIXES, check_picture_path, save
+from hoc_petsc.output.pictures.curved import CurvedFrames
 from hoc_petsc.output.pictures.figures import animate, still
-from hoc_petsc.output.pictures.frames import DrawnFrames
+from hoc_petsc.output.pictures.frames import Cut, DrawnFrames
 from hoc_petsc.output.pictures.scales import Scale
 from hoc_petsc.output.pictures.series import SERIES
 from hoc_petsc.output.pictures.time_axis import time_from
@@ -24,7 +25,7 @@ def plot_result(
     *,
     field: str | None = None,
     time: float | str | None = None,
-    cut: tuple[str, float] | None = None,
+    cut: Cut | None = None,
     series: str | None = None,
     log: bool = False,
     limits: tuple[float, float] | None = None,
@@ -42,7 +43,7 @@ def plot_result(
             return
         if not len(stored.times):
             raise InputError(f"{result}: has no frames yet")
-        frames = DrawnFrames(stored, fields, cut)
+        frames = (CurvedFrames if stored.curved else DrawnFrames)(stored, fields, cut)
         if picture.suffix.lower() == ".gif":
             animate(frames, scale, picture)
         elif time is None:

@@ -1,5 +1,6 @@
 """A result's frames as lines or planes, thinned to what a picture can show."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,76 +12,114 @@ from hoc_petsc.output.pictures.scales import DECADES
 from hoc_petsc.output.pictures.time_axis import short_label
 from hoc_petsc.output.stored import Stored
 
-_MOST_PIXELS = 1200
+MOST_PIXELS = 1200
 # A spill that spans less than this part of the box is drawn from closer, in a view so much wider.
-_SMALL_SPILL, _VIEW = 0.35, 1.7
-_FEWEST_NODES = 24
+SMALL_SPILL, VIEW = 0.35, 1.7
+FEWEST_NODES = 24
+
+# An axis and a position on it, or "layer" and a layer's number.
+Cut = tuple[str, float]
+
+
+def edges_of(centres: Array, dimension: int = 0) -> Array:
+    """Halfway between them, and as far beyond the ends. A lone cell is 1 wide."""
+    own = np.moveaxis(centres, dimension, 0)
+    halves = np.diff(own, axis=0) / 2 if len(own) > 1 else np.full(own.shape, 0.5)
+    edges = [own[:1] - halves[:1], own[:-1] + halves[: len(own) - 1], own[-1:] + halves[-1:]]
+    return np.moveaxis(np.concatenate(edges), 0, dimension)
 
 
 class DrawnFrames:
-    """`axes` are the coordinates of those that are drawn. Values are NaN on land."""
+    """Of a box. `axes` are the coordinates of those that are drawn. Values are NaN on land."""
 
-    def __init__(self, stored: Stored, fields: Sequence[str], cut: tuple[str, float] | None):
+    def __init__(self, stored: Stored, fields: Sequence[str], cut: Cut | None):
         self.stored, self.fields, self.times = stored, fields, stored.times
-        dataset, axes = stored.dataset, list(stored.axes)
-        limit = _MOST_PIXELS * (100 if len(axes) == 1 else 1)
+        self._cut = ""
+        self._slab = (0, -math.inf, math.inf)
+        self._choose(self._checked(cut))
+        self.land = np.isnan(self.values(fields[0], 0))
+        has_releases = any("releases" in stored.dataset[each].ncattrs() for each in fields)
+        self.is_spill = self.land.any() or has_releases
+
+    def _checked(self, cut: Cut | None) -> Cut | None:
+        axes = self.stored.axes
+        if cut is None:
+            return ("layer", self._layer_of_peak()) if len(axes) == 3 else None
+        name, position = cut
+        if name == "layer":
+            if len(axes) < 3:
+                raise InputError("--layer: this result has no layers")
+            count = len(self.stored.dataset.dimensions["z"])
+            if not -count <= position < count:
+                raise InputError(f"--layer: they run from 0, the lowest, to {count - 1}")
+            return name, int(position) % count
+        if name not in axes or len(axes) == 1:
+            raise InputError(f"--slice: this result cannot be sliced across '{name}'")
+        return cut
+
+    def _choose(self, cut: Cut | None) -> None:
+        """Find the nodes to draw."""
+        dataset, axes = self.stored.dataset, list(self.stored.axes)
+        limit = MOST_PIXELS * (100 if len(axes) == 1 else 1)
         self._index: dict[str, int | slice] = {
             name: slice(None, None, math.ceil(len(dataset[name]) / limit)) for name in axes
         }
-        self._cut = ""
-        self._slab = (0, -math.inf, math.inf)
-        if cut is None and len(axes) == 3:
-            cut = "z", self._height_of_peak()
         if cut is not None:
-            name, position = cut
-            if name not in axes or len(axes) == 1:
-                raise InputError(f"--slice: this result cannot be sliced across '{name}'")
+            name, position = ("z", dataset["z"][int(cut[1])]) if cut[0] == "layer" else cut
             line = dataset[name][:]
-            gap = line[1] - line[0] if len(line) > 1 else math.inf
+            node = int(np.abs(line - position).argmin())
+            gap = np.diff(edges_of(line))[node] if len(line) > 1 else math.inf
             if not line[0] <= position <= line[-1] + gap:
                 raise InputError(f"--slice: {name} = {position:g} is outside the domain")
-            self._index[name] = node = int(np.abs(line - position).argmin())
+            self._index[name] = node
             self._cut = f", {name} = {line[node]:.4g}"
             self._slab = axes.index(name), line[node] - gap, line[node] + gap
             axes.remove(name)
         self.axes = {name: dataset[name][self._index[name]] for name in axes}
         self.in_degrees = getattr(dataset["x"], "units", "") == "degrees_east"
-        self.land = np.isnan(self.values(fields[0], 0))
-        self.is_spill = self.land.any() or any("releases" in dataset[f].ncattrs() for f in fields)
+        self._middle = float(dataset["x"][0] + dataset["x"][-1]) / 2
+
+    def _spill(self, shown: Sequence[int]) -> Array:
+        """The nodes whose values show on a logarithmic scale."""
+        wanted = np.zeros(self.land.shape, bool)
+        for field, frame in itertools.product(self.fields, shown):
+            sizes = np.nan_to_num(np.abs(self.values(field, frame)))
+            wanted |= sizes > 10.0**-DECADES * sizes.max()
+        return wanted
+
+    def _places(self) -> list[list[float]]:
+        marks = ([*self.releases(field), *self.probes(field).values()] for field in self.fields)
+        return [place for own in marks for place in own if place]
 
     def close_in(self, shown: Sequence[int]) -> None:
         """Keep only the part of a large map that holds the spill, its releases and its probes."""
         if len(self.axes) == 1 or not self.is_spill:
             return
-        lines, wanted = list(self.axes.values()), np.zeros(self.land.shape, bool)
-        for field in self.fields:
-            for frame in shown:
-                sizes = np.nan_to_num(np.abs(self.values(field, frame)))
-                wanted |= sizes > 10.0**-DECADES * sizes.max()
-            for place in filter(None, [*self.releases(field), *self.probes(field).values()]):
-                x, y = (np.abs(line - at).argmin() for line, at in zip(lines, place, strict=True))
-                wanted[y, x] = True
+        lines, wanted = list(self.axes.values()), self._spill(shown)
+        for place in self._places():
+            x, y = (np.abs(line - at).argmin() for line, at in zip(lines, place, strict=True))
+            wanted[y, x] = True
         if not wanted.any():
             return
         spans = [np.flatnonzero(wanted.any(n))[[0, -1]] / len(lines[n]) for n in (0, 1)]
         part = float(np.diff(spans).max())
-        if part >= _SMALL_SPILL:
+        if part >= SMALL_SPILL:
             return
-        part = min(max(_VIEW * part, _FEWEST_NODES / max(wanted.shape)), 1)
+        part = min(max(VIEW * part, FEWEST_NODES / max(wanted.shape)), 1)
         for name, span in zip(self.axes, spans, strict=True):
             line = self.stored.dataset[name][:]
             count = math.ceil(part * len(line))
             first = int(np.clip(round(span.mean() * len(line) - count / 2), 0, len(line) - count))
-            self._index[name] = nodes = slice(first, first + count, math.ceil(count / _MOST_PIXELS))
+            self._index[name] = nodes = slice(first, first + count, math.ceil(count / MOST_PIXELS))
             self.axes[name] = line[nodes]
         self.land = np.isnan(self.values(self.fields[0], 0))
 
-    def _height_of_peak(self) -> float:
+    def _layer_of_peak(self) -> int:
         """A slice through the middle can miss everything, so go through the last frame's peak."""
         variable, last = self.stored.dataset[self.fields[0]], len(self.times) - 1
         layers = (variable[last, layer] for layer in range(variable.shape[1]))
         peaks = [np.nanmax(np.abs(layer), initial=-1) for layer in layers]
-        return float(self.stored.dataset["z"][int(np.argmax(peaks))])
+        return int(np.argmax(peaks))
 
     def values(self, field: str, frame: int) -> Array:
         # The library is very slow to skip values along a row.
@@ -102,8 +141,7 @@ class DrawnFrames:
         """Where a point is drawn, if it is within a cell of the slice."""
         position = dict(zip(self.stored.axes, np.atleast_1d(place).tolist(), strict=True))
         if self.in_degrees:
-            middle = self.stored.dataset["x"][:].mean()
-            position["x"] -= 360 * round((position["x"] - middle) / 360)
+            position["x"] -= 360 * round((position["x"] - self._middle) / 360)
         axis, lower, upper = self._slab
         is_near = lower <= position[self.stored.axes[axis]] <= upper
         return [position[name] for name in self.axes] if is_near else None
@@ -123,11 +161,18 @@ class DrawnFrames:
             return 1.0
         return 1 / math.cos(math.radians(self.axes["y"].mean()))
 
+    @property
+    def is_even(self) -> bool:
+        gaps = [np.diff(edges_of(line)) for line in self.axes.values()]
+        return all(np.allclose(each, each[0], rtol=1e-3, atol=0) for each in gaps)
+
+    def corners(self) -> list[Array]:
+        """Of a plane's cells, across the page and up it."""
+        return list(np.meshgrid(*map(edges_of, self.axes.values())))
+
     def extent(self) -> list[float]:
         """Of the cells around the nodes."""
-        halves = [(line[1] - line[0]) / 2 if len(line) > 1 else 0.5 for line in self.axes.values()]
-        pairs = zip(self.axes.values(), halves, strict=True)
-        return [end for line, half in pairs for end in (line[0] - half, line[-1] + half)]
+        return [end for line in self.axes.values() for end in edges_of(line)[[0, -1]]]
 
     def shape(self) -> float | None:
         """A plane's true height over its width, unless that is too slender to draw."""

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
+from matplotlib import colormaps, patheffects
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.output.pictures.frames import DrawnFrames
+from hoc_petsc.output.pictures.frames import DrawnFrames, edges_of
 from hoc_petsc.output.pictures.scales import LAND, SHORE, SPILL, Scale
 
 Update = Callable[[Array], None]
@@ -92,7 +93,7 @@ def draw_curve(
 def dress_curves(axes: Any, frames: DrawnFrames, field: str) -> None:
     (line,) = frames.axes.values()
     left, right = frames.extent()
-    edges = np.linspace(left, right, len(line) + 1)
+    edges = edges_of(line)
     for start, stop in edges[np.diff(frames.land, prepend=False, append=False)].reshape(-1, 2):
         axes.axvspan(start, stop, facecolor=LAND, edgecolor=SHORE, linewidth=0.6)
     axes.set_xlim((line[0], line[-1]) if len(line) > 1 else (left, right))
@@ -111,10 +112,7 @@ def _draw_land(axes: Any, frames: DrawnFrames) -> None:
         axes.contour(x, y, land, [0.5], colors=[SHORE], linewidths=0.7, zorder=2.1)
 
 
-def draw_plane(
-    axes: Any, frames: DrawnFrames, field: str, frame: int, scale: Scale, ends: tuple[float, float]
-) -> Update:
-    """Returns a function that replaces its values."""
+def _even_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float, float]) -> Update:
     nearest: Any = ...
     if frames.land.any() and not frames.land.all():
         from scipy.ndimage import distance_transform_edt
@@ -132,9 +130,37 @@ def draw_plane(
         cmap=SPILL if is_spill else "viridis", interpolation="bilinear" if is_spill else None,
         interpolation_stage="rgba" if scale.log else "data",
     )  # fmt: skip
-    update(frames.values(field, frame))
     if frames.land.any():
         _draw_land(axes, frames)
+    return update
+
+
+def _true_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float, float]) -> Update:
+    """Each within its own corners. The shore is the faces between water and land."""
+    corners, land = frames.corners(), frames.land
+    colours = (SPILL if frames.is_spill else colormaps["viridis"]).with_extremes(bad=LAND)
+    mesh = axes.pcolormesh(
+        *corners, np.full(land.shape, ends[0]), norm=scale.norm(*ends), cmap=colours,
+        rasterized=True,
+    )  # fmt: skip
+    points = np.dstack(corners)
+    across = np.stack([points[1:-1, :-1], points[1:-1, 1:]], 2)[land[1:] != land[:-1]]
+    along = np.stack([points[:-1, 1:-1], points[1:, 1:-1]], 2)[land[:, 1:] != land[:, :-1]]
+    axes.add_collection(LineCollection([*across, *along], colors=SHORE, linewidths=0.7))
+    left, right, bottom, top = frames.extent()
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    axes.set_aspect(frames.aspect() if frames.shape() else "auto")
+    if "z" in frames.axes:  # Below the lowest layer is the bed.
+        axes.set_facecolor(LAND)
+    return lambda values: mesh.set_array(np.clip(values, *ends))
+
+
+def draw_plane(
+    axes: Any, frames: DrawnFrames, field: str, frame: int, scale: Scale, ends: tuple[float, float]
+) -> Update:
+    """Returns a function that replaces its values."""
+    update = (_even_cells if frames.is_even else _true_cells)(axes, frames, scale, ends)
+    update(frames.values(field, frame))
     _label_axes(axes, frames)
     _mark_places(axes, frames, field)
     axes.set_title(frames.label(frame), fontsize="medium")
@@ -145,4 +171,5 @@ def add_colour_bar(axes: Any, caption: str) -> None:
     """It has the height of the plane, and a width that does not depend on the plane's."""
     inches = axes.figure.get_figwidth() * axes.get_position().width
     place = axes.inset_axes((1 + 0.1 / inches, 0, 0.14 / inches, 1))
-    axes.figure.colorbar(axes.images[0], cax=place).set_label(caption, parse_math=False)
+    coloured = [*axes.images, *axes.collections][0]
+    axes.figure.colorbar(coloured, cax=place).set_label(caption, parse_math=False)
