@@ -41,6 +41,9 @@ class Result:
         self._grid, self._names = model.grid, model.field_names
         self._values = simulation.stepper.state.values
         self._fluid = simulation.stepper.fluid
+        # What weights a norm, where the cells differ.
+        numbered = () if model.grid.is_plain else enumerate(self._names)
+        self._volumes = {name: simulation.stepper.volumes(number) for number, name in numbered}
         self.rank = engine.team.rank
         self.summary = _summary(model, engine, simulation)
         accounts = simulation.accounts
@@ -66,11 +69,17 @@ class Result:
         """
         if field not in self._names:
             raise InputError(f"unknown field '{field}'; {suggest(field, self._names)}")
-        if field not in self._values:  # An idle rank has no piece.
+        return self._gathered(self._values.get(field))
+
+    def _gather_volumes(self, field: str) -> Array | None:
+        """As gather(), but None on a plain box."""
+        return self._gathered(self._volumes.get(field))
+
+    def _gathered(self, own: Array | None) -> Array | None:
+        if own is None:  # An idle rank has no piece.
             return None
         shape = self._piece.grid_shape[-len(self._piece.axes) :]
         whole = np.empty(shape if self._team.is_root else 0)
-        own = self._values[field]
         own = own if self._fluid is None else np.where(self._fluid, own, np.nan)
         for index, block in pieces_on_root(self._team, self._piece, own):
             whole[index] = block
@@ -84,7 +93,7 @@ def on_every_rank(everyone: Team, grid: Grid, result: Result | None) -> Result:
     bare = None
     if result and everyone.is_root:
         bare = copy.copy(result)
-        bare._team, bare._values, bare._fluid = Team(), {}, None
+        bare._team, bare._values, bare._volumes, bare._fluid = Team(), {}, {}, None
         del bare._grid, bare._piece  # A grid that reads files cannot be sent.
     shared: Result = everyone.broadcast(bare)
     shared.rank, shared._grid = everyone.rank, grid

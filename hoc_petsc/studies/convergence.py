@@ -1,7 +1,8 @@
 """Errors and observed orders over a series of grids."""
 
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.files.node_for_node import NodeForNode
 from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.statement import Problem
 from hoc_petsc.simulation.result import Result
 
@@ -24,18 +26,27 @@ def convergence(
 ) -> list[ConvergenceRow]:
     """One row per field and grid, on the first rank.
 
-    Without an exact solution, a grid's error is its difference from the next finer grid.
+    A grid is a box's `cells`, or a flow model's `refine`. Without an exact solution, a grid's
+    error is its difference from the next finer grid.
     """
-    problems = [problem._without_output(cells=_cells(problem, grid)) for grid in grids]
+    if problem._model.grid.is_curved:
+        _check_can_be_refined(problem._model)
+        flag, example = "--refine", "1,2,4"
+        problems = [problem._without_output(refine=grid) for grid in grids]
+    else:
+        flag, example = "--cells", "50,100,200"
+        problems = [problem._without_output(cells=_cells(problem, grid)) for grid in grids]
     models = [each._model for each in problems]
     counts = [model.axes[0].cells for model in models]
     exact = all(equation.exact for equation in models[0].equations)
     if len(grids) < 2 or counts != sorted(set(counts)):
-        raise InputError("--cells: give two or more grids, coarsest first, as in 50,100,200")
+        raise InputError(f"{flag}: give two or more grids, coarsest first, as in {example}")
     for model in models:
         _check_samples(model, problem._model.axes)
+    if models[0].fluid and not exact and any(map(operator.mod, counts[1:], counts)):
+        raise InputError("--cells: with domain.fluid, each grid's cells must divide the next's")
     rows: dict[str, list[ConvergenceRow]] = {name: [] for name in models[0].field_names}
-    coarser: dict[str, Array | None] = {}
+    coarser: dict[str, tuple[Array | None, Array | None]] = {}
     for number, (each, model) in enumerate(zip(problems, models, strict=True)):
         result = solve(each)
         for name, field_rows in rows.items():
@@ -43,12 +54,14 @@ def convergence(
                 errors = [result.summary["fields"][name][f"error_{norm}"] for norm in NORMS]
                 field_rows.append(_row(name, model, errors, field_rows))
                 continue
-            before, coarser[name] = coarser.get(name), (values := result.gather(name))
+            (before, volumes), values = coarser.get(name, (None, None)), result.gather(name)
+            coarser[name] = values, result._gather_volumes(name)
             if before is not None and values is not None:
                 coarse = models[number - 1]
-                difference = before - _at_nodes_of(coarse.axes, model.axes, values)
-                cell = math.prod(axis.spacing for axis in coarse.axes)
-                errors = [np.abs(difference).max(), math.sqrt(cell * np.sum(difference**2))]
+                sizes = np.abs(before - _on_the_coarser(coarse, model, values))
+                cell = math.prod(each.spacing for each in coarse.axes)
+                squares = np.nansum((cell if volumes is None else volumes) * sizes**2)
+                errors = [np.nanmax(sizes), math.sqrt(squares)]
                 field_rows.append(_row(name, coarse, errors, field_rows))
     return [row for field_rows in rows.values() for row in field_rows]
 
@@ -65,27 +78,58 @@ def _check_samples(model: Model, stated: Sequence[Axis]) -> None:
     """A bare array has values only at its nodes, so it serves only grids within its own."""
     if not any(fine.cells % coarse.cells for fine, coarse in zip(stated, model.axes, strict=True)):
         return
+    for quantity in _bare_arrays(model):
+        cells = "x".join(str(axis.cells) for axis in stated)
+        raise InputError(
+            f"--cells: {quantity.label} has values for {cells} cells, and no coordinates: "
+            'choose grids whose cells divide those, or add interpolation = "cubic"'
+        )
+
+
+def _check_can_be_refined(model: Model) -> None:
+    for quantity in _bare_arrays(model):
+        raise InputError(
+            f"--refine: {quantity.label} has a value for each node, and no coordinates, so it "
+            "serves no other grid: give it as a formula, or as a file with coordinates"
+        )
+
+
+def _bare_arrays(model: Model) -> Iterator[NodeForNode]:
     for equation in model.equations:
-        given = (equation.initial, *equation.drivers())
-        for quantity in (*given, model.fluid):
+        for quantity in (equation.initial, *equation.drivers(), model.fluid):
             if isinstance(quantity, NodeForNode) and not quantity.has_coordinates:
-                cells = "x".join(str(axis.cells) for axis in stated)
-                raise InputError(
-                    f"--cells: {quantity.label} has values for {cells} cells, and no coordinates: "
-                    'choose grids whose cells divide those, or add interpolation = "cubic"'
-                )
+                yield quantity
 
 
 def _row(
     field: str, model: Model, errors: Sequence[float], earlier: list[ConvergenceRow]
 ) -> ConvergenceRow:
-    row: ConvergenceRow = {"field": field, "cells": [axis.cells for axis in model.axes]}
+    cells = [axis.cells + axis.whole_cells for axis in model.axes]
+    row: ConvergenceRow = {"field": field, "cells": cells}
     for norm, error in zip(NORMS, errors, strict=True):
         row |= {f"error_{norm}": float(error), f"order_{norm}": None}
         if earlier and error > 0 and (last := earlier[-1])[f"error_{norm}"] > 0:
             refinement = row["cells"][0] / last["cells"][0]
             row[f"order_{norm}"] = math.log(last[f"error_{norm}"] / error, refinement)
     return row
+
+
+def _on_the_coarser(coarse: Model, fine: Model, values: Array) -> Array:
+    if isinstance(coarse.grid, ModelGrid) and isinstance(fine.grid, ModelGrid):
+        return _at_centres(coarse.grid.refine, fine.grid.refine, values)
+    return _at_nodes_of(coarse.axes, fine.axes, values)
+
+
+def _at_centres(coarse: int, fine: int, values: Array) -> Array:
+    """By a spline within each of a flow model's cells, which is all water or all land."""
+    from scipy.interpolate import make_interp_spline
+
+    wanted, given = ((np.arange(parts) + 0.5) / parts for parts in (coarse, fine))
+    weights = make_interp_spline(given, np.eye(fine), k=min(3, fine - 1))(wanted)
+    for _ in "xy":
+        outer = values.shape[:-1]
+        values = (values.reshape(*outer, -1, fine) @ weights.T).reshape(*outer, -1).swapaxes(-1, -2)
+    return values
 
 
 def _at_nodes_of(coarse: Sequence[Axis], fine: Sequence[Axis], values: Array) -> Array:

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 from file_support import cli, cli_refusal, colours_in
+from flow_files import bay
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
@@ -63,14 +65,8 @@ def test_a_frame_is_chosen_and_labelled_by_its_date(drawn):
 def test_a_map_has_its_land_its_places_and_its_proportions(drawn):
     shutil.copy(ROOT / "tests" / "fixtures" / "format-2" / "result.nc", "u.nc")
     axes = drawn("--time 1h")[0]
-    canvas = FigureCanvasAgg(axes.figure)
-    canvas.draw()
-
-    def colour_at(place):
-        column, row = axes.transData.transform(place).round().astype(int)
-        return to_hex(np.asarray(canvas.buffer_rgba())[-row, column] / 255)
-
-    assert colour_at((180.1, 60.02)) == LAND != colour_at((180.1, 59.96))
+    assert to_hex(_colour_at(axes, (180.1, 60.02))) == LAND
+    assert to_hex(_colour_at(axes, (180.1, 59.96))) != LAND
     marks = {
         line.get_marker(): (line.get_transform() - axes.transData).transform(line.get_xydata()[0])
         for line in axes.lines
@@ -163,3 +159,55 @@ def test_labels_tell_late_frames_apart():
     assert short_label(None, 1 / 3, [0, 1]) == "t = 0.3333"
     assert short_label(None, 86400, [0]) == "t = 86400"
     assert short_label(None, 1.7e9 + 60, [1.7e9]) == "t = 1.70000006e+09"
+
+
+def _colour_at(axes, place):
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+    column, row = axes.transData.transform(place).round().astype(int)
+    return np.asarray(canvas.buffer_rgba())[-row, column] / 255
+
+
+def _assert_shows(axes, place, value, slack):
+    """The colour there is that of a value within the slack."""
+    mesh = axes.collections[0]
+    allowed = mesh.to_rgba(np.linspace(value - slack, value + slack, 256))
+    assert np.abs(allowed - _colour_at(axes, place)).max(axis=1).min() < 0.01
+
+
+def test_curved_cells_are_drawn_where_they_lie(drawn):
+    solve(**bay(initial="x", end=0, probes={"p": [-19.84, 55]}), options={"output": "u.nc"})
+    axes = drawn()[0]
+    for longitude in -19.87, -19.8:
+        _assert_shows(axes, (longitude, 55.002), longitude, 0.004)
+    assert to_hex(_colour_at(axes, (-19.828, 54.983))) == LAND  # The island.
+    assert to_hex(_colour_at(axes, (-19.78, 55.02))) == "#ffffff"
+    (mark,) = axes.lines
+    place = (mark.get_transform() - axes.transData).transform(mark.get_xydata()[0])
+    np.testing.assert_allclose(place, [-19.84, 55])
+
+
+def test_a_layer_a_height_and_a_section_of_a_models_cells(drawn):
+    solve(**bay(layers="all", initial="z", end=0), options={"output": "u.nc"})
+    with xarray.open_dataset("u.nc") as result:
+        lowest = result.height[0].where(result.u[0, 0].notnull())
+    shown = drawn("--layer=-4")[0].collections[0].get_array()
+    np.testing.assert_allclose(shown.filled(np.nan), lowest)
+    # Four even layers: the lowest centre is at 7/8 of the depth, and no layer is 3 m thick.
+    shown = drawn("--slice z=-6")[0].collections[0].get_array()
+    assert np.abs(shown + 6).max() < 1.5
+    np.testing.assert_array_equal(shown.mask, ~(lowest * 8 / 7 < -6))
+    axes = drawn("--slice x=-19.87")[0]
+    for height in -1, -7:
+        _assert_shows(axes, (54.995, height), height, 1.5)
+    assert to_hex(_colour_at(axes, (54.97, -8))) == LAND
+    assert "outside the domain" in cli_refusal("plot u.nc --slice y=56")
+    assert "to 3" in cli_refusal("plot u.nc --layer 4")
+    cli("plot u.nc --slice y=55 --animate")
+
+
+def test_uneven_nodes_are_drawn_where_they_lie(drawn):
+    nodes = {"x": {"nodes": [0, 0.05, 0.1, 0.2, 0.4, 1]}, "y": {"nodes": [0, 0.2, 0.4, 0.6, 0.8]}}
+    solve(**nodes, initial="x", boundary={"all": "wall"}, end=0, options={"output": "u.nc"})
+    for x, nearest in (0.11, 0.1), (0.65, 0.4), (0.75, 1):
+        _assert_shows(drawn()[0], (x, 0.5), nearest, 0.01)

@@ -97,7 +97,7 @@ class CurvedFrames(DrawnFrames):
         return np.where(self._beyond, np.nan, read[self._picked])
 
     def close_in(self, shown: Sequence[int]) -> None:
-        if list(self.axes) != ["x", "y"] or not self.is_spill:
+        if list(self.axes) != ["x", "y"]:
             return
         spill = self._spill(shown)
         centres = np.dstack(list(self.axes.values()))

@@ -39,7 +39,7 @@ class DrawnFrames:
         self._choose(self._checked(cut))
         self.land = np.isnan(self.values(fields[0], 0))
         has_releases = any("releases" in stored.dataset[each].ncattrs() for each in fields)
-        self.is_spill = self.land.any() or has_releases
+        self.is_spill = self.land.any() or has_releases or bool(stored.curved)
 
     def _checked(self, cut: Cut | None) -> Cut | None:
         axes = self.stored.axes
