@@ -97,6 +97,8 @@ class ChangingFilling(Filling):
     def rate_at(self, time: float, during: tuple[float, float]) -> Array:
         """That of the parabola which a step `during` these times takes it for."""
         start, end = during
+        if start == end:  # A run of no length.
+            return np.zeros_like(self.values_at(time))
         weights = slope_at((time - start) / (end - start))
         values = [self.values_at(each) for each in (start, start + (end - start) / 2, end)]
         return np.tensordot(weights, values, 1) / (end - start)
