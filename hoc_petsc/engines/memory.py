@@ -8,12 +8,20 @@ from pathlib import Path
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.model_grid import ModelGrid
+
+# The arrays that a flow model adds for each field that it carries: in one layer, and in water whose
+# depth changes. docs/reference/performance.md has the measured sizes that they stay below.
+_FLOW_ARRAYS, _BALANCED_FLOW_ARRAYS = 12, 36
 
 
 def bytes_per_node(model: Model, *, matrix_free: bool) -> int:
     """A low estimate for either scheme, so that no run that would fit is refused."""
     dimensions = len(model.axes)
     arrays = 2 + len(model.equations) * (2 + dimensions)
+    if isinstance(model.grid, ModelGrid):
+        each = _BALANCED_FLOW_ARRAYS if model.grid.output.has_thickness else _FLOW_ARRAYS
+        arrays += each * sum(equation.carried for equation in model.equations)
     diffusing = sum(
         value > 0 for equation in model.equations for value in equation.uniform_diffusivity
     )
@@ -52,8 +60,11 @@ def check_memory(team: Team, model: Model, *, matrix_free: bool) -> None:
     with team.together():
         if needed > available:
             remedy = "more machines" if matrix_free else "more machines, or --matrix-free"
+            key, less = "domain.cells", "fewer cells"
+            if model.grid.is_curved:
+                key, less = "flow", "a lower flow.refine, a flow.window"
             raise InputError(
-                f"{model.origin or 'problem'}: domain.cells: {nodes:.3g} nodes need at least "
+                f"{model.origin or 'problem'}: {key}: {nodes:.3g} nodes need at least "
                 f"{needed / 1e9:.3g} GB of memory here ({per_node} bytes a node), but there is "
-                f"{available / 1e9:.3g} GB. Use fewer cells, {remedy}"
+                f"{available / 1e9:.3g} GB. Use {less}, {remedy}"
             )
