@@ -72,15 +72,18 @@ class FileLayout:
         variables[names.time] = ClassicVariable((names.time,), {"axis": "T"} | self._dated())
         if exact:
             variables[names.checksum] = ClassicVariable((names.time,))
+        # A plain box has nothing that format 3 added, so earlier releases may open it.
+        version = FORMAT_VERSION if cells.shared_volumes(model) else 2
         general = {
             "Conventions": "CF-1.8",
             "title": model.title,
             "source": f"hoc-petsc {VERSION}",
-            "format_version": np.int32(FORMAT_VERSION),
+            "format_version": np.int32(version),
             "package_version": VERSION,
             "problem": as_toml(model.tables),
-            "stride": np.array(self.stride, np.int32),
         }
+        if version > 2:
+            general["stride"] = np.array(self.stride, np.int32)
         dimensions = {names.time: 0, names.history: 1} | lengths
         self.header = header = ClassicHeader(dimensions, general | dict(attributes), variables)
         self.frame_bytes = sum(map(header.bytes_of, filter(header.is_record, variables)))

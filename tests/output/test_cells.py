@@ -58,6 +58,30 @@ def test_the_volumes_add_up_to_the_bodys(settings, volume):
         assert field["error_l2"] == pytest.approx(3 * math.sqrt(volume), rel=1e-13)
 
 
+def test_cut_cells_add_up_to_a_discs_area():
+    """A chord of length h cuts off h³/12 of a unit disc, and the chords are shorter than 1.5 h."""
+    disc = {"x": (-1.1, 1.1), "y": (-1.1, 1.1), "cells": 22, "fluid": "x*x + y*y < 1"}
+    result, found = stored(LINE | disc)
+    assert float(found.volume.sum()) == pytest.approx(math.pi, abs=2 * math.pi * 0.15**2 / 12)
+    mass = result.summary["fields"]["u"]["mass"]
+    assert float((found.u * found.volume).sum()) == pytest.approx(mass, rel=1e-13)
+
+
+def test_gdal_places_a_result_by_its_longitudes_and_latitudes():
+    rasterio = pytest.importorskip("rasterio")
+    from rasterio.vrt import WarpedVRT
+
+    stored(bay(initial="x + 2*y", end=0))
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning):
+        raster = rasterio.open("NETCDF:u.nc:u")
+    with raster, WarpedVRT(raster, crs="EPSG:4326") as warped:
+        values = warped.read(1)
+        rows, columns = np.nonzero(np.isfinite(values))
+        lon, lat = np.array(warped.xy(rows, columns))
+    # A cell is at most 0.007° by 0.004°.
+    assert len(rows) > 100 and np.abs(values[rows, columns] - lon - 2 * lat).max() < 0.015
+
+
 def test_a_plain_box_has_no_volumes_and_fields_share_theirs_if_they_can():
     assert "volume" not in stored(LINE)[1]
     fields = {name: {"initial": 1} for name in "abc"}

@@ -65,7 +65,7 @@ def test_frames_are_at_exactly_the_times_asked_for(settings, expected):
 def test_the_file_holds_the_history_and_the_problem_as_it_was_run():
     result = solve(**SMALL, parameters={"nu": 0.02}, options={"output": "u.nc"})
     with xarray.open_dataset("u.nc") as stored:
-        assert (stored.format_version, stored.package_version) == (3, hoc_petsc.__version__)
+        assert (stored.format_version, stored.package_version) == (2, hoc_petsc.__version__)
         assert len(stored.history_time) == result.summary["steps"] + 1
         for name, values in result.history.items():
             np.testing.assert_array_equal(stored[name], values)
