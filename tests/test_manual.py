@@ -62,6 +62,15 @@ def test_the_tutorial():
 
 
 @pytest.mark.slow
+def test_the_page_on_ocean_models():
+    page = "docs/tasks/ocean-models.md"
+    assert ("toml", example_path("estuary-spill").read_text()) in blocks(page)
+    assert "releases  +108000" in follow(page) and Path("spill.png").exists()
+    Path("block").write_text(dict(blocks(page))["python"])
+    assert execute(sys.executable, "block").stdout.startswith("108000 kg")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["reference/problem-files", "tasks/running", "tasks/models"])
 def test_the_problems_and_scripts_of_the_reference_pages(page):
     found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]

@@ -103,7 +103,7 @@ def test_land_is_drawn_on_curves_and_on_slices(axes):
         releases=[{"at": place, "rate": 1}], probes={"p": place}, end=0.2,
         options={"output": "u.nc"},
     )  # fmt: skip
-    for options in "", "--log --animate", *["--slice x=0.8"] * (axes == "xyz"):
+    for options in "", "--log --animate", *["--slice x=0.9"] * (axes == "xyz"):
         cli(f"plot u.nc {options}")
         with Image.open("u.png") as image:
             counts = {colour: count for count, colour in image.convert("RGB").getcolors(2**24)}

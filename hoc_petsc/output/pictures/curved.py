@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class CurvedFrames(DrawnFrames):
         if self._beyond.all():
             raise InputError(f"--slice: {name} = {position:g} is outside the domain")
 
-    def _thinned(self, variable: Array, outer: tuple[int, ...]) -> Array:
+    def _thinned(self, variable: Any, outer: tuple[int, ...]) -> Array:
         # The library is very slow to skip values along a row.
         rows = variable[(*outer, ..., slice(None, None, self._step), slice(None))]
         return rows[..., :: self._step].astype(float)
