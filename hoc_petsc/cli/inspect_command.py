@@ -8,15 +8,25 @@ from hoc_petsc.problem.tables import as_toml
 
 
 def configure(parser: Parser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="NetCDF, a table, or .npy")
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="NetCDF, GRIB, Zarr, GeoTIFF, a table, or .npy"
+    )
     parser.epilog = "The description is in comments, so all that is printed is a problem file."
 
 
 def execute(options: argparse.Namespace) -> int:
+    from hoc_petsc.data.readers.formats import holding_open
+
+    with holding_open():
+        _inspect(options.files)
+    return 0
+
+
+def _inspect(files: list[str]) -> None:
     from hoc_petsc.data.description import described, variables_in
     from hoc_petsc.problem.files.suggestion import expanded, suggested_problem
 
-    variables = variables_in(expanded(options.files))
+    variables = variables_in(expanded(files))
     for variable in variables:
         # A file's own texts may hold line ends, which would end a comment.
         lines = (
@@ -25,4 +35,3 @@ def execute(options: argparse.Namespace) -> int:
         console.say("".join(f"# {line}\n" for line in lines) + "#")
     problem = as_toml(suggested_problem(variables))
     console.say(f"# A problem to start from:\n\n{problem.rstrip()}")
-    return 0

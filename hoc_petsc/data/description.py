@@ -66,7 +66,7 @@ class FileVariable:
         request = Request(tuple(self.paths), str(self.paths[0]), False, variable, select, index)
 
         def lay_out(dataset: Dataset) -> VariableLayout:
-            return layout_of(dataset, dataset[self.name], request, space, False)
+            return layout_of(dataset, dataset[self.name], request, space, False, may_curve=True)
 
         self.is_readable, self.trouble, self._values = False, "", {}
         # Files without times, such as a grid's beside the data's, may repeat a variable.
@@ -128,7 +128,9 @@ def described(found: FileVariable) -> Iterator[str]:
     series = found.series
     for axis, own in reversed(series.axes.items()):
         span = "without coordinates"
-        if own.positions is not None:
+        if series.layout.is_curved and axis != "z":
+            span = "of a curvilinear grid"
+        elif own.positions is not None:
             lower, upper = own.positions[[0, -1]] / own.factor
             span = f"from {lower:.8g} to {upper:.8g} {own.units}".strip()
         yield f"  {axis}       {own.name}: {len(own.stored)} points {span}"

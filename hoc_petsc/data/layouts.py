@@ -1,14 +1,17 @@
 """How one variable of one file lies along the run's axes."""
 
+import json
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
-from hoc_petsc.data.cf.axes import axis_by_name, axis_of
+from hoc_petsc.data.cf.axes import axis_by_name, axis_of, is_geographic, is_rotated
 from hoc_petsc.data.cf.coordinates import DataAxis, data_axis_of
-from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate
+from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate, plane_of
 from hoc_petsc.data.cf.selection import indexed, listed, selected
 from hoc_petsc.data.cf.times import TimeAxis, time_axis_of
 from hoc_petsc.data.cf.units import check_coordinate_units, measure_of, value_factor
@@ -21,7 +24,8 @@ class VariableLayout(NamedTuple):
     """`places` has, for each dimension, its axis or the position that is taken on it.
 
     `axes` are in the order z, y, x. `time` names the coordinate that gave the `time_axis`.
-    `in_seconds` is whether the run's t is known to be in seconds.
+    `in_seconds` is whether the run's t is known to be in seconds. `is_mapped` is whether the file
+    may place x and y otherwise than they say. If it `is_curved`, they count columns and rows.
     """
 
     variable: str
@@ -35,6 +39,9 @@ class VariableLayout(NamedTuple):
     choices: tuple[str, ...] = ()
     in_seconds: bool = True
     warnings: tuple[str, ...] = ()
+    dimensions: tuple[str, ...] = ()
+    is_mapped: bool = False
+    is_curved: bool = False
 
     @property
     def frames(self) -> int:
@@ -60,11 +67,20 @@ def layout_of(
     lonlat: bool,
     nodes: tuple[int, ...] = (),
     in_seconds: bool = True,
+    *,
+    may_curve: bool = False,
 ) -> VariableLayout:
     """`nodes` is the run's shape, if that is known yet."""
     if not variable.is_numeric:
         raise InputError(f"the data must be real numbers, not {variable.dtype}")
     dimensions = dimensions_of(dataset, variable, request.axes, lonlat)
+    is_mapped = _is_mapped(dataset, variable, dimensions)
+    fault = _curve(dimensions, lonlat, is_mapped, may_curve)
+    if fault and not may_curve:
+        raise InputError(f"its grid is {fault}, which a box is not. {flow_remedy(request)}")
+    if fault:
+        counted = dict(zip((each.name for each in plane_of(dataset, variable)), "yx", strict=True))
+        dimensions = [_counting(each, counted.get(each.name)) for each in dimensions]
     index, choices = _chosen(dataset, variable, dimensions, request)
     free = _by_position(
         variable, [each for each in dimensions if each.name not in index], space, nodes
@@ -79,7 +95,7 @@ def layout_of(
         else:
             taken = [other.axis for other in free] + ["t"] * bool(each.axis)
             raise _left_unchosen(variable, each, [a for a in (*space, "t") if a not in taken])
-    axes = {axis: _data_axis(found[axis], lonlat) for axis in "zyx" if axis in found}
+    axes = {axis: _data_axis(found[axis], lonlat and not fault) for axis in "zyx" if axis in found}
     sizes = dict(zip(space, reversed(nodes), strict=False))
     if any(each.positions is None and sizes.get(axis, found[axis].size) != found[axis].size
            for axis, each in axes.items()):  # fmt: skip
@@ -110,7 +126,56 @@ def layout_of(
         value_factor(units, in_seconds),
         tuple(choices),
         in_seconds,
+        dimensions=variable.dimensions,
+        is_mapped=is_mapped,
+        is_curved=bool(fault),
     )
+
+
+def flow_remedy(request: Request) -> str:
+    """For a flow that needs its own cells."""
+    files = [os.path.abspath(each) for each in request.stores if isinstance(each, Path)]
+    if len(files) > 1 and set("*?[") & set(request.name):
+        files = [os.path.abspath(request.name)]
+    named = json.dumps(files[0] if len(files) == 1 else files or "...", ensure_ascii=False)
+    return (
+        "To run on the file's own cells, write this in place of [domain] and the velocity, or let "
+        f"`hoc-petsc inspect` write it:\n[flow]\nfile = {named}"
+    )
+
+
+def _is_mapped(dataset: Dataset, variable: Variable, dimensions: list[Dimension]) -> bool:
+    flat = {each.name for each in dimensions if each.axis in ("x", "y")}
+    return len(flat) == 2 and any(
+        each.attributes.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4"}
+        or (set(each.dimensions[-2:]) == flat and is_geographic(each))
+        for each in dataset.values()
+    )
+
+
+def _curve(dimensions: list[Dimension], lonlat: bool, is_mapped: bool, may_curve: bool) -> str:
+    """Why its rows and columns do not lie along the run's axes, if they do not."""
+    flat = [each for each in dimensions if each.axis in ("x", "y") and each.size > 1]
+    for each in flat if len(flat) == 2 else ():
+        if each.curved:
+            return f"curvilinear ({each.curved})"
+        if (lonlat or may_curve) and each.coordinate and is_rotated(each.coordinate):
+            return "about a rotated pole"
+        if lonlat and is_mapped and each.coordinate and not _is_in_degrees(each.coordinate):
+            return "projected"
+    return ""
+
+
+def _is_in_degrees(coordinate: Variable) -> bool:
+    return is_geographic(coordinate) or measure_of(coordinate.units).kind == "degrees"
+
+
+def _counting(dimension: Dimension, axis: str | None) -> Dimension:
+    if axis is None:
+        return dimension
+    counts = np.arange(float(dimension.size))
+    coordinate = Variable.of(dimension.name, [dimension.name], counts)
+    return Dimension(dimension.name, dimension.size, axis, coordinate, counts)
 
 
 def _chosen(
@@ -187,8 +252,8 @@ def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) 
 def _data_axis(dimension: Dimension, lonlat: bool) -> DataAxis:
     if dimension.curved:
         raise InputError(
-            f"its grid is curvilinear or unstructured: {dimension.curved}. Regrid it "
-            "to a rectilinear one first, as with `cdo remapbil` or xESMF"
+            f"its points are not a grid of rows and columns along the axes: {dimension.curved}. "
+            "Put them on one first, as with scipy.interpolate.griddata"
         )
     coordinate, axis = dimension.coordinate, dimension.axis
     if coordinate is None or dimension.values is None or axis is None:

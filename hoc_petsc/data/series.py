@@ -82,7 +82,7 @@ class Series:
         nodes: tuple[int, ...] = (),
     ):
         self.request = request
-        self._nodes = nodes
+        self._lay_out, self._nodes = lay_out, nodes
         self._files: list[_File] = []
         time_axes = []
         for store in request.stores:
@@ -110,6 +110,14 @@ class Series:
 
     def __len__(self) -> int:
         return len(self._places)
+
+    def of_another(self, name: str) -> "Series":
+        """A variable with the same dimensions and units, in the same files."""
+        return Series(
+            self.request,
+            lambda dataset: self._lay_out(dataset)._replace(variable=name),
+            self._nodes,
+        )
 
     def forget(self) -> None:
         """The files may have changed since they were last read."""

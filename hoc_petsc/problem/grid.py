@@ -7,8 +7,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.axis import Axis
+from hoc_petsc.data.cf.coordinates import EARTH_RADIUS
 
-EARTH_RADIUS = 6_371_000.0
 METRES_A_DEGREE = EARTH_RADIUS * math.pi / 180
 COORDINATES = ("cartesian", "lonlat", "cylindrical", "spherical")
 # Of a body round an axis or a centre: the power of the radius in its surface, and the factor.

@@ -59,7 +59,7 @@ def read_model(
             raise InputError("boundary: a flow model's sides cannot be periodic")
     else:
         grid, scope, sides = _read_box(tables, fields, origin, folder)
-    target = Target(home or grid.axes, grid.coordinates == "lonlat")
+    target = Target(home or grid.axes, grid.coordinates == "lonlat", grid.is_curved)
     catalogue = Catalogue(tables, folder, scope.number, target)
     with at("time.start"):
         dated = dates.date_of(time.get("start")) is not None

@@ -68,6 +68,11 @@ def is_air_pressure(coordinate: Variable) -> bool:
     )
 
 
+def is_a_models(dimension: str) -> bool:
+    """Whether ROMS, CROCO, WRF or NEMO names a dimension so."""
+    return bool(re.match(r"xi_|west_east|depth[uv]$", dimension))
+
+
 def is_rotated(coordinate: Variable) -> bool:
     """Whether it is a longitude or a latitude about another pole than the Earth's."""
     return coordinate.text("standard_name") in ("grid_longitude", "grid_latitude") or bool(

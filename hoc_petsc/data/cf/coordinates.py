@@ -1,6 +1,6 @@
 """The positions of data along one axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,13 @@ class DataAxis:
             return self.positions is other.positions and len(self.stored) == len(other.stored)
         return np.array_equal(self.stored, other.stored) and bool(
             np.abs(self.positions - other.positions).max() <= 2 * max(self.slack, other.slack)
+        )
+
+    def as_heights(self) -> "DataAxis":
+        if not self.downward or self.positions is None:
+            return self
+        return replace(
+            self, stored=self.stored[::-1], positions=-self.positions[::-1], downward=False
         )
 
     @property

@@ -126,6 +126,23 @@ def dimensions_of(
     return list(dimensions.values())
 
 
+def plane_of(dataset: Dataset, variable: Variable) -> tuple[Dimension, Dimension]:
+    """The dimensions of its rows and of its columns."""
+    dimensions = [each for each in dimensions_of(dataset, variable, {}, False) if each.size > 1]
+    flat = [each for each in dimensions if each.axis in ("x", "y")]
+    if len(flat) != 2:
+        flat = [each for each in dimensions if each.axis not in ("z", "t")][-2:]
+    if len(flat) != 2:
+        raise InputError(
+            f"{variable.name} has no rows and columns: it lies along "
+            f"{', '.join(variable.dimensions)}, as data on a mesh or at stations do"
+        )
+    first, second = flat
+    own = own_coordinate(dataset, variable, first.name)
+    is_transposed = (axis_of(own) if own else axis_by_name(first.name)) == "x"
+    return (second, first) if is_transposed else (first, second)
+
+
 def _dimension(
     dataset: Dataset, variable: Variable, name: str, size: int, lonlat: bool
 ) -> Dimension:
@@ -139,6 +156,7 @@ def _dimension(
         wrong_kind = lonlat and plain.axis in ("x", "y") and measure_of(own.units).kind == "length"
         undated = plain.axis == "t" and values.dtype.kind != "M" and "since" not in own.units
         is_index = counts and measure_of(own.units).kind in ("none", "grid")
+        is_index |= "grid_index" in own.text("standard_name")
         if plain.axis and not (wrong_kind or is_index or undated):
             return plain
     named = variable.text("coordinates").split()

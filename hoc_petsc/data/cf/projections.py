@@ -14,6 +14,7 @@ from hoc_petsc.errors import InputError
 
 _PROJ_TEXTS = ("proj4", "proj4_string", "proj4text", "proj4_params", "proj", "epsg_code")
 _WKT_TEXTS = ("crs_wkt", "spatial_ref")
+_SIZES = {"earth_radius", "semi_major_axis", *_WKT_TEXTS}
 
 
 class MapProjection:
@@ -29,7 +30,7 @@ class MapProjection:
         # The metres in one of the mapping's own units.
         self.unit = 1.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
         self.radii = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
-        if "grid_mapping_name" not in attributes:
+        if "grid_mapping_name" not in attributes or not attributes.keys() & _SIZES:
             self.attributes |= crs.to_cf()
 
     def to_degrees(self, places: Array) -> Array:
@@ -73,13 +74,13 @@ def _crs_and_transformer(text: str) -> tuple[Any, Any]:
     crs: Any
     # Without these, pyproj spends a second in a search for Greenwich.
     usual = {"longitude_of_prime_meridian": 0.0, "prime_meridian_name": "Greenwich"}
+    texts = [attributes[key] for key in _PROJ_TEXTS if key in attributes]
     try:
-        try:
-            crs = pyproj.CRS.from_cf(usual | attributes)
-        except (pyproj.exceptions.CRSError, KeyError):
-            if not (texts := [attributes[key] for key in _PROJ_TEXTS if key in attributes]):
-                raise
+        # Where CF's attributes leave out the Earth's size, pyproj would take that of WGS 84.
+        if texts and not attributes.keys() & _SIZES:
             crs = pyproj.CRS(texts[0])
+        else:
+            crs = pyproj.CRS.from_cf(usual | attributes)
         crs = crs.sub_crs_list[0] if crs.is_compound else crs
         crs = base = crs.source_crs if crs.is_bound else crs
         while base.source_crs:

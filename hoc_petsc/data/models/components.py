@@ -1,7 +1,7 @@
 """Finds the two components of a flow among a file's variables, and which way they point."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from hoc_petsc.data.cf.units import measure_of
@@ -20,7 +20,7 @@ MARKS = (
 )
 # Of a file's vectors, the flow is the water's, or else the air's. Ice and waves come last.
 _FLOWS = (
-    r"((east|north)ward_sea_water|sea_water_[xy])_velocity",
+    r"((eastward|x)_sea_water|sea_water_x)_velocity",
     r"(surface|barotropic|baroclinic)_.*sea_water.*velocity",
     r"(grid_)?(eastward|x)_wind",
 )
@@ -29,11 +29,15 @@ VariablePair = tuple[Variable, Variable]
 
 
 class ChoiceNeeded(InputError):
-    """The [flow] table must say more. `example` has keys that would do."""
+    """The [flow] table must say more. `example` is a choice of layers, or components, that does."""
 
-    def __init__(self, message: str, example: Mapping[str, Any]):
+    def __init__(self, message: str, example: Any):
         super().__init__(message)
         self.example = example
+
+
+class NoVelocity(InputError):
+    """The files hold other data."""
 
 
 class ComponentChoice(NamedTuple):
@@ -66,18 +70,20 @@ def vectors_in(dataset: Dataset) -> list[VariablePair]:
     ]
     pairs = {}
     for first in moving:
-        partners = (
-            second
-            for name_of in (lambda each: each.name, lambda each: each.text("standard_name"))
-            for spelling in _partner_names(name_of(first).lower())
-            for second in moving
-            if name_of(second).lower() == spelling and len(second.shape) == len(first.shape)
-        )
-        second = next(partners, None)
+        second = _partner(first, moving, 0)
         if second and (_kind(first) == "speed" or re.match(r"(?i)u|.*(vel|wind)", first.name)):
             pairs[first.name] = first, second
     ranks = {name: _rank(pair[0]) for name, pair in pairs.items()}
     return [pair for name, pair in pairs.items() if ranks[name] == min(ranks.values())]
+
+
+def partner_of(dataset: Dataset, variable: Variable) -> tuple[int, Variable] | None:
+    """Which component of a vector it is, and the other."""
+    for component in 0, 1:
+        partner = _partner(variable, dataset.values(), component)
+        if partner and partner.units == variable.units:
+            return component, partner
+    return None
 
 
 def chosen_vector(dataset: Dataset, stated: ComponentChoice) -> VariablePair:
@@ -85,27 +91,30 @@ def chosen_vector(dataset: Dataset, stated: ComponentChoice) -> VariablePair:
         return pair
     pairs = vectors_in(dataset)
     if not pairs:
-        raise InputError(
+        raise NoVelocity(
             'no two variables look like a velocity: name them, as with velocity = ["u", "v"]'
         )
     if len(pairs) > 1:
         listing = " or ".join(f'["{u.name}", "{v.name}"]' for u, v in pairs)
         raise ChoiceNeeded(
             f"it has more than one flow: choose with velocity = {listing}",
-            {"velocity": [each.name for each in pairs[0]]},
+            ComponentChoice(tuple(each.name for each in pairs[0])),
         )
     return pairs[0]
 
 
 def says_east(component: Variable) -> bool | None:
-    """Whether the first component points east, or along the grid. None if it does not say."""
+    """Whether it points east or north, rather than along the grid. None if it does not say."""
     if relative := component.text("grib_uvrelativetogrid"):
         return relative == "0"
     standard_name = component.text("standard_name").lower()
-    if re.search(r"(^|_)(x|grid_eastward)_", standard_name):
+    if re.search(r"(^|_)(x|y|grid_eastward|grid_northward)_", standard_name):
         return False
     words = standard_name or f"{component.name} {component.text('long_name')}".lower()
-    return True if "east" in words else None
+    if re.search("(?<![a-z])(east|north)(?!ing|ern)", words):
+        return True
+    is_wrf_wind = component.name in ("U10", "V10") and "west_east" in component.dimensions
+    return False if is_wrf_wind else None
 
 
 def direction_of(pair: VariablePair, stated: ComponentChoice) -> bool:
@@ -133,12 +142,20 @@ def _kind(variable: Variable) -> str:
     return measure_of(variable.units).kind
 
 
-def _partner_names(name: str) -> list[str]:
-    return [
-        name[: place.start()] + second + name[place.end() :]
-        for first, second, _ in MARKS
-        for place in re.finditer(first, name)
-    ]
+def _partner(own: Variable, others: Iterable[Variable], component: int) -> Variable | None:
+    """The vector's other component, if this is that one: by names, or by standard names."""
+    named = [(each, _names(each)) for each in others if len(each.shape) == len(own.shape)]
+    for kind, name in enumerate(_names(own)):
+        for marks in MARKS:
+            for place in re.finditer(marks[component], name):
+                spelling = name[: place.start()] + marks[1 - component] + name[place.end() :]
+                if found := [each for each, names in named if names[kind] == spelling]:
+                    return found[0]
+    return None
+
+
+def _names(variable: Variable) -> tuple[str, str]:
+    return variable.name.lower(), variable.text("standard_name").lower()
 
 
 def _rank(component: Variable) -> tuple[bool, int]:

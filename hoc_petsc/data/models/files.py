@@ -64,6 +64,10 @@ class ModelFiles(Mapping[str, Variable]):
         """The file that has it."""
         return self._homes[variable.name]
 
+    def seen_from(self, variable: Variable) -> Dataset:
+        """All of them, but those of its own file where names clash."""
+        return {**self, **self.beside(variable)}
+
     def numbers(self, *names: str) -> Array | None:
         """All of a small variable, or else of the files' attribute of that name."""
         if variable := self.first(*names):
@@ -149,11 +153,11 @@ class ModelVariable:
             alike = np.allclose(seconds, others.seconds, rtol=0, atol=1e-3)
         if not alike:
             raise InputError(
-                f"{self.name} has {self._span()}, but {other.name} has {other._span()}: "
+                f"{self.name} has {self.span()}, but {other.name} has {other.span()}: "
                 "give the files of the same times for both"
             )
 
-    def _span(self) -> str:
+    def span(self) -> str:
         count, times = len(self.series), self.series.time_axis
         span = f" from {times.label(0)} to {times.label(-1)}" if times else ""
         return f"{count} frame{'s' * (count > 1)}{span}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.axes import is_air_pressure
-from hoc_petsc.data.cf.dimensions import Dimension
+from hoc_petsc.data.cf.dimensions import Dimension, plane_of
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Variable, as_decimals
 from hoc_petsc.data.models.components import ComponentChoice, chosen_vector, direction_of
@@ -14,21 +14,22 @@ from hoc_petsc.data.models.files import ModelFiles, ModelVariable, fixed_values
 from hoc_petsc.data.models.flow_model import FlowModel
 from hoc_petsc.data.models.layers import LayerChoice
 from hoc_petsc.data.models.patches import Patch
-from hoc_petsc.data.models.placing import line_of, placed_grid, plane_of
+from hoc_petsc.data.models.placing import agree, line_of, placed_grid
 from hoc_petsc.data.models.vertical import FlatLevels, Levels, TerrainLevels
 from hoc_petsc.errors import InputError
 
 
 def read_generic(files: ModelFiles, stated: ComponentChoice, choice: LayerChoice) -> FlowModel:
     pair = chosen_vector(files, stated)
-    planes = [plane_of(files, each) for each in pair]
+    views = [files.seen_from(each) for each in pair]
+    planes = [plane_of(view, each) for view, each in zip(views, pair, strict=True)]
     names = [[each.name for each in plane] for plane in planes]
     velocity = [files.frames(each, own) for each, own in zip(pair, names, strict=True)]
     # On a C-grid, u lies on the cells' rows, and v on their columns.
     centres = planes[0][0], planes[1][1]
-    placed = placed_grid(files, pair[0], centres)
-    for coordinate in filter(None, [each.coordinate for each in centres]):
-        if not files.stays_put(coordinate, pair[0]):
+    placed = placed_grid(views[0], pair[0], centres)
+    for coordinate, own in zip((each.coordinate for each in centres), pair, strict=True):
+        if coordinate and not files.stays_put(coordinate, own):
             raise InputError(f"its files are not of one grid: {coordinate.name} differs among them")
     levels, notes = _levels(files, velocity[0], [each.name for each in centres], choice)
     model = FlowModel(
@@ -40,9 +41,14 @@ def read_generic(files: ModelFiles, stated: ComponentChoice, choice: LayerChoice
         signs=placed.signs,
         notes=[*placed.notes, *notes],
     )
-    if names[0] != names[1]:
+    if not all(map(_are_alike, *planes)):
         model.face_offsets = [_face_offset(centres[1 - a], planes[a][1 - a], a) for a in (0, 1)]
     elif not placed.is_aligned:
+        if not agree(placed.grid, placed_grid(views[1], pair[1], centres).grid):
+            raise InputError(
+                f"{pair[0].name} and {pair[1].name} lie at different points, and the files do not "
+                "say on which faces of a cell: only NEMO's, ROMS's and WRF's are known"
+            )
         model.points_east = direction_of(pair, stated)
     return model
 
@@ -101,6 +107,12 @@ def _levels(
 def _by_standard_name(files: ModelFiles, pattern: str, plane: list[str]) -> Variable | None:
     found = (each for each in files.values() if re.fullmatch(pattern, each.text("standard_name")))
     return next((each for each in found if list(each.dimensions[-2:]) == plane), None)
+
+
+def _are_alike(own: Dimension, other: Dimension) -> bool:
+    if own.values is None or other.values is None or own.size != other.size:
+        return own.size == other.size and own.name == other.name
+    return bool(np.abs(own.values - other.values).max() <= 0.01 * np.abs(np.diff(own.values)).min())
 
 
 def _face_offset(cells: Dimension, faces: Dimension, axis: int) -> int:

@@ -1,6 +1,8 @@
 """A flow model's cells and flow, in the layers and the window that a problem asks for."""
 
 import functools
+from collections.abc import Iterable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from hoc_petsc.data.models.flow_model import FlowModel
 from hoc_petsc.data.models.output import ModelCells, ModelFrame, ModelOutput
 from hoc_petsc.data.models.patches import FACE_REACH, Patch, beside_faces
 from hoc_petsc.data.models.vertical import Levels
-from hoc_petsc.data.models.windows import MapWindow, a_cell_of, patch_covering
+from hoc_petsc.data.models.windows import MapWindow, a_cell_of, patch_covering, strips
 from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.errors import InputError
 
@@ -41,8 +43,9 @@ def settled(choice: LayerChoice, levels: Levels, others: tuple[str, ...] = ()) -
     if not choice.kind:
         if count == 1 and not others:
             return LayerChoice("mean" if levels.is_whole else "index")
-        example = next((kind for kind in ("surface", "mean") if kind in offered), {"index": -1})
-        raise ChoiceNeeded(f"layers: is missing; these files offer {listing}", {"layers": example})
+        usual = [LayerChoice(kind) for kind in ("surface", "mean") if kind in offered]
+        example = usual[0] if usual else LayerChoice("index", count - 1)
+        raise ChoiceNeeded(f"layers: is missing; these files offer {listing}", example)
     if choice.kind == "index":
         if not -count <= choice.number < count:
             raise InputError(f"layers: the index runs from 0 to {count - 1}, not {choice.number:g}")
@@ -83,7 +86,10 @@ class LayeredOutput(ModelOutput):
         )
         # It stands in for cells of land that the file gives no place or size.
         self._usual = a_cell_of(grid, self.patch)
-        self._middle = sum(window["x"]) / 2 if "x" in window else float(self._usual[0, 0, 0])
+        x, y = self._usual[:2].ravel().tolist()
+        if self.is_geographic and "x" in window:
+            x += TURN * round((sum(window["x"]) / 2 - x) / TURN)
+        self.middle = x, y
         self._water = functools.lru_cache(_PATCHES_KEPT)(self._read_water)
 
     def description(self) -> str:
@@ -104,7 +110,7 @@ class LayeredOutput(ModelOutput):
         known = np.concatenate([grid.positions(patch), grid.widths(patch)])
         x, y, *widths = np.where(np.isnan(known), self._usual, known)[:, None]
         if self.is_geographic:
-            x = x - TURN * np.floor((x - self._middle) / TURN + 0.5 + self._nudge(patch))
+            x = x - TURN * np.floor((x - self.middle[0]) / TURN + 0.5 + self._nudge(patch))
         wet = _inner(self._water(patch), FACE_REACH)
         heights = None
         if self._choice.kind == "all":
@@ -133,6 +139,21 @@ class LayeredOutput(ModelOutput):
             self._keeping_flow(each, number, patch, a, thickness) for a, each in enumerate((u, v))
         )
         return ModelFrame((u, v), self._summed(_inner(thickness, 1)))
+
+    @holding_open()
+    def check_has_values(self, frames: Iterable[int]) -> None:
+        """A gap closes a face, so a frame that was never written would stop the flow."""
+        middle = self.patch._replace(rows=self.patch.rows[len(self.patch.rows) // 2 :][:1])
+        top = [self.model.levels.stored[self._layers[-1]]]
+        for frame, component in product(frames, self.model.velocity):
+            parts = (component.read(frame, each, top) for each in (middle, *strips(self.patch)))
+            if not any(np.isfinite(each).any() for each in parts):
+                series = component.series
+                when = f" at {series.time_axis.label(frame)}" if series.time_axis else ""
+                raise InputError(
+                    f"{series.file_of(frame)}: {component.name} has only gaps{when}, in the run's "
+                    "part of the grid: leave that frame out, or change the run's times or window"
+                )
 
     def _part(self, rows: slice, columns: slice) -> Patch:
         return self.patch._replace(rows=self.patch.rows[rows], columns=self.patch.columns[columns])

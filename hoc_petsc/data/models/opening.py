@@ -37,9 +37,13 @@ def notes_on(output: LayeredOutput) -> list[str]:
     model, (_, rows, columns) = output.model, output.shape
     names = " and ".join(each.name for each in model.velocity)
     way = "east and north, and are turned onto" if model.points_east else "along"
+    way = "east and north" if model.is_aligned else f"{way} the grid"
+    x, y = output.middle
     return [
-        f"{model.name} output: {columns} by {rows} cells, {output.description()}",
-        f"{names} are taken to point {way} the grid",
+        f"{model.name} output: {columns} by {rows} cells around x = {x:.6g}, y = {y:.6g}; "
+        f"{output.description()}",
+        f"{names} are taken to point {way}",
+        f"{model.velocity[0].name} has {model.velocity[0].span()}",
         *model.notes,
     ]
 

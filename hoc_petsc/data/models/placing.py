@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.data.cf.axes import axis_by_name, axis_of, is_geographic, is_rotated
+from hoc_petsc.data.cf.axes import axis_of, is_geographic, is_rotated
 from hoc_petsc.data.cf.coordinates import TURN, data_axis_of
-from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate
+from hoc_petsc.data.cf.dimensions import Dimension
 from hoc_petsc.data.cf.projections import MapProjection, projection_of
 from hoc_petsc.data.cf.units import check_coordinate_units, measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals
@@ -37,23 +37,6 @@ class PlacedGrid(NamedTuple):
     is_aligned: bool
     projection: MapProjection | None = None
     notes: tuple[str, ...] = ()
-
-
-def plane_of(dataset: Dataset, variable: Variable) -> tuple[Dimension, Dimension]:
-    """The dimensions of its rows and of its columns."""
-    dimensions = [each for each in dimensions_of(dataset, variable, {}, False) if each.size > 1]
-    flat = [each for each in dimensions if each.axis in ("x", "y")]
-    if len(flat) != 2:
-        flat = [each for each in dimensions if each.axis not in ("z", "t")][-2:]
-    if len(flat) != 2:
-        raise InputError(
-            f"{variable.name} has no rows and columns: it lies along "
-            f"{', '.join(variable.dimensions)}, as data on a mesh or at stations do"
-        )
-    first, second = flat
-    own = own_coordinate(dataset, variable, first.name)
-    is_transposed = (axis_of(own) if own else axis_by_name(first.name)) == "x"
-    return (second, first) if is_transposed else (first, second)
 
 
 def placed_grid(dataset: Dataset, variable: Variable, plane: Sequence[Dimension]) -> PlacedGrid:

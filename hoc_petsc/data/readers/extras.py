@@ -133,7 +133,7 @@ def _open_geotiff(path: Path) -> Iterator[Dataset]:
 def _band(raster: Any, band: int, name: str) -> Variable:
     def read(index: tuple[Any, ...]) -> Any:
         wanted = [np.arange(size)[each] for size, each in zip(raster.shape, index, strict=True)]
-        window = [(int(each.min()), int(each.max()) + 1) for each in wanted]
+        window = tuple((int(each.min()), int(each.max()) + 1) for each in wanted)
         values = raster.read(band + 1, window=window, masked=True)
         rows, columns = (each - each.min() for each in wanted)
         return values[rows][..., columns].astype(float) * raster.scales[band] + raster.offsets[band]

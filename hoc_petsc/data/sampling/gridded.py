@@ -14,6 +14,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.sampling.curved import CurvedData
 from hoc_petsc.data.sampling.points import Interpolator
 from hoc_petsc.data.sampling.seams import rise_along
 from hoc_petsc.data.sampling.timelines import Blend, Timeline
@@ -30,11 +31,12 @@ _FRAMES_KEPT = 3
 class Target:
     """The run that data are sampled for. The reader fills it in as it goes.
 
-    Data without coordinates lie on the nodes of `axes`.
+    Data without coordinates lie on the nodes of `axes`. Those of a model's grid only bound it.
     """
 
     axes: Sequence[Axis]
     lonlat: bool = False
+    is_model_grid: bool = False
     start: float = 0.0
     end: float = 0.0
     epoch: Epoch | None = None
@@ -65,7 +67,19 @@ class GriddedData:
         if not self.timeline:
             self.held = len(self.series) - 1, len(self.series) - 1, 0.0
         box = {axis.name: axis for axis in self.target.axes}
-        self.axes = {name: PlacedAxis(own, box[name]) for name, own in self.series.axes.items()}
+        data_axes = dict(self.series.axes)
+        self.curved = CurvedData(self.series) if self.series.layout.is_curved else None
+        if self.curved:
+            if self.curved.placed.grid.is_geographic != self.target.lonlat:
+                raise InputError(
+                    f"{self.series.name}: only one of it and the run is placed in degrees"
+                )
+            for name in data_axes.keys() & {"x", "y"}:
+                last = len(data_axes[name].stored) - 1
+                box[name] = Axis(name, 0, last, last, False)
+        if self.target.is_model_grid and "z" in data_axes:
+            data_axes["z"] = data_axes["z"].as_heights()
+        self.axes = {name: PlacedAxis(own, box[name]) for name, own in data_axes.items()}
         self.variables = frozenset([*self.axes, *["t"] * (self.held is None)])
         self._roles = {self.role: self}
         self._shared: weakref.WeakValueDictionary[bytes, FrameCache] = weakref.WeakValueDictionary()
@@ -96,6 +110,13 @@ class GriddedData:
         self.series.forget()
         self._shared.clear()
         self._latest = None
+
+    def interpolator(self, coordinates: Inputs, method: str) -> tuple[Interpolator, Array]:
+        """And which points lie outside a curved grid. They take the values at its edge."""
+        outside = np.array(False)
+        if self.curved:
+            coordinates, outside = self.curved.locate(coordinates)
+        return Interpolator(self.axes, coordinates, method), outside
 
     def frames_at(self, coordinates: Inputs) -> FrameCache:
         """Those who sample at the same points share their frames."""
@@ -148,7 +169,10 @@ class FrameCache:
 
     def __init__(self, data: GriddedData, coordinates: Inputs):
         self._data = data
-        self._points = Interpolator(data.axes, coordinates, data.method) if data.axes else None
+        self._points: Interpolator | None = None
+        self.outside = np.array(False)
+        if data.axes:
+            self._points, self.outside = data.interpolator(coordinates, data.method)
         self._kept: dict[int, Array] = {}
         self._change: tuple[tuple[int, int], Array] | None = None
         # Whether some point in the fluid has had only the solid's data to go by.
@@ -199,10 +223,14 @@ class FrameCache:
             return self._filled(np.asarray(data.series.log()[frame]))
 
         def read(indices: Any) -> Array:
-            return self._filled(data.series.read(frame, indices, keep=not data.held))
+            return self._filled(
+                (data.curved or data.series).read(frame, indices, keep=not data.held)
+            )
 
         block = read(points.indices)
-        if data.target.fluid is None or data.role == "fluid":
+        if data.target.is_model_grid:  # Its coast is not the data's.
+            values = points.from_usable(block, ~np.isnan(block))
+        elif data.target.fluid is None or data.role == "fluid":
             values = points.interpolate(block)
         else:
             values = self._from_the_fluid(points, block, data.target.fluid)
@@ -213,7 +241,8 @@ class FrameCache:
 
     def _from_the_fluid(self, points: Interpolator, block: Array, fluid: Quantity) -> Array:
         present = ~np.isnan(block)
-        if self._data.role == "potential" or not fluid.variables <= self._data.axes.keys():
+        data = self._data
+        if data.role == "potential" or data.curved or not fluid.variables <= data.axes.keys():
             return points.from_usable(block, present)
         wet_data, wet_points = self._wet
         values = points.from_usable(block, present & wet_data)
@@ -247,9 +276,9 @@ class Validity:
         inputs = {**fixed, **changing}
 
         def evaluate() -> Array:
-            points = Interpolator(self.data.axes, inputs, "linear")
+            points, outside = self.data.interpolator(inputs, "linear")
             valid = self.data.series.validity(points.indices)
-            return np.asarray(points.linear(valid.astype(float)) >= 0.5 - 1e-6, float)
+            return np.asarray((points.linear(valid.astype(float)) >= 0.5 - 1e-6) & ~outside, float)
 
         if not all(inputs[name].size for name in self.variables):
             return lambda: np.empty(np.broadcast_shapes(*(inputs[n].shape for n in self.variables)))

@@ -7,6 +7,7 @@ from typing import Any
 
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.cf.dimensions import chosen_variable
+from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset
 from hoc_petsc.data.layouts import VariableLayout, layout_of
 from hoc_petsc.data.sampling.gridded import GriddedData, Target
@@ -34,6 +35,17 @@ def _is_in_seconds(tables: Table) -> bool:
             if dates.date_of(value) or dates.duration_of(value):
                 return True
     return False
+
+
+def _check_has_places(layout: VariableLayout) -> None:
+    for axis, own in layout.axes.items():
+        is_height = measure_of(own.units).kind == "length" or own.downward
+        if own.positions is None or (axis == "z" and not is_height):
+            remedy = f": take one layer, as with index = {{ {own.name} = 0 }}" * (axis == "z")
+            raise InputError(
+                f"on a flow model's cells, data are placed by their coordinates, and it has none "
+                f"for {axis} along {own.name}{remedy}"
+            )
 
 
 class Catalogue:
@@ -70,9 +82,13 @@ class Catalogue:
 
         def lay_out(dataset: Dataset) -> VariableLayout:
             variable = chosen_variable(dataset, request.variable, usual_name, len(space))
-            return layout_of(
-                dataset, variable, request, space, target.lonlat, target.shape, self._in_seconds
+            layout = layout_of(
+                *(dataset, variable, request, space, target.lonlat, target.shape, self._in_seconds),
+                may_curve=target.lonlat or target.is_model_grid,
             )
+            if target.is_model_grid:
+                _check_has_places(layout)
+            return layout
 
         key = id(value), "" if request.variable else usual_name
         if key not in self._series:

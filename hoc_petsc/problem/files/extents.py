@@ -98,8 +98,8 @@ def _layouts(
             try:
                 found.append(_layout(dataset, name, request, others, lonlat))
             except InputError as error:
-                failure = failure or error
-        if failure and not any(layout.axes for layout in found):
+                failure = error if not failure or "[flow]" in str(error) else failure
+        if failure and not any("x" in layout.axes for layout in found):
             raise failure
         most = max(len(layout.axes) for layout in found)
         return [(each, _closed(dataset, each)) for each in found if len(each.axes) == most]

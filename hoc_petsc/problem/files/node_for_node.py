@@ -20,6 +20,7 @@ from hoc_petsc.data.cf.dimensions import chosen_variable, own_coordinate
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals
 from hoc_petsc.data.layouts import VariableLayout, shape_error
+from hoc_petsc.data.readers.extras import opener_of
 from hoc_petsc.data.readers.formats import format_of, opened, reading
 from hoc_petsc.data.request import Request
 from hoc_petsc.data.sampling.gridded import GriddedData, Target
@@ -52,14 +53,16 @@ def is_node_for_node(
     """`is_simple` is whether the problem has no `like`, and asks nothing more of its files."""
     if not request.plain or kind not in (*LAST_FRAME_KEYS, "diffusivity", "capacity", "fluid"):
         return False
+    if target.is_model_grid:
+        return False
     (store,) = request.stores
     labelled_too = is_simple and kind in LAST_FRAME_KEYS and not (target.epoch or target.lonlat)
     try:
         form = format_of(store)
     except (OSError, InputError):
         return labelled_too  # It may be written before the run.
-    if form == "array":
-        return True
+    if form == "array" or (isinstance(store, Path) and opener_of(store)):
+        return form == "array"
     with reading(store), opened(store, request, target.shape) as dataset:
         variable = chosen_variable(dataset, request.variable, usual_name, len(target.axes))
         if form == "text" or not labelled_too:

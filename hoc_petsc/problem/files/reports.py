@@ -36,12 +36,17 @@ def _parts(data: GriddedData) -> Iterator[str]:
     if placed.keys() != data.axes.keys():
         yield f"{' and '.join(sorted(data.axes.keys() - placed.keys()))} node for node"
     for name, each in reversed(placed.items()):
+        if data.curved and name != "z":
+            yield f"{name} along {each.data_axis.name}, placed by the file's own coordinates"
+            continue
         own = each.data_axis
         along = name if own.name.lower() == name else f"{name} = {own.name}"
         units = f" m, converted from {own.units}" if own.factor != 1 else ""
         yield f"{along}, {len(own.stored)} points from {each.first:.8g} to {each.last:.8g}{units}"
     if placed:
         yield f"{data.method} in space"
+    if data.curved and data.curved.turned_to:
+        yield f"turned from its grid to point {data.curved.turned_to}"
     yield from _times(data)
     if layout.factor != 1:
         yield f"converted from {layout.units} to {converted_units(layout.units)}"
@@ -116,7 +121,11 @@ def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
     yield from layout.warnings
     as_stored = isinstance(use.quantity, Formula) and use.quantity.node.data is data
     for axis, own in series.axes.items() if as_stored and use.kind == "velocity" else ():
-        if own.downward and use.quantity.label.endswith(f"[{axis}]"):
+        if (
+            own.downward
+            and not data.target.is_model_grid
+            and use.quantity.label.endswith(f"[{axis}]")
+        ):
             yield (
                 f"{axis} is {own.name}, which grows downwards: if these speeds are upward, as a "
                 'model\'s are, make them a parameter w and write "-w"'

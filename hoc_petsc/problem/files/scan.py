@@ -131,6 +131,11 @@ def _sums(
     if not needed.any():
         return sums
     frames, series = data.frames_at(nodes), data.series
+    if (outside := needed & frames.outside).any():
+        raise InputError(
+            f"{series.name} does not cover {_first_place(outside, nodes)}, and nothing is "
+            "extrapolated: make the box, or flow.window, smaller"
+        )
     if not data.axes:  # A long log, whose value is the same at every node.
         numbers = np.array([frame for _, frame in wanted])
         log = np.empty(len(numbers))

@@ -12,13 +12,18 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.data.cf.axes import is_a_models
 from hoc_petsc.data.cf.coordinates import DataAxis
 from hoc_petsc.data.cf.dates import time_label
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.description import FileVariable
-from hoc_petsc.data.models.components import MARKS
+from hoc_petsc.data.models.components import MARKS, NoVelocity
+from hoc_petsc.data.models.files import ModelFiles
+from hoc_petsc.data.request import Request
+from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
-from hoc_petsc.problem.grid import EARTH_RADIUS
+from hoc_petsc.problem.files.flow_suggestion import first_choices, patch_in
+from hoc_petsc.problem.grid import METRES_A_DEGREE
 from hoc_petsc.problem.tables import Table
 
 _FURTHEST_LATITUDE = 85.0
@@ -30,12 +35,19 @@ Spans = dict[str, tuple[float, float, float]]
 def suggested_problem(variables: Sequence[FileVariable]) -> Table:
     usable = [each for each in variables if each.is_readable]
     gridded = [each for each in usable if each.series.axes and _has_a_box(each)]
+    if any(map(_may_need_own_cells, variables)) and (problem := _on_own_cells(variables)):
+        return problem
     if flow := _velocity(gridded):
         return _carried(flow)
     # What is left of a file on a grid that we cannot read is that grid's own bookkeeping.
     for found in variables:
         if found.trouble and any(each.curved for each in found.dimensions):
             raise InputError(found.trouble)
+        if found.is_readable and found.series.layout.is_curved:
+            raise InputError(
+                "its grid is curvilinear, and it has no velocity. It can be data for a run in "
+                "degrees, or the grid of a flow: inspect it together with the flow's files"
+            )
     for found in sorted(gridded, key=lambda each: -len(each.series.axes)):
         if _in_degrees(found):
             found.open("xy")
@@ -48,8 +60,38 @@ def suggested_problem(variables: Sequence[FileVariable]) -> Table:
     raise InputError(reasons[0] if reasons else "no variable has values along x, or along time")
 
 
+def _may_need_own_cells(found: FileVariable) -> bool:
+    if any(each.curved or is_a_models(each.name) for each in found.dimensions):
+        return True
+    return found.is_readable and found.series.layout.is_mapped
+
+
+def _on_own_cells(variables: Sequence[FileVariable]) -> Table | None:
+    """A [flow] problem, unless there is no velocity, or a box reads it as well."""
+    paths = list(dict.fromkeys(path for each in variables for path in each.paths))
+    try:
+        choices, output = first_choices(ModelFiles(Request(tuple(paths), str(paths[0]), False)))
+    except NoVelocity:
+        return None
+    velocity = [each.series for each in output.model.velocity]
+    if output.model.is_aligned:
+        return None
+    own = [each for each in paths if any(each in series.request.stores for series in velocity)]
+    others = [each for each in paths if each not in own]
+    initial, longest = patch_in(output)
+    return {
+        "title": f"A patch carried by {' and '.join(each.name for each in output.model.velocity)}",
+        "flow": {"file": _named(own), "grid": _named(others) if others else None} | choices,
+        # One layer's flow gathers and parts, which would else pile the patch up.
+        "equation": {"initial": initial, "form": None if output.has_thickness else "advective"},
+        "time": _times(velocity, longest)[0],
+    }
+
+
 def _has_a_box(found: FileVariable) -> bool:
     data_axes = found.series.axes
+    if found.series.layout.is_curved:
+        return False
     return sorted(data_axes) == list(AXIS_NAMES[: len(data_axes)]) and all(
         own.positions is not None or len(own.stored) > 4 for own in data_axes.values()
     )
@@ -83,8 +125,12 @@ def _velocity(variables: list[FileVariable]) -> list[FileVariable]:
 
 
 def _file(found: FileVariable) -> Any:
+    return _named(found.series.request.stores)
+
+
+def _named(stores: Sequence[Path]) -> Any:
     """A pattern, if one matches just these files."""
-    paths = [str(path.resolve()) for path in found.series.request.stores]
+    paths = [str(path.resolve()) for path in stores]
     if len(paths) == 1:
         return paths[0]
     start = os.path.commonprefix(paths).rstrip("0123456789")
@@ -132,12 +178,12 @@ def _positions(axis: DataAxis) -> Array:
 
 
 def _metres_a_unit(found: FileVariable) -> float:
-    return EARTH_RADIUS * math.pi / 180 if _in_degrees(found) else 1.0
+    return METRES_A_DEGREE if _in_degrees(found) else 1.0
 
 
-def _times(variables: Sequence[FileVariable], longest: float) -> tuple[Table, str | None]:
+def _times(variables: Sequence[Series], longest: float) -> tuple[Table, str | None]:
     """The [time] table, and the `time` key that the data need."""
-    in_time = [each.series for each in variables if len(each.series) > 1]
+    in_time = [each for each in variables if len(each) > 1]
     time_axes = [each.time_axis for each in in_time if each.time_axis]
     if not in_time or len(time_axes) < len(in_time):
         return {"end": float(f"{longest:.2g}")}, "last" if in_time else None
@@ -162,7 +208,7 @@ def _carried(flow: list[FileVariable]) -> Table:
     shortest_side = _metres_a_unit(flow[0]) * min(
         upper - lower for lower, upper, _ in spans.values()
     )
-    time, rule = _times(flow, shortest_side / 4 / (speed or 1))
+    time, rule = _times([each.series for each in flow], shortest_side / 4 / (speed or 1))
     # Gaps that move about, as a cloud's do, may leave no place that always has data.
     land = all(each.valid.mean() > 0.1 for each in values)
     gappy = [name for name, each in zip(named, values, strict=True) if each.gaps]
@@ -221,7 +267,7 @@ def _spreading(found: FileVariable) -> Table:
 
 
 def _logged(found: FileVariable) -> Table:
-    time, rule = _times([found], math.inf)
+    time, rule = _times([found.series], math.inf)
     missing = 0 if found.values().gaps else None
     return {
         "title": f"{found.name} as a source",

@@ -9,6 +9,7 @@ from hoc_petsc.data.sampling.gridded import GriddedData, Validity
 from hoc_petsc.data.sampling.weights import PlacedAxis
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Formula, Quantity
+from hoc_petsc.problem.files.misreading import check_velocity_is_read_right
 from hoc_petsc.problem.model import Model, Side
 
 
@@ -89,6 +90,8 @@ def check_headers(model: Model) -> None:
     first_dates = {}
     for use in (each for each in uses_of(model) if isinstance(each.quantity, Formula)):
         with at(use.quantity.label.removeprefix(f"{model.origin}: ")):
+            for data in use.values if use.kind == "velocity" else ():
+                check_velocity_is_read_right(data)
             for data in use.data:
                 _check_box(data, use.side)
             for data in use.values:
@@ -117,12 +120,18 @@ def check_headers(model: Model) -> None:
 def _check_box(data: GriddedData, side: tuple[str, float] | None) -> None:
     for name, placed in data.axes.items():
         own, lower, upper = placed.data_axis, placed.axis.lower, placed.axis.upper
-        if side and side[0] == name:
+        if data.curved and name != "z":  # Each point is checked, when it is located.
+            continue
+        if side and side[0] == name and not data.target.is_model_grid:
             lower = upper = side[1]
+        if name == "z" and data.target.is_model_grid and data.series.axes[name].downward:
+            upper = min(upper, max(placed.last, lower))  # The top level stands for the surface.
         if placed.covers(lower, upper):
             continue
         converted = f" (in metres, from {own.units})" * (own.factor != 1)
         remedy = f"change domain.{name}, or take the box from the file with domain.like"
+        if data.target.is_model_grid:
+            remedy = "take a smaller part of the flow, with flow.window"
         if _covers_swapped_box(data):
             x, y = (data.series.axes[each].name for each in "xy")
             remedy = f"are x and y swapped? In the file, x is {x} and y is {y}"
