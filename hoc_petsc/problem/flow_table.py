@@ -1,6 +1,6 @@
 """Reads the [flow] table, and opens the flow model's files that it names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,7 @@ class FlowFiles:
     notes: list[str]
     warnings: list[str]
     series: Series
+    check_frames: Callable[[Iterable[int]], None]
 
     @property
     def calendar(self) -> str:
@@ -44,13 +45,21 @@ class FlowFiles:
 
     def frame_times(self, start: float, end: float, epoch: Epoch | None) -> Array:
         """The run's t of each frame. A single frame holds for any run, and is put at its start."""
-        if len(self.series) == 1:
-            return np.array([start])
         with at("flow.file"):
+            if len(self.series) == 1:
+                self.check_frames([0])
+                return np.array([start])
             if self.series.time_axis is None:
                 raise InputError(f"{self.series.name} has frames, but no times for them")
             timeline = Timeline(self.series, epoch, start, end)
             timeline.check_covers(start, end)
+            self.check_frames(timeline.frames.tolist())
+        self.warnings += self.series.range_notes()
+        if self.series.time_axis.origin and not epoch:
+            self.warnings.append(
+                "flow: it has dates, and the run has none, so t = 0 is its first frame, "
+                f"{self.series.time_axis.label(0)}: give time.start as a date"
+            )
         times = np.array(times_of(self.series, epoch))
         times[timeline.frames] = timeline.times
         return times
@@ -80,7 +89,8 @@ def open_flow(table: Table, folder: Path, number: Callable[[Any], float]) -> Flo
     stores = [*flow.stores, *(grid.stores if grid else ())]
     paths = list(dict.fromkeys(each for each in stores if isinstance(each, Path)))
     notes = [f"flow: {each}" for each in notes_on(output)]
-    return FlowFiles(output, refine, paths, notes, warnings, output.model.velocity[0].series)
+    series = output.model.velocity[0].series
+    return FlowFiles(output, refine, paths, notes, warnings, series, output.check_has_values)
 
 
 def _request(value: Any, folder: Path, number: Callable[[Any], float]) -> Request:

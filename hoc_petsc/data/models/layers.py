@@ -171,7 +171,12 @@ class LayeredOutput(ModelOutput):
         """With a margin of FACE_REACH."""
         wider, model = patch.wider(FACE_REACH), self.model
         known = np.isfinite(model.grid.positions(wider) + model.grid.widths(wider)).all(axis=0)
-        water = model.water(wider, self._layers) & (known | ~wider.within(model.grid.shape))
+        # Beyond the sides, only the land matters.
+        rows, columns = (
+            np.isin(wider.rows, self.patch.rows),
+            np.isin(wider.columns, self.patch.columns),
+        )
+        water = model.water(wider, self._layers) & (known | ~np.outer(rows, columns))
         if self._choice.kind == "depth" and model.levels.depths:
             thickness = np.where(water, model.levels.thickness(None, wider, water), 0)
             water &= model.levels.depths[0] + thickness.sum(axis=0) >= self._choice.number - 1e-9

@@ -33,8 +33,8 @@ _FACE_VALUES = [
     (0, [1.0]),
     (-1, [1.0]),
 ]
-# Where the two kinds of derivative differ by more than this, the spacing jumps, and the long
-# rules overshoot. Cells that grow steadily by a fifth each stay within it, at the edge too.
+# Where the two kinds of derivative differ by more than this part of a step, the spacing jumps, and
+# the long rules overshoot. Cells that grow steadily by a fifth each stay within it, at an edge too.
 _ROUGH = 0.12
 
 
@@ -78,7 +78,9 @@ def derivative(points: Array, axis: int) -> Array:
         _by_first_rule(points, rules, axis, DERIVATIVE_REACH, 0)
         for rules in (_PLAIN_DERIVATIVES, _FOURTH_ORDER_DERIVATIVES)
     )
-    is_smooth = np.linalg.norm(fourth - plain, axis=0) <= _ROUGH * np.linalg.norm(plain, axis=0)
+    near = [_moved(points, axis, offset, DERIVATIVE_REACH, 0) for offset in range(-2, 3)]
+    shortest = np.fmin.reduce(np.linalg.norm(np.diff(near, axis=0), axis=1))
+    is_smooth = np.linalg.norm(fourth - plain, axis=0) <= _ROUGH * shortest
     return np.where(is_smooth, fourth, plain)
 
 
