@@ -252,8 +252,8 @@ def _left_unchosen(variable: Variable, dimension: Dimension, vacant: list[str]) 
 def _data_axis(dimension: Dimension, lonlat: bool) -> DataAxis:
     if dimension.curved:
         raise InputError(
-            f"its points are not a grid of rows and columns along the axes: {dimension.curved}. "
-            "Put them on one first, as with scipy.interpolate.griddata"
+            f"its grid is unstructured, or a curved section: {dimension.curved}. "
+            "Regrid it to a rectilinear one first, as with scipy.interpolate.griddata"
         )
     coordinate, axis = dimension.coordinate, dimension.axis
     if coordinate is None or dimension.values is None or axis is None:

@@ -67,8 +67,7 @@ def read_model(
         scope, time, (flow.calendar if flow else catalogue.calendar()) if dated else "standard"
     )
     if flow:
-        with at("flow.file"):
-            grid.frame_times = flow.frame_times(times.start, times.end, times.epoch)
+        grid.frame_times = flow.frame_times(times.start, times.end, times.epoch)
     target.start, target.end, target.epoch = times.start, times.end, times.epoch
     scope.take_data(catalogue)
     if "fluid" in domain:

@@ -159,8 +159,10 @@ class ModelVariable:
 
     def span(self) -> str:
         count, times = len(self.series), self.series.time_axis
+        if count == 1:
+            return f"one frame, at {times.label(0)}" if times else "one frame"
         span = f" from {times.label(0)} to {times.label(-1)}" if times else ""
-        return f"{count} frame{'s' * (count > 1)}{span}"
+        return f"{count} frames{span}"
 
     def _layout(self, dataset: Dataset) -> VariableLayout:
         variable = dataset[self.name]

@@ -40,8 +40,8 @@ class Timeline:
         steps = np.diff(times).min(initial=math.inf) if len(times) > 1 else 0.0
         is_dated = series.time_axis and series.time_axis.origin
         slack = min(1e-4 * steps, 0.5) if is_dated else 1e-7 * steps
-        for limit in start, end:
-            times = np.where(np.abs(times - limit) <= slack, limit, times)
+        limits = np.where(times < (start + end) / 2, start, end)
+        times = np.where(np.abs(times - limits) <= slack, limits, times)
         window = around(times, start, end)
         self.times, self.frames = times[window], frames[window]
         self._round_off = 8 * np.finfo(float).eps * max(abs(start), abs(end))
