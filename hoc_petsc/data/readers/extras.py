@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -71,15 +72,16 @@ def _grib_contents(path: Path, *version: int) -> Dataset:
     import cfgrib
     import eccodes
 
-    options = {
-        "indexpath": "",
+    options: dict[str, Any] = {
         "errors": "raise",
         "time_dims": ("valid_time",),
         "read_keys": ["uvRelativeToGrid"],
     }
     try:
-        with warnings.catch_warnings():
+        # Without a file for its index, cfgrib makes that pass again for each variable.
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
             warnings.simplefilter("ignore", FutureWarning)
+            options["indexpath"] = f"{folder}/{{short_hash}}.idx"
             parts = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False)
     except eccodes.GribInternalError as error:
         raise InputError(f"it is truncated, or not GRIB ({error})") from None
