@@ -113,6 +113,8 @@ def _open_flow(tables: Table, folder: Path) -> FlowFiles | None:
     if "flow" not in tables:
         return None
     for key in tables.get("domain", {}):
+        if "file" not in tables["flow"]:
+            raise InputError("flow: names no file. A box is made finer by `cells`, not by `refine`")
         raise InputError(
             f"domain.{key}: [flow] gives the cells. Change them with flow.refine and flow.window"
         )

@@ -45,3 +45,7 @@ def test_uneven_nodes_weigh_by_their_cells():
 )
 def test_grids_of_the_wrong_kind_are_refused(arguments, words):
     assert words in cli_refusal(f"convergence {arguments}")
+
+
+def test_a_run_refuses_to_refine_a_box():
+    assert "by `cells`" in cli_refusal("run vortex --refine 2")
