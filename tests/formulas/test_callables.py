@@ -25,8 +25,9 @@ BOX = {"x": (0, 1), "y": (0, 1), "cells": (12, 10), "end": 0.05, "diffusivity": 
             {"source": lambda u, t: -u + (1 if t < 0.02 else 0), "breaks": [0.02]},
         ),
         (
-            {"boundary": {"x": {"dirichlet": "y*sin(t)"}}},
-            {"boundary": {"x": {"dirichlet": lambda y, t: y * math.sin(t)}}},
+            # A callable of t would else get shorter steps, since it cannot be read.
+            {"boundary": {"x": {"dirichlet": "y*sin(t)"}}, "step": 0.01},
+            {"boundary": {"x": {"dirichlet": lambda y, t: y * math.sin(t)}}, "step": 0.01},
         ),
     ],
 )

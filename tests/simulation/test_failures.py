@@ -30,7 +30,7 @@ hoc_petsc.run(hoc_petsc.Problem(x=(0, 1), cells=30, end=1e6, step=0.01, bounds="
         ("initial=1, velocity=[lambda x, t: faulty(x, t * (t < 1))]", "KeyError"),
         ("initial=1, velocity=[faulty]", "KeyError"),
         ("initial=faulty, start=1", "KeyError"),
-        ("initial=1, boundary={'x': {'dirichlet': faulty}}", "KeyError"),
+        ("initial=1, diffusivity=0.01, boundary={'x': {'dirichlet': faulty}}", "KeyError"),
         ("initial=1, flux=[lambda u, x, t: u * faulty(x, t)]", "SystemExit"),
     ],
 )

@@ -29,9 +29,12 @@ def test_fourth_order_in_time_with_each_kind_of_side(kind):
 
 @pytest.mark.parametrize("kind", ["dirichlet", "robin", "wall"])
 def test_stiff_axes_are_second_order_in_time_or_better(kind):
-    """ROS34PW2 is third order, but loses up to one order at a side where the data move."""
+    """ROS34PW2 is third order, but loses up to one order at a side where the data move.
+
+    Each of these steps needs both axes implicit. With 320 steps, one would do.
+    """
     problem = with_sides(kind, nu=1) | UNSPLIT | {"cells": 16}
-    assert orders_in_time(problem, (80, 160, 320)).min() > 1.8
+    assert orders_in_time(problem, (40, 80, 160)).min() > 1.8
 
 
 @pytest.mark.parametrize("order", [4, 6])
