@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from hoc_petsc.data.cf.dates import time_label
+from hoc_petsc.data.cf.dates import rounded_label, time_label
 from hoc_petsc.problem.model import Model
 
 
 def _when(model: Model, time: float) -> str:
-    return time_label(model.epoch, round(time) if model.epoch and time > 60 else float(f"{time:g}"))
+    if model.epoch and time * model.unit.seconds > 60:
+        return rounded_label(model.epoch, time)
+    label = time_label(model.epoch, float(f"{time:g}"))
+    return f"{label} {model.unit.name}" if model.unit.name and not model.epoch else label
 
 
 def _aligned(heading: str, entries: dict[str, str]) -> list[str]:
@@ -48,7 +51,8 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
 
 
 def describe(model: Model, summary: dict[str, Any]) -> str:
-    step = f" of {summary['step']:.4g}{' s' if model.epoch else ''}" if summary["step"] else ""
+    unit = f" {model.unit.symbol}" if model.epoch or model.unit.name else ""
+    step = f" of {summary['step']:.4g}{unit}" if summary["step"] else ""
     lines = [
         model.title,
         f"  {'x'.join(map(str, summary['cells']))} cells, {summary['ranks']} rank(s), "

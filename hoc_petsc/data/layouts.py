@@ -11,6 +11,7 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.data.cf.axes import axis_by_name, axis_of, is_geographic, is_rotated
 from hoc_petsc.data.cf.coordinates import DataAxis, data_axis_of
+from hoc_petsc.data.cf.dates import UNSTATED, TimeUnit
 from hoc_petsc.data.cf.dimensions import Dimension, dimensions_of, own_coordinate, plane_of
 from hoc_petsc.data.cf.selection import indexed, listed, selected
 from hoc_petsc.data.cf.times import TimeAxis, time_axis_of
@@ -24,7 +25,7 @@ class VariableLayout(NamedTuple):
     """`places` has, for each dimension, its axis or the position that is taken on it.
 
     `axes` are in the order z, y, x. `time` names the coordinate that gave the `time_axis`.
-    `in_seconds` is whether the run's t is known to be in seconds. `is_mapped` is whether the file
+    `knows_unit` is whether the unit of the run's t is known. `is_mapped` is whether the file
     may place x and y otherwise than they say. If it `is_curved`, they count columns and rows.
     """
 
@@ -37,7 +38,7 @@ class VariableLayout(NamedTuple):
     units: str = ""
     factor: float = 1.0
     choices: tuple[str, ...] = ()
-    in_seconds: bool = True
+    knows_unit: bool = True
     warnings: tuple[str, ...] = ()
     dimensions: tuple[str, ...] = ()
     is_mapped: bool = False
@@ -66,9 +67,10 @@ def layout_of(
     space: Sequence[str],
     lonlat: bool,
     nodes: tuple[int, ...] = (),
-    in_seconds: bool = True,
+    knows_unit: bool = True,
     *,
     may_curve: bool = False,
+    unit: TimeUnit = UNSTATED,
 ) -> VariableLayout:
     """`nodes` is the run's shape, if that is known yet."""
     if not variable.is_numeric:
@@ -114,7 +116,7 @@ def layout_of(
         is_dated = bool(time_axis.origin or time_axis.times_of_day)
         check_coordinate_units(time.name, "" if is_dated else time.units, "t")
         # Frames that are placed in seconds put the run in seconds.
-        in_seconds |= is_dated or measure_of(time.units).kind == "time"
+        knows_unit |= is_dated or measure_of(time.units).kind == "time"
     return VariableLayout(
         variable.name,
         tuple(index[name] for name in variable.dimensions),
@@ -123,9 +125,9 @@ def layout_of(
         time_axis,
         time.name if time else "",
         units,
-        value_factor(units, in_seconds),
+        value_factor(units, knows_unit, unit),
         tuple(choices),
-        in_seconds,
+        knows_unit,
         dimensions=variable.dimensions,
         is_mapped=is_mapped,
         is_curved=bool(fault),

@@ -32,7 +32,7 @@ _LONG_NAMES = {
     "probe_time": "time",
 }
 _ESSENTIAL = {"format_version", "package_version", "content", "run_id", "stride"}
-_ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis"}
+_ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis", "scale_factor"}
 _ESSENTIAL |= {"coordinates", "cell_measures"}
 
 
@@ -136,7 +136,8 @@ class FileLayout:
 
     def _dated(self) -> dict[str, Any]:
         if not (epoch := self._model.epoch):
-            return {"long_name": "time"}
+            unit = self._model.unit.name
+            return {"long_name": "time"} | ({"units": unit} if unit else {})
         return {"standard_name": "time", **cf_attributes(epoch)}
 
     def _coordinates(self) -> dict[str, ClassicVariable]:

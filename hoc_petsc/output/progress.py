@@ -65,6 +65,7 @@ class Progress(ProgressBar):
         if not report.is_last:
             done = (report.time - self._start) / (self._end - self._start)
             when = f"t = {report.time:.4g} of {self._end:g}"
-            if self._epoch and self._end > _DATED_FROM_SECONDS:
-                when = time_label(self._epoch, report.time // 60 * 60)
+            if self._epoch and self._end * self._epoch.unit.seconds > _DATED_FROM_SECONDS:
+                minute = 60 / self._epoch.unit.seconds
+                when = time_label(self._epoch, report.time // minute * minute)
             self.advance(done, f"{when}, step {report.steps}")

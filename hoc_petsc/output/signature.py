@@ -35,11 +35,12 @@ def _parts(model: Model) -> Signature:
     parts: Signature = {
         "cells": "x".join(str(axis.cells + axis.whole_cells) for axis in model.axes),
         "domain": " x ".join(f"[{axis.lower!r}, {axis.upper!r}]" for axis in model.axes),
-        "start": " ".join(model.epoch) if model.epoch else repr(model.start),
+        "start": " ".join(model.epoch[:2]) if model.epoch else repr(model.start),
         "fields": ", ".join(model.field_names),
     }
     optional: Signature = {
         "coordinates": model.grid.coordinates != "cartesian" and model.grid.coordinates,
+        "time.unit": model.unit.seconds != 1 and model.unit.name,
         "fluid": model.fluid and digests(model.fluid),
     }
     if isinstance(model.grid, ModelGrid):

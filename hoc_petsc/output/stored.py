@@ -1,14 +1,14 @@
 """Reads a result or a checkpoint, of any format version."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.cf.dates import DAY, UNSTATED, Epoch, TimeUnit, time_unit
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.classic_header import read_beginnings
 from hoc_petsc.output.columns import MEASURES, TIME, HistoryColumn
@@ -26,6 +26,8 @@ class Stored:
         self.axes = [name for name in AXIS_NAMES if name in dataset.dimensions]
         self.time = dataset[time]
         variables = dataset.variables
+        for each in variables.values():  # Times are wanted in the unit of t.
+            each.set_auto_scale(" since " not in getattr(each, "units", ""))
         grid = (time, *reversed(self.axes))
         volumes = {getattr(v, "cell_measures", "").rpartition(" ")[2] for v in variables.values()}
         self.fields = [k for k, v in variables.items() if v.dimensions == grid and k not in volumes]
@@ -61,9 +63,18 @@ class Stored:
         return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else absent
 
     @property
+    def unit(self) -> TimeUnit:
+        word = getattr(self.time, "units", "").partition(" ")[0]
+        if days := getattr(self.time, "scale_factor", 0):
+            word = "weeks" if days * DAY == time_unit("weeks").seconds else "years"
+        with suppress(InputError):
+            return time_unit(word)
+        return UNSTATED
+
+    @property
     def epoch(self) -> Epoch | None:
-        date = getattr(self.time, "units", "").partition("seconds since ")[2]
-        return Epoch(date, getattr(self.time, "calendar", "standard")) if date else None
+        date = getattr(self.time, "units", "").partition(" since ")[2]
+        return Epoch(date, getattr(self.time, "calendar", "standard"), self.unit) if date else None
 
     def chosen_fields(self, field: str | None) -> list[str]:
         if field is not None and field not in self.fields:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.cf.dates import UNSTATED, Epoch, TimeUnit
 from hoc_petsc.data.models.components import ComponentChoice
 from hoc_petsc.data.models.files import ModelFiles
 from hoc_petsc.data.models.layers import LayerChoice
@@ -43,7 +43,9 @@ class FlowFiles:
         time_axis = self.series.time_axis
         return (time_axis and time_axis.model_calendar) or "standard"
 
-    def frame_times(self, start: float, end: float, epoch: Epoch | None) -> Array:
+    def frame_times(
+        self, start: float, end: float, epoch: Epoch | None, unit: TimeUnit = UNSTATED
+    ) -> Array:
         """The run's t of each frame. A single frame holds for any run, and is put at its start."""
         with at("flow.file"):
             if len(self.series) == 1:
@@ -51,7 +53,7 @@ class FlowFiles:
                 return np.array([start])
             if self.series.time_axis is None:
                 raise InputError(f"{self.series.name} has frames, but no times for them")
-            timeline = Timeline(self.series, epoch, start, end)
+            timeline = Timeline(self.series, epoch, start, end, unit)
             timeline.check_covers(start, end)
             self.check_frames(timeline.frames.tolist())
         self.warnings += self.series.range_notes()
@@ -60,12 +62,14 @@ class FlowFiles:
                 "flow: it has dates, and the run has none, so t = 0 is its first frame, "
                 f"{self.series.time_axis.label(0)}: give time.start as a date"
             )
-        times = np.array(times_of(self.series, epoch))
+        times = np.array(times_of(self.series, epoch, unit))
         times[timeline.frames] = timeline.times
         return times
 
 
-def open_flow(table: Table, folder: Path, number: Callable[[Any], float]) -> FlowFiles:
+def open_flow(
+    table: Table, folder: Path, number: Callable[[Any], float], unit: TimeUnit = UNSTATED
+) -> FlowFiles:
     """Its errors name their keys, from `flow` on. `number` works out a value that is a formula."""
     with at("flow"):
         table = table_of(table, FLOW_KEYS)
@@ -84,7 +88,7 @@ def open_flow(table: Table, folder: Path, number: Callable[[Any], float]) -> Flo
     with at("flow.window"):
         window = _window(table.get("window", {}), number)
     with at("flow"), holding_open():
-        output = open_output(ModelFiles(flow, grid), velocity, layers, window)
+        output = open_output(ModelFiles(flow, grid), velocity, layers, window, unit.seconds)
         warnings = [f"flow: {each}" for each in warnings_on(output)]
     stores = [*flow.stores, *(grid.stores if grid else ())]
     paths = list(dict.fromkeys(each for each in stores if isinstance(each, Path)))

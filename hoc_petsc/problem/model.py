@@ -11,7 +11,7 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
-from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.cf.dates import UNSTATED, Epoch, TimeUnit
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.grid import Grid
 
@@ -171,6 +171,7 @@ class Model:
     fluid: Quantity | None = None
     coast: str = "stepped"
     epoch: Epoch | None = None
+    unit: TimeUnit = UNSTATED
     tolerance: float = 1e-3
     max_step: float = math.inf
     breaks: tuple[float, ...] = ()

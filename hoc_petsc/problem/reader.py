@@ -31,7 +31,7 @@ from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Equa
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.releases import read_releases
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
-from hoc_petsc.problem.times import Times
+from hoc_petsc.problem.times import Times, unit_of
 from hoc_petsc.problem.values import Scope
 
 # The key and table of each field, by its name.
@@ -52,14 +52,14 @@ def read_model(
     if flow:
         with at("flow"):
             grid = ModelGrid(flow.output, flow.refine)
-        scope = Scope(origin, tables.get("parameters", {}), len(grid.axes), list(fields))
+        scope = _scope(tables, origin, len(grid.axes))
         unnamed = {"x": {"open": 0}, "y": {"open": 0}} | dict.fromkeys(scope.space[2:], "wall")
         sides = _sides(scope, tables, fields, {"boundary of [flow]": unnamed})
         if any(pair[0].kind == Kind.PERIODIC for pairs in sides.values() for pair in pairs):
             raise InputError("boundary: a flow model's sides cannot be periodic")
     else:
         grid, scope, sides = _read_box(tables, fields, origin, folder)
-    target = Target(home or grid.axes, grid.coordinates == "lonlat", grid.is_curved)
+    target = Target(home or grid.axes, grid.coordinates == "lonlat", grid.is_curved, scope.unit)
     catalogue = Catalogue(tables, folder, scope.number, target)
     with at("time.start"):
         dated = dates.date_of(time.get("start")) is not None
@@ -67,7 +67,7 @@ def read_model(
         scope, time, (flow.calendar if flow else catalogue.calendar()) if dated else "standard"
     )
     if flow:
-        grid.frame_times = flow.frame_times(times.start, times.end, times.epoch)
+        grid.frame_times = flow.frame_times(times.start, times.end, times.epoch, times.unit)
     target.start, target.end, target.epoch = times.start, times.end, times.epoch
     scope.take_data(catalogue)
     if "fluid" in domain:
@@ -95,6 +95,7 @@ def read_model(
         start=times.start,
         end=times.end,
         epoch=times.epoch,
+        unit=times.unit,
         tables=tables,
         fluid=target.fluid,
         coast=coast_of(domain, target.fluid),
@@ -118,7 +119,12 @@ def _open_flow(tables: Table, folder: Path) -> FlowFiles | None:
         raise InputError(
             f"domain.{key}: [flow] gives the cells. Change them with flow.refine and flow.window"
         )
-    return open_flow(tables["flow"], folder, _numbers_of(tables))
+    return open_flow(tables["flow"], folder, _numbers_of(tables), unit_of(tables))
+
+
+def _scope(tables: Table, origin: str, axes: int) -> Scope:
+    fields = list(field_tables(tables))
+    return Scope(origin, tables.get("parameters", {}), axes, fields, unit_of(tables))
 
 
 def _sides(
@@ -150,7 +156,7 @@ def _read_box(
         with at("domain.like"):
             extents = extents_like(tables, folder, _numbers_of(tables), coordinates == "lonlat")
             check_depth_is_meant(tables, extents, [table for _, table in fields.values()])
-    scope = Scope(origin, tables.get("parameters", {}), axis_count(domain, extents), list(fields))
+    scope = _scope(tables, origin, axis_count(domain, extents))
     rules = {"all_named": bool(extents), "has_centre": has_a_centre(scope, domain)}
     sides = _sides(scope, tables, fields, {}, **rules)
     axes = read_axes(scope, domain, extents, list(sides.values()))
@@ -162,7 +168,7 @@ def _numbers_of(tables: Table) -> Callable[[Any], float]:
 
     def number(value: Any) -> float:
         parameters = tables.get("parameters", {}) if isinstance(value, str) else {}
-        return Scope("", parameters, 3, list(field_tables(tables))).number(value)
+        return Scope("", parameters, 3, list(field_tables(tables)), unit_of(tables)).number(value)
 
     return number
 

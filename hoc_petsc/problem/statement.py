@@ -49,6 +49,7 @@ class Problem:
         fields: For a system, a dictionary with the settings of each field's equation.
         parameters: A dictionary of values that formulas use by name.
         start, end, calendar: The run's span, in numbers, durations or dates.
+        unit: That of t, and so of speeds and rates, such as `"days"`. The default is seconds.
         step, tolerance, max_step, breaks: A fixed step, or what guides the automatic one.
         scheme, order, limiter, integrator, tvb: The method.
         times, every, probes, precision, stride: What goes into the result.

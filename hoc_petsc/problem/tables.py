@@ -32,7 +32,7 @@ EQUATION_KEYS += ("capacity", "form", "project", "units", "carried")
 SETTINGS = {
     "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid", "coast"),
     "equation": EQUATION_KEYS,
-    "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar"),
+    "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar", "unit"),
     "method": ("limiter", "integrator", "tvb", "scheme", "order"),
     "output": ("path", "times", "every", "probes", "precision", "stride"),
 }

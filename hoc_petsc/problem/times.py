@@ -14,6 +14,12 @@ MOST_FRAMES = 1_000_000
 MOST_STEPS = 1e12
 
 
+def unit_of(tables: Table) -> dates.TimeUnit:
+    time = tables.get("time", {})
+    with at("time.unit"):
+        return dates.time_unit(time["unit"]) if "unit" in time else dates.UNSTATED
+
+
 class Times:
     """The run's interval. `calendar` is its data's, and holds unless the table names another.
 
@@ -21,7 +27,7 @@ class Times:
     """
 
     def __init__(self, scope: Scope, table: Table, calendar: str = "standard"):
-        self._scope = scope
+        self._scope, self.unit = scope, scope.unit
         self.epoch: Epoch | None = None
         self.warnings: list[str] = []
         self._end_is_bare = False
@@ -32,7 +38,8 @@ class Times:
         with at("time.start"):
             stated = table.get("start", 0)
             if date := dates.date_of(stated):
-                self.epoch, self.start = dates.epoch_at(date, self._calendar), 0.0
+                self.epoch = dates.epoch_at(date, self._calendar)._replace(unit=self.unit)
+                self.start = 0.0
             elif dates.duration_of(stated) is not None:
                 raise InputError("must be a number or a date: durations count from the start")
             else:
@@ -44,7 +51,7 @@ class Times:
                     f"the end, {self.shown(self.end)}, is before the start, "
                     f"{self.shown(self.start)}"
                 )
-        self._end_is_bare = not scope.has_time_units(table["end"])
+        self._end_is_bare = not (self.unit.name or scope.has_time_units(table["end"]))
 
     def shown(self, time: float) -> str:
         return dates.time_label(self.epoch, time) if self.epoch else f"{time:g}"
@@ -54,12 +61,12 @@ class Times:
         if date := dates.date_of(value):
             if self.epoch is None:
                 raise InputError(f"'{value}' is a date, so time.start must be one too")
-            return dates.seconds_since(self.epoch, date)
-        seconds = dates.duration_of(value, self._calendar)
-        if seconds is None:
+            return dates.time_at(self.epoch, date)
+        length = self.unit.duration_of(value, self._calendar)
+        if length is None:
             return self._number(value)
-        self._compare_with_the_run(value, seconds)
-        return self.start + seconds
+        self._compare_with_the_run(value, length)
+        return self.start + length
 
     def instants(self, value: Any) -> list[float]:
         return [self.instant(item) for item in (value if is_list(value) else [value])]
@@ -68,20 +75,20 @@ class Times:
         """A length of time. With a `spacing`, formulas may call that h."""
         if dates.date_of(value):
             raise InputError('must be a number or a duration such as "3 h", not a date')
-        seconds = dates.duration_of(value, self._calendar)
-        if seconds is None:
+        length = self.unit.duration_of(value, self._calendar)
+        if length is None:
             return self._scope.number(value, h=spacing)
         in_h = spacing and re.fullmatch(r"\s*([\d.eE+-]+)\s*h\s*", str(value))
-        if in_h and self.epoch is None and seconds > self.end - self.start:
+        if in_h and self.epoch is None and length > self.end - self.start:
             raise InputError(
                 f"'{value}' is in hours, and longer than the run: "
                 f"for a multiple of the spacing, write '{in_h[1]}*h'"
             )
-        self._compare_with_the_run(value, seconds)
-        return seconds
+        self._compare_with_the_run(value, length)
+        return length
 
-    def _compare_with_the_run(self, duration: Any, seconds: float) -> None:
-        if self._end_is_bare and 0 < self.end - self.start < seconds:
+    def _compare_with_the_run(self, duration: Any, length: float) -> None:
+        if self._end_is_bare and 0 < self.end - self.start < length:
             self._end_is_bare = False
             self.warnings.append(
                 f"time.end: has no unit, so the run lasts {self.end - self.start:g} seconds, which "

@@ -49,8 +49,10 @@ def check_name(name: Any, taken: Sequence[str]) -> None:
 class Scope:
     """The parameters and variables of one problem, which give its formulas their meaning."""
 
-    def __init__(self, origin: str, parameters: Table, axes: int, fields: Sequence[str]):
-        self.origin = origin
+    def __init__(
+        self, origin: str, parameters: Table, axes: int, fields: Sequence[str], unit: dates.TimeUnit
+    ):
+        self.origin, self.unit = origin, unit
         self.space = AXIS_NAMES[:axes]
         self.fields = tuple(fields)
         self._variables = (*self.space, "t", *self.fields)
@@ -90,8 +92,8 @@ class Scope:
                 node = self._catalogue.parameter(key, value).as_tree()
                 _check_node(node, "its data", self._variables, False)
             else:
-                seconds = dates.duration_of(value)
-                node = self._node(value if seconds is None else seconds, self._variables, True)
+                span = self.unit.duration_of(value)
+                node = self._node(value if span is None else span, self._variables, True)
         self._parameters[name] = node
 
     def number(self, value: Any, *, infinite: bool = False, h: float | None = None) -> float:
@@ -198,7 +200,7 @@ class Scope:
         if (isinstance(value, np.ndarray) or is_labelled(value)) and not value.ndim:
             value = value.item()
         if isinstance(value, str):
-            _check_is_a_formula(value, [*self._names, *extra])
+            _check_is_a_formula(value, [*self._names, *extra], self.unit)
             node = parser.parse(value, [*self._names, *extra], resolve)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             too_large = isinstance(value, int) and value.bit_length() > 1000
@@ -209,10 +211,10 @@ class Scope:
         return node
 
 
-def _check_is_a_formula(text: str, names: Sequence[str]) -> None:
+def _check_is_a_formula(text: str, names: Sequence[str], unit: dates.TimeUnit) -> None:
     if date := dates.date_within(text):
         raise InputError(
-            f"a formula cannot hold the date {date}: give the seconds from time.start. "
+            f"a formula cannot hold the date {date}: give the {unit.word} from time.start. "
             "If it is no date, put spaces around its signs"
         )
     found = _WITH_UNITS.fullmatch(text.strip())
@@ -226,7 +228,8 @@ def _check_is_a_formula(text: str, names: Sequence[str]) -> None:
         measure = measure_of(units)
         advice = f"write {number:g} alone, if the rest of the problem is in those units"
         if measure.kind in ("length", "speed", "diffusivity"):
-            advice = f"in metres and seconds, write {number * measure.factor:.10g}"
+            number *= measure.factor * unit.seconds**measure.per_time
+            advice = f"in metres and {unit.word}, write {number:.10g}"
         raise InputError(
             f'{shown(text)} has units, which only times may have, as in "3 h" or "2 days": {advice}'
         )

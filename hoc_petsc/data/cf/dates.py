@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hoc_petsc.errors import InputError
+from hoc_petsc.errors import InputError, suggest
 
 DAY = 86400.0
 # CF's calendars, by each of their names.
@@ -56,11 +56,39 @@ _UNCLEAR = re.compile(
 )
 
 
+class Seconds(float):
+    """A number that was stated as a duration, and so is not yet in the unit of t."""
+
+
+class TimeUnit(NamedTuple):
+    """The unit of t, by its name in the plural. Without a name, the problem does not state it."""
+
+    name: str = ""
+    seconds: float = 1.0
+
+    @property
+    def word(self) -> str:
+        return self.name or "seconds"
+
+    @property
+    def symbol(self) -> str:
+        return "s" if self.seconds == 1 else self.name
+
+    def duration_of(self, value: Any, calendar: str = "standard") -> float | None:
+        """In this unit. Where that is the year, "10 years" is 10 in any calendar."""
+        seconds = duration_of(value, "standard" if self.name == "years" else calendar)
+        return None if seconds is None else seconds / self.seconds
+
+
+UNSTATED = TimeUnit()
+
+
 class Epoch(NamedTuple):
-    """The date of t = 0, as "2016-01-14 00:00:00" in UTC, and its CF calendar."""
+    """The date of t = 0, as "2016-01-14 00:00:00" in UTC, its CF calendar, and the unit of t."""
 
     date: str
     calendar: str = "standard"
+    unit: TimeUnit = UNSTATED
 
     def as_date(self) -> "Date":
         date = date_of(self.date)
@@ -147,6 +175,17 @@ def duration_of(value: Any, calendar: str = "standard") -> float | None:
     return seconds if np.isfinite(seconds) else None
 
 
+def time_unit(value: Any) -> TimeUnit:
+    """Of any spelling that a duration takes."""
+    names = ("milliseconds", "seconds", "minutes", "hours", "days", "weeks", "years")
+    sizes = {duration_of(f"1 {name}"): name for name in names}
+    word = str(value).strip().lower()
+    seconds = duration_of(f"1 {word}") if word in (*_SECONDS, *_YEARS) else None
+    if seconds is None:
+        raise InputError(f"unknown unit {value!r}; {suggest(word, names)}")
+    return TimeUnit(sizes[seconds], seconds)
+
+
 def written(date: Date) -> str:
     """For a date that was given in UTC."""
     minutes, seconds = divmod(date.seconds, 60)
@@ -169,15 +208,33 @@ def seconds_since(epoch: Epoch, date: Date) -> float:
     return float((date.in_calendar(epoch.calendar) - origin_of(epoch)).total_seconds())
 
 
-def cf_attributes(epoch: Epoch) -> dict[str, str]:
-    """What makes a NetCDF variable that holds t a CF time."""
-    return {"units": f"seconds since {epoch.date}", "calendar": epoch.calendar}
+def time_at(epoch: Epoch, date: Date) -> float:
+    """The value of t at a date."""
+    return seconds_since(epoch, date) / epoch.unit.seconds
+
+
+def cf_attributes(epoch: Epoch) -> dict[str, Any]:
+    """What makes a NetCDF variable that holds t a CF time.
+
+    Readers of CF know no weeks or years, so those are given as days with a scale factor.
+    """
+    unit = epoch.unit
+    word, scale = unit.word, {}
+    if unit.seconds > DAY:
+        word, scale = "days", {"scale_factor": unit.seconds / DAY}
+    return {"units": f"{word} since {epoch.date}", "calendar": epoch.calendar} | scale
 
 
 def time_label(epoch: Epoch | None, time: float) -> str:
     """ "2016-01-14 02:00", with seconds where there are any; without dates, "t = 7200"."""
     if epoch is None:
         return f"t = {time:.10g}"
-    date = origin_of(epoch) + datetime.timedelta(seconds=round(time, 3))
+    date = origin_of(epoch) + datetime.timedelta(seconds=round(time * epoch.unit.seconds, 3))
     text = str(date.isoformat(" ", "milliseconds"))
     return text.removesuffix(".000").removesuffix(":00") if text.endswith(".000") else text
+
+
+def rounded_label(epoch: Epoch, time: float) -> str:
+    """To the second, after the first minute."""
+    seconds = time * epoch.unit.seconds
+    return time_label(epoch, round(seconds) / epoch.unit.seconds if abs(seconds) > 60 else time)

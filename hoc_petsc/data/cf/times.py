@@ -19,12 +19,16 @@ _SINCE = re.compile(r"(\w+) +(?:since|after|from) +(-?\d+)[-/](\d+)(?:[-/](\d+))
 
 
 class TimeAxis(NamedTuple):
-    """`seconds` count from `origin`, or are values of t if there is none."""
+    """`seconds` count from `origin`, or from t = 0 if there is none.
+
+    If the file gives them no unit, they are `bare`: values of t, whatever its unit is.
+    """
 
     seconds: Array
     origin: Epoch | None = None
     converted_from: str = ""
     times_of_day: bool = False
+    bare: bool = False
 
     def label(self, frame: int) -> str:
         return dates.time_label(self.origin, float(self.seconds[frame]))
@@ -80,9 +84,9 @@ def time_axis_of(coordinate: Variable, order: str | None = None) -> TimeAxis:
         raise InputError(f"{coordinate.name} is in months, which differ in length")
     factor = measure.factor if measure.kind == "time" else 1.0
     converted = coordinate.units if factor != 1 else ""
-    return TimeAxis(
-        as_decimals(values) * factor, None, converted, "_clock" in coordinate.attributes
-    )
+    on_clock = "_clock" in coordinate.attributes
+    bare = measure.kind != "time" and not on_clock
+    return TimeAxis(as_decimals(values) * factor, None, converted, on_clock, bare)
 
 
 def _of_dates(values: list[object], order: str | None) -> TimeAxis:

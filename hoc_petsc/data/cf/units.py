@@ -4,6 +4,7 @@ import functools
 import re
 from typing import Any, NamedTuple
 
+from hoc_petsc.data.cf.dates import UNSTATED, TimeUnit
 from hoc_petsc.errors import InputError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?)?"
@@ -47,24 +48,26 @@ class Measure(NamedTuple):
     """`factor` turns it into metres and seconds. Of a rate such as kg/day, only the time changes.
 
     `kind` is length, time, speed, diffusivity, rate (anything else per unit of time), degrees,
-    grid (as pixels), none or other.
+    grid (as pixels), none or other. It is divided by the time `per_time` times.
     """
 
     kind: str
     factor: float = 1.0
+    per_time: int = 0
 
 
 _KINDS = {(1, 0): "length", (1, -1): "speed", (0, 1): "time", (2, -1): "diffusivity"}
 _COMMON = {
     "m": Measure("length"),
     "s": Measure("time"),
-    **dict.fromkeys(["m/s", "m s-1", "m s**-1"], Measure("speed")),
+    **dict.fromkeys(["m/s", "m s-1", "m s**-1"], Measure("speed", per_time=1)),
 }
 
 
 class _Product(NamedTuple):
     """Powers of length and of time. `size` is in metres and seconds, and `time_size` is the part
-    of it that "per day" or the like gives. `is_whole` is whether there is nothing else in it.
+    of it that "per day" or the like gives, with the power `per_time`. `is_whole` is whether
+    there is nothing else in it.
     """
 
     lengths: int = 0
@@ -72,6 +75,7 @@ class _Product(NamedTuple):
     size: float = 1.0
     time_size: float = 1.0
     is_whole: bool = True
+    per_time: int = 0
 
 
 @functools.cache
@@ -87,38 +91,41 @@ def measure_of(units: str) -> Measure:
     product = _product(text)
     rate_factor = _rounded(product.time_size)
     if re.match(f"{_COUNTS}|{_ANGULAR_SPEED}", text):
-        return Measure("grid", rate_factor)
+        return Measure("grid", rate_factor, product.per_time)
     kind = _KINDS.get((product.lengths, product.times), "rate" if product.times < 0 else None)
     if kind and product.is_whole:
-        return Measure(kind, _rounded(product.size))
+        return Measure(kind, _rounded(product.size), max(-product.times, 0))
     is_rate = product.times < 0 or (rate_factor != 1 and not product.is_whole)
-    return Measure("rate", rate_factor) if is_rate else Measure("other")
+    return Measure("rate", rate_factor, product.per_time) if is_rate else Measure("other")
 
 
-def value_factor(units: str, in_seconds: bool) -> float:
-    """What a variable's values are multiplied by. `in_seconds` is whether t is known to be."""
-    kind, factor = measure_of(units)
+def value_factor(units: str, knows_unit: bool, unit: TimeUnit = UNSTATED) -> float:
+    """What a variable's values are multiplied by, in a run that may know its `unit` of time."""
+    kind, factor, per_time = measure_of(units)
+    factor = _rounded(factor * unit.seconds**per_time, 14) if unit.seconds != 1 else factor
     if kind == "length":
         # The "10 m" of "Wind (10 m)" is where it was measured.
         return factor if re.fullmatch(r"\D+", units) else 1.0
-    return factor if kind == "speed" or (in_seconds and kind != "time") else 1.0
+    return factor if kind == "speed" or (knows_unit and kind != "time") else 1.0
 
 
-def converted_units(units: str) -> str:
+def converted_units(units: str, unit: TimeUnit = UNSTATED) -> str:
     """What the values are in after that, for messages."""
-    names = {"length": "m", "speed": "m/s", "diffusivity": "m2/s"}
+    word = unit.word.removesuffix("s")
+    per = "s" if unit.seconds == 1 else word
+    names = {"length": "m", "speed": f"m/{per}", "diffusivity": f"m2/{per}"}
     if (kind := measure_of(units).kind) in names:
         return names[kind]
     product = _product(_respelled(units))
     if not product.is_whole:
-        return "the same per second"
+        return f"the same per {word}"
     metres = {0: "1", 1: "m"}.get(product.lengths, f"m{product.lengths}")
-    return f"{metres}/s{-product.times if product.times < -1 else ''}"
+    return f"{metres}/{per}{-product.times if product.times < -1 else ''}"
 
 
 def depends_on_time_unit(units: str) -> bool:
     """Whether a problem that leaves its unit of time unsaid may mean these values otherwise."""
-    kind, factor = measure_of(units)
+    kind, factor, _ = measure_of(units)
     if kind == "speed":
         return factor != 1 and _product(_respelled(units)).time_size != 1
     return kind not in ("length", "time") and factor != 1
@@ -137,8 +144,8 @@ def check_coordinate_units(name: str, units: str, axis: str) -> None:
     )
 
 
-def _rounded(factor: float) -> float:
-    return float(f"{factor:.15g}")
+def _rounded(factor: float, digits: int = 15) -> float:
+    return float(f"{factor:.{digits}g}")
 
 
 def _respelled(units: str) -> str:
@@ -155,7 +162,7 @@ def _product(text: str) -> _Product:
     for spellings, name in _SPELLINGS.items():
         text = re.sub(rf"\b({spellings})\b", name, text)
     factors = list(_FACTOR.finditer(text))
-    lengths = times = 0
+    lengths = times = per_time = 0
     size = time_size = 1.0
     is_whole = not _FACTOR.sub("", text)
     for factor in factors:
@@ -173,8 +180,9 @@ def _product(text: str) -> _Product:
         part = unit.size**power * scale ** (1 if power > 0 else -1)
         size *= part
         # The S of "kg S/yr" is no second.
-        time_size *= part if power < 0 and not unit.lengths else 1.0
-    return _Product(lengths, times, size, time_size, is_whole)
+        if power < 0 and not unit.lengths:
+            time_size, per_time = time_size * part, per_time - power
+    return _Product(lengths, times, size, time_size, is_whole, per_time)
 
 
 @functools.cache

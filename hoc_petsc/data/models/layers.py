@@ -64,10 +64,11 @@ def settled(choice: LayerChoice, levels: Levels, others: tuple[str, ...] = ()) -
 
 class LayeredOutput(ModelOutput):
     """With thickness, a face's velocity is the model's flow through it, over the mean thickness
-    of the two cells beside it, or at an edge over that of the one cell.
+    of the two cells beside it, or at an edge over that of the one cell. A unit of t has `seconds`.
     """
 
-    def __init__(self, model: FlowModel, choice: LayerChoice, window: MapWindow):
+    def __init__(self, model: FlowModel, choice: LayerChoice, window: MapWindow, seconds: float):
+        self._seconds = seconds
         self.model, self._choice = model, settled(choice, model.levels)
         grid, levels, (kind, number) = model.grid, model.levels, self._choice
         self.patch = patch_covering(grid, model.extent(), window)
@@ -121,6 +122,10 @@ class LayeredOutput(ModelOutput):
 
     @holding_open()
     def frame(self, number: int, rows: slice, columns: slice) -> ModelFrame:
+        (u, v), thickness = self._in_seconds(number, rows, columns)
+        return ModelFrame((u * self._seconds, v * self._seconds), thickness)
+
+    def _in_seconds(self, number: int, rows: slice, columns: slice) -> ModelFrame:
         patch, model = self._part(rows, columns), self.model
         wider, layers, wet = patch.wider(FACE_REACH), self._layers, self._water(patch)
         if model.wet_in_frames:

@@ -20,7 +20,11 @@ _ROWS_SAMPLED = 9
 
 
 def open_output(
-    files: ModelFiles, stated: ComponentChoice, choice: LayerChoice, window: MapWindow
+    files: ModelFiles,
+    stated: ComponentChoice,
+    choice: LayerChoice,
+    window: MapWindow,
+    seconds: float = 1.0,
 ) -> LayeredOutput:
     model = next(filter(None, (read(files, stated, choice) for read in _READERS)))
     check_are_speeds(files[each.name] for each in model.velocity)
@@ -30,7 +34,7 @@ def open_output(
             f"velocity: {u} and {v} lie on the cells' faces, so they point along the grid: "
             f'write {{ x = "{u}", y = "{v}" }}'
         )
-    return LayeredOutput(model, choice, window)
+    return LayeredOutput(model, choice, window, seconds)
 
 
 def notes_on(output: LayeredOutput) -> list[str]:

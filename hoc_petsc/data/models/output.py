@@ -25,10 +25,11 @@ class ModelCells(NamedTuple):
 
 
 class ModelFrame(NamedTuple):
-    """`velocity` is in m/s along the grid, on the faces: with one more column, and one more row.
+    """`velocity` is along the grid, on the faces: with one more column, and one more row.
 
-    It is 0 on a face beside land. `thickness` is each cell's in metres, and 0 where it is dry or
-    land. It is None in a single layer, whose field is mass for each square metre.
+    It is in metres for each unit of t, and 0 on a face beside land. `thickness` is each cell's in
+    metres, and 0 where it is dry or land.
+    It is None in a single layer, whose field is mass for each square metre.
     """
 
     velocity: tuple[Array, Array]

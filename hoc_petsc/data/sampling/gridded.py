@@ -13,7 +13,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.axis import Axis
-from hoc_petsc.data.cf.dates import Epoch
+from hoc_petsc.data.cf.dates import UNSTATED, Epoch, TimeUnit
 from hoc_petsc.data.sampling.curved import CurvedData
 from hoc_petsc.data.sampling.points import Interpolator
 from hoc_petsc.data.sampling.seams import rise_along
@@ -37,6 +37,7 @@ class Target:
     axes: Sequence[Axis]
     lonlat: bool = False
     is_model_grid: bool = False
+    unit: TimeUnit = UNSTATED
     start: float = 0.0
     end: float = 0.0
     epoch: Epoch | None = None

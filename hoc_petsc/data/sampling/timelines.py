@@ -6,7 +6,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf import dates
-from hoc_petsc.data.cf.dates import Epoch, time_label
+from hoc_petsc.data.cf.dates import Epoch, Seconds, TimeUnit, time_label
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import around
@@ -20,13 +20,15 @@ Blend = tuple[int, int, float]
 class Timeline:
     """`times` and `frames` are those around the run. `first` and `last` are the data's limits."""
 
-    def __init__(self, series: Series, epoch: Epoch | None, start: float, end: float):
-        times = times_of(series, epoch)
+    def __init__(
+        self, series: Series, epoch: Epoch | None, start: float, end: float, unit: TimeUnit
+    ):
+        times = times_of(series, epoch, unit)
         frames = np.arange(len(times))
-        self._series, self._epoch = series, epoch
+        self._series, self._epoch, self._unit = series, epoch, unit
         self.first, self.last, self.period = float(times[0]), float(times[-1]), 0.0
         if series.request.time == "repeat" and len(times) > 1:
-            self.period = _period(series, times)
+            self.period = _period(series, times, unit)
             once = times < times[0] + self.period * (1 - 1e-9)
             cycles = [math.floor((each - times[0]) / self.period) for each in (start, end)]
             if (cycles[1] - cycles[0]) * once.sum() > _MOST_FRAMES:
@@ -39,7 +41,7 @@ class Timeline:
         # Files keep times to a few decimals of a day, say. A frame that near an end is on it.
         steps = np.diff(times).min(initial=math.inf) if len(times) > 1 else 0.0
         is_dated = series.time_axis and series.time_axis.origin
-        slack = min(1e-4 * steps, 0.5) if is_dated else 1e-7 * steps
+        slack = min(1e-4 * steps, 0.5 / unit.seconds) if is_dated else 1e-7 * steps
         limits = np.where(times < (start + end) / 2, start, end)
         times = np.where(np.abs(times - limits) <= slack, limits, times)
         window = around(times, start, end)
@@ -54,7 +56,7 @@ class Timeline:
         if time_axis.origin and not epoch:
             covered += f" ({time_axis.label(0)} to {time_axis.label(-1)})"
         elif epoch and not time_axis.origin:
-            covered += " (its times are numbers, taken as seconds from the start)"
+            covered += f" (its times are numbers, taken as {self._unit.word} from the start)"
         raise InputError(
             f"{self._series.name} covers {covered}, but the run needs {time_label(epoch, start)} "
             f"to {time_label(epoch, end)}, and nothing is extrapolated: change time.start or "
@@ -79,7 +81,7 @@ class Timeline:
         return self.frames[at], self.frames[after], weights
 
 
-def times_of(series: Series, epoch: Epoch | None) -> Array:
+def times_of(series: Series, epoch: Epoch | None, unit: TimeUnit) -> Array:
     time_axis = series.time_axis
     if time_axis is None:
         raise InputError(
@@ -92,14 +94,16 @@ def times_of(series: Series, epoch: Epoch | None) -> Array:
             "or from the start: add the dates, or start at midnight"
         )
     if time_axis.origin is None:
-        return time_axis.seconds
-    return time_axis.since(epoch) if epoch else time_axis.seconds - time_axis.seconds[0]
+        return time_axis.seconds / (1 if time_axis.bare else unit.seconds)
+    seconds = time_axis.since(epoch) if epoch else time_axis.seconds - time_axis.seconds[0]
+    return seconds / unit.seconds
 
 
-def _period(series: Series, times: Array) -> float:
+def _period(series: Series, times: Array, unit: TimeUnit) -> float:
     """Unless it is stated: up to the last frame if that is the first again, else one step more."""
     span = float(times[-1] - times[0])
     if stated := series.request.period:
+        stated /= unit.seconds if isinstance(stated, Seconds) else 1
         if span > stated * (1 + 1e-9):
             raise InputError(
                 f"period: {stated:g} is shorter than the {span:g} that the frames span"
@@ -111,6 +115,7 @@ def _period(series: Series, times: Array) -> float:
     if series.time_axis and series.time_axis.origin:
         # Months differ in length, so twelve of their mean step miss a year.
         year = dates.DAYS_IN_A_YEAR.get(series.time_axis.origin.calendar, 365.2425) * dates.DAY
+        year /= unit.seconds
         if span < year and abs(period - year) < 0.01 * year:
             return year
     return period

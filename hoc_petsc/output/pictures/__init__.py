@@ -49,5 +49,5 @@ def plot_result(
         elif time is None:
             save(still(frames, scale, None), picture)
         else:
-            nearest = np.abs(stored.times - time_from(time, stored.epoch)).argmin()
+            nearest = np.abs(stored.times - time_from(time, stored.epoch, stored.unit)).argmin()
             save(still(frames, scale, int(nearest)), picture)

@@ -135,7 +135,8 @@ class DrawnFrames:
 
     def label(self, frame: int) -> str:
         nearby = self.times[max(frame - 1, 0) : frame + 2]
-        return short_label(self.stored.epoch, float(self.times[frame]), nearby) + self._cut
+        time, stored = float(self.times[frame]), self.stored
+        return short_label(stored.epoch, time, nearby, stored.unit) + self._cut
 
     def _shown(self, place: Array) -> list[float] | None:
         """Where a point is drawn, if it is within a cell of the slice."""

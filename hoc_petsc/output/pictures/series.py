@@ -18,7 +18,7 @@ _MOST_IN_A_LEGEND = 24
 def _dress(axes: Any, stored: Stored, caption: str = "", *, beside: bool = True) -> None:
     times = stored.columns[TIME][:]
     ends = np.nan_to_num([np.fmin.reduce(times), np.fmax.reduce(times)])
-    label_time_axis(axes, stored.epoch, *ends)
+    label_time_axis(axes, stored.epoch, ends[0], ends[1], stored.unit)
     axes.set_ylabel(caption, parse_math=False)
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)

@@ -9,12 +9,13 @@ import numpy as np
 
 from hoc_petsc.data.cf.dates import (
     DAY,
+    UNSTATED,
     Epoch,
+    TimeUnit,
     date_of,
-    duration_of,
     origin_of,
-    seconds_since,
-    time_label,
+    rounded_label,
+    time_at,
 )
 from hoc_petsc.errors import InputError, at
 
@@ -31,29 +32,31 @@ _ROUND_SECONDS = [
 _ROUND_MONTHS = (1, 2, 3, 6, *(12 * count * 10**power for power in range(6) for count in (1, 2, 5)))
 
 
-def time_from(given: float | str, epoch: Epoch | None) -> float:
+def time_from(given: float | str, epoch: Epoch | None, unit: TimeUnit = UNSTATED) -> float:
     """A number, a duration or a date."""
     with at("--time"):
         if date := date_of(given):
             if epoch is None:
                 raise InputError("this result has no dates: give a number")
-            return seconds_since(epoch, date)
-        if (seconds := duration_of(given, epoch.calendar if epoch else "standard")) is not None:
-            return seconds
+            return time_at(epoch, date)
+        if (span := unit.duration_of(given, epoch.calendar if epoch else "standard")) is not None:
+            return span
         with suppress(ValueError):
             if math.isfinite(float(given)):
                 return float(given)
         raise InputError(f"'{given}' is not a number, a duration or a date")
 
 
-def short_label(epoch: Epoch | None, time: float, others: Any = ()) -> str:
+def short_label(
+    epoch: Epoch | None, time: float, others: Any = (), unit: TimeUnit = UNSTATED
+) -> str:
     """Four digits, or as many more as tell a time from the others."""
     if epoch:
-        return time_label(epoch, round(time) if abs(time) > 60 else time)
+        return rounded_label(epoch, time)
     gap = min((abs(time - other) for other in others if other != time), default=math.inf)
     digits = math.ceil(math.log10(max(abs(time) / gap, 1))) + 1
     whole_digits = len(f"{abs(time):.0f}") if abs(time) < 1e7 else 0
-    return f"t = {time:.{max(4, digits, whole_digits)}g}"
+    return f"t = {time:.{max(4, digits, whole_digits)}g} {unit.name}".rstrip()
 
 
 def _ticks(origin: Any, start: float, end: float, most: int) -> tuple[list[float], str]:
@@ -75,11 +78,15 @@ def _ticks(origin: Any, start: float, end: float, most: int) -> tuple[list[float
     return [(date - origin).total_seconds() for date in dates], "%b %Y" if months < 12 else "%Y"
 
 
-def label_time_axis(axes: Any, epoch: Epoch | None, start: float, end: float) -> None:
+def label_time_axis(
+    axes: Any, epoch: Epoch | None, start: float, end: float, unit: TimeUnit = UNSTATED
+) -> None:
     if end > start:
         axes.set_xlim(start, end)
+    start, end = start * unit.seconds, end * unit.seconds
     if epoch is None or end - start < 2:
-        axes.set_xlabel(f"seconds since {epoch.date}" if epoch else "t")
+        undated = f"t ({unit.name})" if unit.name else "t"
+        axes.set_xlabel(f"{unit.word} since {epoch.date}" if epoch else undated)
         return
     origin = origin_of(epoch)
     inches = axes.figure.get_figwidth() * axes.get_position().width
@@ -93,4 +100,4 @@ def label_time_axis(axes: Any, epoch: Epoch | None, start: float, end: float) ->
         context = date.strftime(beneath) if beneath else ""
         labels.append(date.strftime(form) + (f"\n{context}" if context != shown else ""))
         shown = context
-    axes.set_xticks(ticks, labels=labels)
+    axes.set_xticks(np.divide(ticks, unit.seconds), labels=labels)

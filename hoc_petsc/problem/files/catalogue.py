@@ -27,14 +27,14 @@ from hoc_petsc.problem.tables import Table
 ROLES = {"stream_function": "potential", "vector_potential": "potential", "fluid": "fluid"}
 
 
-def _is_in_seconds(tables: Table) -> bool:
-    """Without a date or a duration, the unit of time is the user's own."""
+def _knows_unit(tables: Table) -> bool:
+    """Without `unit`, a date or a duration, the unit of time is the user's own."""
     times = [*tables.get("time", {}).values(), tables.get("output", {}).get("every")]
     for value in *times, *tables.get("parameters", {}).values():
         with suppress(InputError):  # Reported under its key.
             if dates.date_of(value) or dates.duration_of(value):
                 return True
-    return False
+    return "unit" in tables.get("time", {})
 
 
 def _check_has_places(layout: VariableLayout) -> None:
@@ -51,7 +51,7 @@ def _check_has_places(layout: VariableLayout) -> None:
 class Catalogue:
     def __init__(self, tables: Table, folder: Path, number: Callable[[Any], float], target: Target):
         self._target, self._folder, self._number = target, folder, number
-        self._in_seconds = _is_in_seconds(tables)
+        self._knows_unit = _knows_unit(tables)
         self._stated = stated_data(tables, folder, number)
         self._is_simple = "like" not in tables.get("domain", {}) and asks_nothing_more(self._stated)
         # Each value is kept, so that no other gets its id.
@@ -83,8 +83,9 @@ class Catalogue:
         def lay_out(dataset: Dataset) -> VariableLayout:
             variable = chosen_variable(dataset, request.variable, usual_name, len(space))
             layout = layout_of(
-                *(dataset, variable, request, space, target.lonlat, target.shape, self._in_seconds),
+                *(dataset, variable, request, space, target.lonlat, target.shape, self._knows_unit),
                 may_curve=target.lonlat or target.is_model_grid,
+                unit=target.unit,
             )
             if target.is_model_grid:
                 _check_has_places(layout)
@@ -101,7 +102,7 @@ class Catalogue:
         takes_last = rule == "last" or (not rule and kind in LAST_FRAME_KEYS and not target.epoch)
         if not takes_last and (len(series) > 1 or (rule == "interpolate" and series.time_axis)):
             with at(series.request.name):
-                timeline = Timeline(series, target.epoch, target.start, target.end)
+                timeline = Timeline(series, target.epoch, target.start, target.end, target.unit)
             held = timeline.at(target.start) if kind == "initial" else None
         method = series.request.interpolation or ("nearest" if kind == "fluid" else "linear")
         return GriddedData(key, series, target, ROLES.get(kind, ""), timeline, held, method)

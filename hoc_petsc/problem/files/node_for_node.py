@@ -56,7 +56,8 @@ def is_node_for_node(
     if target.is_model_grid:
         return False
     (store,) = request.stores
-    labelled_too = is_simple and kind in LAST_FRAME_KEYS and not (target.epoch or target.lonlat)
+    labelled_too = is_simple and kind in LAST_FRAME_KEYS
+    labelled_too &= not (target.epoch or target.lonlat or target.unit.name)
     try:
         form = format_of(store)
     except (OSError, InputError):

@@ -49,7 +49,7 @@ def _parts(data: GriddedData) -> Iterator[str]:
         yield f"turned from its grid to point {data.curved.turned_to}"
     yield from _times(data)
     if layout.factor != 1:
-        yield f"converted from {layout.units} to {converted_units(layout.units)}"
+        yield f"converted from {layout.units} to {converted_units(layout.units, data.target.unit)}"
     elif layout.units:
         yield f"in {layout.units}"
     yield from (f"{mark:g} is a gap" for mark in sorted(data.series.gaps.marks))
@@ -72,7 +72,7 @@ def _times(data: GriddedData) -> Iterator[str]:
     if timeline.period:
         yield f"repeated every {timeline.period:.10g}"
     if time_axis.converted_from:
-        yield f"times converted from {time_axis.converted_from} to s"
+        yield f"times converted from {time_axis.converted_from} to {data.target.unit.symbol}"
     if time_axis.model_calendar:
         yield f"{time_axis.model_calendar} calendar"
     if time_axis.origin and not data.target.epoch:
@@ -130,7 +130,7 @@ def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
                 f"{axis} is {own.name}, which grows downwards: if these speeds are upward, as a "
                 'model\'s are, make them a parameter w and write "-w"'
             )
-    if not layout.in_seconds and depends_on_time_unit(layout.units):
+    if not layout.knows_unit and depends_on_time_unit(layout.units):
         done = "not converted" if layout.factor == 1 else "converted to m/s"
         yield (
             f"{layout.units} is {done}, and the run's times have no unit. For a run in seconds, "
@@ -138,8 +138,9 @@ def _of_values(use: Use, data: GriddedData) -> Iterator[str]:
             'file, add units = "1"'
         )
     if isinstance(use.quantity, Formula) and _converts_again(use.quantity.node, data):
+        converted = converted_units(layout.units, data.target.unit)
         yield (
-            f"{layout.units} is converted to {converted_units(layout.units)}, and the formula "
+            f"{layout.units} is converted to {converted}, and the formula "
             'seems to convert it again: take the factor out, or add units = "1"'
         )
 
@@ -174,6 +175,7 @@ def _of_times(use: Use, data: GriddedData) -> Iterator[str]:
         yield 'the pattern gives only one frame, which is held steady; time = "last" keeps this'
     if timeline and len(request.stores) > 2 and not timeline.period:
         all_steps, steps = np.diff(time_axis.seconds), np.diff(timeline.times)
+        all_steps = all_steps / (1 if time_axis.bare else target.unit.seconds)
         usual = np.median(all_steps)
         regular = np.mean(np.abs(all_steps / usual - 1) < 0.1) >= 0.5
         if regular and len(steps) and steps.max() > 1.9 * all_steps.min() > usual:

@@ -117,7 +117,7 @@ def _option(key: str, value: Any, number: Callable[[Any], float]) -> Any:
     if key == "missing":
         return number(value)
     if key == "period":
-        period = dates.duration_of(value) or number(value)
+        period = dates.Seconds(dates.duration_of(value) or 0) or number(value)
         if not 0 < period < math.inf:
             raise InputError(f"must be positive, but is {period:g}")
         return period

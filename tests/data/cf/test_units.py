@@ -47,7 +47,7 @@ def test_the_factor_of_values(factor):
     ],
 )
 def test_coordinates_become_metres(units, metres):
-    assert measure_of(units) == ("length", pytest.approx(metres, rel=1e-14))
+    assert measure_of(units)[:2] == ("length", pytest.approx(metres, rel=1e-14))
     data = xarray.DataArray([0.0, 8.0], {"x": ("x", [0.0, 2.0], {"units": units})})
     Path("line.csv").write_text(f"x [{units}],c\n0,0\n2,8\n")
     for file in data, "line.csv":

@@ -128,7 +128,7 @@ def test_packed_integers_and_their_fill_value(limits):
     ],
 )
 def test_units(units, kind, factor):
-    assert measure_of(units) == (kind, pytest.approx(factor, rel=1e-14))
+    assert measure_of(units)[:2] == (kind, pytest.approx(factor, rel=1e-14))
 
 
 @pytest.mark.parametrize(
