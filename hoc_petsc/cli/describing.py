@@ -42,12 +42,14 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
     least = 1e-15 * max(map(abs, field["budget"].values()))
     gains = {k: gain for k, gain in field["budget"].items() if abs(gain) > least or k == "start"}
     lines += _aligned("budget", {name: f"{gain:+.10g}" for name, gain in gains.items()})
-    probes = {
-        name: f"{each['last']:.6g} now, at most {each['max']:.6g} "
-        f"at {_when(model, each['time_of_max'])}"
-        for name, each in field["probes"].items()
-    }
-    return lines + _aligned("probes", probes)
+    for kind in "probes", "regions":
+        entries = {
+            name: f"{each['last']:.6g} now, at most {each['max']:.6g} "
+            f"at {_when(model, each['time_of_max'])}"
+            for name, each in field[kind].items()
+        }
+        lines += _aligned(kind, entries)
+    return lines
 
 
 def describe(model: Model, summary: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
-from hoc_petsc.output.columns import TIME, HistoryColumn, history_columns
+from hoc_petsc.output.columns import MAP_MEMORY, TIME, HistoryColumn, history_columns
 from hoc_petsc.output.frame_file import FrameFile
 from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
@@ -23,6 +23,7 @@ from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.engine import Engine
+    from hoc_petsc.output.maps import FieldMaps
 
 
 def _checksum(team: Team, fields: Mapping[str, Array], fluid: Array | None) -> float:
@@ -31,6 +32,10 @@ def _checksum(team: Team, fields: Mapping[str, Array], fluid: Array | None) -> f
     own = sum(int(values.view(np.uint64).sum(where=where)) for values in fields.values())
     total = team.combine(own, operator.add)
     return float(2**52 + total % 2**64 % (2**51 - 1) * 2 + 1)
+
+
+def _map_memory(maps: Mapping[str, "FieldMaps"]) -> dict[str, dict[str, Array]]:
+    return {name: dict(zip(MAP_MEMORY, each.memory(), strict=True)) for name, each in maps.items()}
 
 
 class CheckpointWriter:
@@ -66,13 +71,20 @@ class CheckpointWriter:
 
     def write(self, path: Path, report: Report) -> None:
         team, attributes = self._engine.team, dict(self._attributes)
-        attributes["record"] = json.dumps(report.record)
+        memory = _map_memory(report.maps)
+        maps = {
+            name: kept.record() | {"checksum": _checksum(team, memory[name], self._fluid)}
+            for name, kept in report.maps.items()
+        }
+        attributes["record"] = json.dumps(report.record | ({"maps": maps} if maps else {}))
         if self._result_path:
             relative = os.path.relpath(self._result_path.resolve(), path.resolve().parent)
             attributes["result"] = team.broadcast(relative)
         layout = FileLayout(self._model, self._columns, attributes, len(report.history))
         file = FrameFile(self._engine, layout, path, self._fluid)
-        file.create()
+        file.create(
+            (name, memory[field][part]) for (field, part), name in layout.names.maps.items()
+        )
         file.write_history(report.history, is_last=True)
         file.append_fields(report.time, report.fields, _checksum(team, report.fields, self._fluid))
         file.publish(hurried=report.is_last and report.time < self._model.end)
@@ -140,7 +152,25 @@ class Checkpoint:
                 if fluid is not None:
                     np.copyto(values, 0.0, where=np.logical_not(fluid))
             checksum = float(stored.dataset[stored.records[-1]][0])
-        if checksum != _checksum(self._team, fields, fluid):
+        self._check_sum(checksum, fields, fluid)
+
+    def read_maps(
+        self, engine: "Engine", maps: Mapping[str, "FieldMaps"], fluid: Array | None
+    ) -> None:
+        """Those that it lacks begin at its time."""
+        for name, memory in _map_memory(maps).items():
+            if not (record := self.record.get("maps", {}).get(name)):
+                maps[name].enter(self.time)
+                continue
+            with self._reading() as stored:
+                for part, variable in stored.of_field(name, "memory").items():
+                    values = variable[engine.piece.index[-len(stored.axes) :]]
+                    np.copyto(memory[part], values, where=True if fluid is None else fluid)
+            self._check_sum(record["checksum"], memory, fluid)
+            maps[name].restore(record)
+
+    def _check_sum(self, checksum: float, arrays: Mapping[str, Array], fluid: Array | None) -> None:
+        if checksum != _checksum(self._team, arrays, fluid):
             raise InputError(
                 f"{self.path}: the checkpoint is truncated or damaged: its checksum is off"
             )

@@ -1,29 +1,40 @@
 """The columns of a run's history, and names for them that no user's name can collide with."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hoc_petsc.problem.model import Model
+from hoc_petsc.problem.model import MAPS, Model
 from hoc_petsc.scheme.ledger import budget_entries
 
 MEASURES = ("min", "max", "mass", "mass_error")
 # The budget's entry for all that came in before a checkpoint of format 1.
 UNATTRIBUTED = "unattributed"
+SAMPLED = ("probe", "region")
+# What a checkpoint holds of each field's maps: all kinds, a step behind, and the last samples.
+MAP_MEMORY = (*(f"kept_{kind}" for kind in MAPS), *(f"sample_{n}" for n in range(4)))
 _LONGEST_NAME = 200
 
 
 class HistoryColumn(NamedTuple):
-    """`kind` is "time", one of MEASURES, or with an `entry` "budget", "probe" or "probe_time"."""
+    """`kind` is "time", one of MEASURES, or with an `entry` "budget" or one of SAMPLED.
+
+    Each of the last has a column of times of its own.
+    """
 
     field: str
     kind: str
     entry: str = ""
 
     @property
+    def times(self) -> "HistoryColumn":
+        return self._replace(kind=f"{self.kind}_time") if self.kind in SAMPLED else TIME
+
+    @property
     def usual_name(self) -> str:
-        if self.kind == "probe_time":
-            return f"{self.field}_probe_{self.entry}_time"
+        if self.kind.endswith("_time"):
+            return f"{self.field}_{self.kind.removesuffix('_time')}_{self.entry}_time"
         return "_".join(filter(None, (self.field or "history", self.kind, self.entry)))
 
 
@@ -38,21 +49,30 @@ def history_columns(model: Model) -> list[HistoryColumn]:
         columns += [
             HistoryColumn(name, "budget", entry) for entry in budget_entries(model, equation)
         ]
-    for name in model.field_names:
-        for probe in model.probes:
-            columns += [
-                HistoryColumn(name, "probe", probe),
-                HistoryColumn(name, "probe_time", probe),
-            ]
+    for kind, entries in zip(SAMPLED, ([*model.probes], [*model.regions]), strict=True):
+        for name, entry in itertools.product(model.field_names, entries):
+            columns += [column := HistoryColumn(name, kind, entry), column.times]
     return columns
+
+
+def wanted_maps(model: Model) -> list[tuple[str, str]]:
+    """The field and the kind of each."""
+    pairs = itertools.product(model.field_names, model.maps)
+    return [(name, kind) for name, kind in pairs if kind != "arrival" or name in model.thresholds]
 
 
 class Names:
     """Fields keep their names. One of ours that is taken gains underscores until it is not."""
 
-    def __init__(self, fields: Iterable[str], columns: Sequence[HistoryColumn]):
+    def __init__(
+        self,
+        fields: Iterable[str],
+        columns: Sequence[HistoryColumn],
+        maps: Iterable[tuple[str, str]] = (),
+    ):
         self._taken = set(fields)
         self.time, self.history, self.checksum = map(self.claim, ("time", "history", "checksum"))
+        self.maps = {each: self.claim("_".join(each)) for each in maps}
         # A name that needs no mending goes first, so that a mended one cannot take it.
         ordered = sorted(columns, key=lambda column: not column.usual_name.isidentifier())
         claimed = {column: self.claim(column.usual_name) for column in ordered}

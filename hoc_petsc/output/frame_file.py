@@ -108,9 +108,14 @@ class FrameFile:
                     self._put((variables[name].begin, layout.coordinates(axis).astype(">f8")))
         for name, along in zip(layout.curved, AXIS_NAMES, strict=False):
             self._write_coordinate(name, self._piece.coordinates()[along])
+        self.write_fixed(fixed)
+
+    def write_fixed(self, fixed: Iterable[tuple[str, Array]]) -> None:
+        """Values on this rank's piece that have no frames, each with its name."""
         for name, values in fixed:
+            variable = self._layout.header.variables[name]
             with self._writing():
-                blocks = self._blocks(variables[name].begin, self.stored_part(values))
+                blocks = self._blocks(variable.begin, self.stored_part(values), variable.type)
                 self._shared.write(self._current, blocks)
 
     def _write_coordinate(self, name: str, values: Array) -> None:
@@ -143,9 +148,9 @@ class FrameFile:
         """The nodes of this rank's piece that the file keeps."""
         return values[self._index]
 
-    def _blocks(self, offset: int, values: Array) -> Iterator[tuple[int, Array]]:
+    def _blocks(self, offset: int, values: Array, type: str = "") -> Iterator[tuple[int, Array]]:
         """A field's part as the file has it. A lone rank takes slabs, which stay in the cache."""
-        kind = np.dtype(f">{self._layout.type}")
+        kind = np.dtype(f">{type or self._layout.type}")
         layer_bytes = kind.itemsize * math.prod(values.shape[1:])
         slabs = [slice(0, None)]
         if self._team.size == 1:

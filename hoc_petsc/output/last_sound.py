@@ -26,7 +26,8 @@ class LastSound:
             copies = dict(self.report.fields)
             for name, values in report.fields.items():
                 np.copyto(copies[name], values)
-        self.report = replace(report, fields=copies)
+        maps = {name: each.copy() for name, each in report.maps.items()}
+        self.report = replace(report, fields=copies, maps=maps)
 
     def close(self) -> None:
         self.report = None

@@ -1,7 +1,7 @@
 """What a result or a checkpoint holds, described by the CF conventions, and where each part lies.
 
-In order: the header, the history, room for both to grow, the coordinates and any volumes
-that do not change, and the frames.
+In order: the header, the history, room for both to grow, the coordinates, any volumes
+that do not change, any maps, and the frames.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import cf_attributes
 from hoc_petsc.output import cells
 from hoc_petsc.output.classic_header import ClassicHeader, ClassicVariable
-from hoc_petsc.output.columns import TIME, HistoryColumn, Names
+from hoc_petsc.output.columns import MAP_MEMORY, HistoryColumn, Names, wanted_maps
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION
@@ -30,6 +30,15 @@ _LONG_NAMES = {
     "budget": "budget of {field}: {entry}",
     "probe": "{field} at {entry}",
     "probe_time": "time",
+    "region": "mass of {field} in {entry}",
+    "region_time": "time",
+}
+# A long name, and CF's method over time.
+_MAPS = {
+    "max": ("greatest {field}", "maximum"),
+    "time_of_max": ("time of the greatest {field}", ""),
+    "arrival": ("time at which {field} first passed {threshold:g}", ""),
+    "exposure": ("integral of {field} over time", "sum"),
 }
 _ESSENTIAL = {"format_version", "package_version", "content", "run_id", "stride"}
 _ESSENTIAL |= {"_FillValue", "standard_name", "units", "calendar", "axis", "scale_factor"}
@@ -53,7 +62,10 @@ class FileLayout:
         """`rows` is the most that the history will have."""
         self._model = model
         self.is_checkpoint = exact = attributes["content"] == "checkpoint"
-        self.names = names = Names(model.field_names, columns)
+        maps = wanted_maps(model)
+        if exact:
+            maps = [(name, part) for name in dict(maps) for part in MAP_MEMORY]
+        self.names = names = Names(model.field_names, columns, maps)
         self.stride = tuple(1 if exact else model.stride[n] for n in range(len(model.axes)))
         self.type = "f4" if model.single_precision and not exact else "f8"
         lengths = {
@@ -69,11 +81,14 @@ class FileLayout:
         variables |= self._coordinates()
         fields = {equation.name: self._field(equation) for equation in model.equations}
         variables |= fields | ({} if exact else self._volumes(list(fields.values())))
+        for (field, kind), name in names.maps.items():
+            variables[name] = ClassicVariable(self._space) if exact else self._map(field, kind)
+            variables[name].attributes |= {"field": field, "memory" if exact else "map": kind}
         variables[names.time] = ClassicVariable((names.time,), {"axis": "T"} | self._dated())
         if exact:
             variables[names.checksum] = ClassicVariable((names.time,))
         # A plain box has nothing that format 3 added, so earlier releases may open it.
-        version = FORMAT_VERSION if cells.shared_volumes(model) else 2
+        version = FORMAT_VERSION if cells.shared_volumes(model) or maps or model.regions else 2
         general = {
             "Conventions": "CF-1.8",
             "title": model.title,
@@ -178,19 +193,39 @@ class FileLayout:
         attributes: dict[str, Any] = {"long_name": equation.name}
         if equation.units:
             attributes["units"] = equation.units
+        if equation.name in self._model.thresholds:
+            attributes["threshold"] = self._model.thresholds[equation.name]
         if equation.releases:
             attributes["releases"] = np.array([each.place for each in equation.releases], float)
         return self._on_nodes(attributes, in_frames=True)
+
+    def _map(self, field: str, kind: str) -> ClassicVariable:
+        """It is NaN, and so is the `interval` of time that it covers, until it is written."""
+        model, (words, method) = self._model, _MAPS[kind]
+        threshold = model.thresholds.get(field)
+        attributes: dict[str, Any] = {"interval": np.full(2, np.nan)}
+        variable = self._on_nodes(attributes, in_frames=False)
+        units = model.equations[model.field_names.index(field)].units
+        if kind == "exposure":
+            units = f"{units} s" if units and model.epoch else ""
+        if method:
+            attributes = {"cell_methods": f"time: {method}"} | ({"units": units} if units else {})
+        else:  # Seconds since a date need all their digits.
+            attributes, variable.type = cf_attributes(model.epoch) if model.epoch else {}, "f8"
+        variable.attributes |= attributes | {
+            "long_name": words.format(field=field, threshold=threshold),
+            "_FillValue": np.array(np.nan, variable.type),
+        }
+        return variable
 
     def _column(self, column: HistoryColumn) -> ClassicVariable:
         model = self._model
         attributes: dict[str, Any] = {key: part for key, part in column._asdict().items() if part}
         attributes["long_name"] = _LONG_NAMES[column.kind].format(**column._asdict())
         attributes["_FillValue"] = np.nan
-        if column.kind in ("time", "probe_time"):
+        if column.kind.endswith("time"):
             return ClassicVariable((self.names.history,), attributes | self._dated())
-        time = column._replace(kind="probe_time") if column.kind == "probe" else TIME
-        attributes["coordinates"] = self.names.columns[time]
+        attributes["coordinates"] = self.names.columns[column.times]
         if column.kind == "probe":
             attributes["position"] = np.array(model.probes[column.entry], float)
         equation = model.equations[model.field_names.index(column.field)]

@@ -1,10 +1,13 @@
 """What a run tells those who store it or show it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hoc_petsc.arrays import Array
+
+if TYPE_CHECKING:
+    from hoc_petsc.output.maps import FieldMaps
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Report:
     is_frame: bool
     is_checkpoint: bool
     is_last: bool
+    # By field, for those that have any.
+    maps: Mapping[str, "FieldMaps"] = field(default_factory=dict)
 
 
 class Observer(Protocol):

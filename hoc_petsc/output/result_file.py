@@ -1,4 +1,4 @@
-"""Stores a run's frames and history."""
+"""Stores a run's frames, history and maps."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -56,6 +56,8 @@ class ResultFile:
         attributes = {"content": "result", "run_id": run_id}
         self._layout = FileLayout(model, columns, attributes, history_rows)
         self._file = FrameFile(engine, self._layout, path, fluid)
+        blank = np.broadcast_to(np.nan, engine.piece.shape)
+        self._blank_maps = [(name, blank) for name in self._layout.names.maps.values()]
         self._last_time = -np.inf
         self._unsynced = 0
         self._has_warned = False
@@ -72,8 +74,20 @@ class ResultFile:
         ]
 
     def begin(self) -> None:
-        self._file.create(self._named_volumes(changing=False))
+        self._create()
         self._file.publish()
+
+    def _create(self) -> None:
+        self._file.create([*self._named_volumes(changing=False), *self._blank_maps])
+
+    def _write_maps(self, report: Report) -> None:
+        """The header, which is written after them, says what time they cover."""
+        for field, kept in report.maps.items():
+            for kind, values in kept.finished().items():
+                if name := self._layout.names.maps.get((field, kind)):
+                    self._file.write_fixed([(name, values)])
+                    interval = np.array([kept.since[kind], report.time])
+                    self._layout.header.variables[name].attributes["interval"] = interval
 
     def go_on(self, restart: Checkpoint, history: Array, *, overwrite: bool) -> None:
         team = self._team
@@ -85,8 +99,9 @@ class ResultFile:
         if earlier and earlier.grid_begins:
             self._layout.place_grid(earlier.grid_begins)
             self._file.resume(len(earlier.times), history)
+            self._file.write_fixed(self._blank_maps)
             return
-        self._file.create(self._named_volumes(changing=False))
+        self._create()
         self._file.write_history(history, is_last=False)
         if earlier and earlier.thinning:
             self._copy(earlier.path, earlier.times, earlier.thinning)
@@ -182,6 +197,8 @@ class ResultFile:
         )
 
     def notice(self, report: Report) -> None:
+        if report.is_last:
+            self._write_maps(report)
         if report.is_frame or report.is_checkpoint or report.is_last:
             self._file.write_history(report.history, is_last=report.is_last)
         if report.is_frame and report.time > self._last_time:

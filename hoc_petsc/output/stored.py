@@ -85,8 +85,13 @@ class Stored:
         units = getattr(self.dataset[field], "units", "")
         return f"{field} ({units})" if units else field
 
+    def of_field(self, field: str, attribute: str = "map") -> dict[str, Any]:
+        """A field's variables that have an attribute, by its value: by default, its maps."""
+        own = self.dataset.get_variables_by_attributes(field=field)
+        return {each.getncattr(attribute): each for each in own if attribute in each.ncattrs()}
+
     def entries(self, field: str, kind: str) -> dict[str, Any]:
-        """The variables of a field's probes or of its budget, by their entries."""
+        """The variables of a field's probes, regions or budget, by their entries."""
         return {each.entry: v for each, v in self.columns.items() if each[:2] == (field, kind)}
 
 

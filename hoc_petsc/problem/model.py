@@ -20,6 +20,7 @@ SCHEMES = ("auto", "split", "unsplit")
 ORDERS = (4, 6)
 COASTS = ("cut", "stepped")
 INTEGRATORS = ("ssprk104", "ssprk2")
+MAPS = ("max", "time_of_max", "arrival", "exposure")
 
 
 class Kind(StrEnum):
@@ -178,6 +179,10 @@ class Model:
     scheme: str = "auto"
     order: int = 4
     probes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    regions: dict[str, Quantity] = field(default_factory=dict)
+    maps: tuple[str, ...] = ()
+    # By field. Not every field need have one.
+    thresholds: dict[str, float] = field(default_factory=dict)
     single_precision: bool = False
     stride: tuple[int, ...] = (1, 1, 1)
     # The scheme of the checkpoint that the run goes on from.

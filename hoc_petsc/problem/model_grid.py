@@ -124,6 +124,18 @@ class ModelGrid(Grid):
             points["z"] = below + (indices[2] % 1)[:, None, None] * (above - below)
         return points
 
+    def layer_ends(self, indices: NodeNumbers) -> tuple[Array, Array]:
+        """The heights of the bottom and the top of each layer, in some columns."""
+        rows, columns, cells = self._around(indices)
+        thickness = self.output.frame(0, rows, columns).thickness
+        assert cells.heights is not None and thickness is not None
+        thickness = self._of_the_cell(thickness, indices)
+        top = self._of_the_cell(cells.heights, indices)[-1] + thickness[-1] / 2
+        # A stretched layer's centre is off its middle, and the sea's surface is at 0.
+        top = np.where(np.abs(top) < thickness[-1] / 4, 0.0, top)
+        bottoms = top - np.cumsum(thickness[::-1], axis=0)[::-1]
+        return bottoms, bottoms + thickness
+
     def wet(self, indices: NodeNumbers) -> Array | None:
         return self._of_the_cell(self._around(indices)[2].wet, indices) if self.has_land else None
 

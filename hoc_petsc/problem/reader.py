@@ -27,8 +27,10 @@ from hoc_petsc.problem.files.extents import extents_like
 from hoc_petsc.problem.files.uses import check_headers
 from hoc_petsc.problem.flow_table import FlowFiles, open_flow
 from hoc_petsc.problem.grid import Grid
+from hoc_petsc.problem.maps import read_maps
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
+from hoc_petsc.problem.regions import read_regions
 from hoc_petsc.problem.releases import read_releases
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
 from hoc_petsc.problem.times import Times, unit_of
@@ -104,6 +106,8 @@ def read_model(
         **_steps(scope, time, grid, times),
         **_method(scope, tables.get("method", {})),
         **_output(scope, tables.get("output", {}), grid, times),
+        **read_maps(scope, tables.get("output", {})),
+        regions=read_regions(scope, tables.get("output", {}), grid, folder),
     )
     check_headers(model)
     warnings = [*times.warnings, *(flow.warnings if flow else ())]

@@ -53,6 +53,8 @@ class Problem:
         step, tolerance, max_step, breaks: A fixed step, or what guides the automatic one.
         scheme, order, limiter, integrator, tvb: The method.
         times, every, probes, precision, stride: What goes into the result.
+        maps, threshold: Which maps to keep over all steps, and the value that marks an arrival.
+        regions: Formulas, callables, GeoJSON files or shapely polygons whose mass is followed.
         title: For summaries and pictures.
 
     A NumPy callable can stand for any formula of position, time or the fields. The names of its

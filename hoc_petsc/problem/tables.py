@@ -34,7 +34,8 @@ SETTINGS = {
     "equation": EQUATION_KEYS,
     "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar", "unit"),
     "method": ("limiter", "integrator", "tvb", "scheme", "order"),
-    "output": ("path", "times", "every", "probes", "precision", "stride"),
+    "output": ("path", "times", "every", "probes", "precision", "stride")
+    + ("maps", "threshold", "regions"),
 }
 _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
 _NESTED = "parameters", "boundary", "fields", "flow"
@@ -162,6 +163,8 @@ def _key(key: str) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if hasattr(value, "__geo_interface__"):
+        value = f"<{type(value).__name__}>"
     if not isinstance(value, str):
         if date := dates.date_of(value):
             return _toml(dates.written(date))

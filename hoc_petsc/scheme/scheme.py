@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.kernels.expressions import Expression
 from hoc_petsc.problem.model import Bounds
 from hoc_petsc.scheme.state import Faults, State
 
@@ -129,6 +130,10 @@ class Scheme(ABC):
         It is not asked of a scheme that takes only plain boxes without a capacity or land.
         """
         raise NotImplementedError
+
+    @abstractmethod
+    def masses(self, field: int) -> Expression:
+        """The mass at each of this rank's nodes, whenever a loop runs between two steps."""
 
     def record(self) -> dict[str, Any]:
         """What a restart needs besides the fields, fit for JSON and the same on every rank."""

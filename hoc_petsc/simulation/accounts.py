@@ -14,6 +14,7 @@ from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.ledger import GAINS, SIDES, Ledger, RunningSums
 from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.simulation.probes import Probes
+from hoc_petsc.simulation.regions import Regions
 
 # The history has a row per step, but at most one in each of this many equal parts of the run.
 HISTORY_PARTS = 1000
@@ -47,7 +48,12 @@ class Accounts:
             Ledger(math.fsum([inner, *sides]), inner, given=sides)
             for inner, *sides in self._team.total(np.c_[self._own_start, given]).tolist()
         ]
-        self._probes = Probes(model, engine, stepper) if model.probes else None
+        # By their keys in the problem, the summary and a checkpoint.
+        self._sampled: dict[str, Probes | Regions] = {}
+        if model.probes:
+            self._sampled["probes"] = Probes(model, engine, stepper)
+        if model.regions:
+            self._sampled["regions"] = Regions(model, engine, stepper)
         self.columns = history_columns(model)
         self.history = np.empty((0, len(self.columns)))
         self.now: dict[HistoryColumn, float] = {}
@@ -80,8 +86,8 @@ class Accounts:
                     ledger.given[side] = 0.0
             self.totals[number] = ledger
             self._restore_budget(name, ledger, kept.get(UNATTRIBUTED, "gains" not in kept))
-        if self._probes:
-            fresh = self._probes.restore([each.get("probes", {}) for each in ledgers], time)
+        for key, sampled in self._sampled.items():
+            fresh = sampled.restore([each.get(key, {}) for each in ledgers], time)
             self.history[:, [self.columns.index(column) for column in fresh]] = np.nan
         share = float(self._team.is_root)
         self._own_start = share * np.array([t.initial_mass + t.inflow for t in self.totals])
@@ -131,8 +137,8 @@ class Accounts:
             if self._has_given:
                 self._given_in_rows.append(self._given_masses())
         self._times.append(time)
-        if self._probes:
-            self._probes.enter()
+        for sampled in self._sampled.values():
+            sampled.enter()
         return check == 0.0
 
     def settle(self) -> None:
@@ -149,8 +155,8 @@ class Accounts:
         masses = self._settle_masses(log[chosen, :, 2], sums[chosen + 1])
         table = self._table(times[chosen], extremes, masses)
         self.now = {column: float(values[-1]) for column, values in table.items()}
-        if self._probes and self._times:
-            table |= self._probes.settle(times, rows)
+        for sampled in self._sampled.values() if self._times else ():
+            table |= sampled.settle(times, rows)
         if len(rows):
             fresh = np.column_stack([table[column][: len(rows)] for column in self.columns])
             self.history = np.vstack([self.history, fresh])
@@ -202,8 +208,10 @@ class Accounts:
     def budget(self, name: str) -> dict[str, float]:
         return {each.entry: self.now[each] for each in self.columns if each[:2] == (name, "budget")}
 
-    def probes(self, name: str) -> dict[str, dict[str, Any]]:
-        return self._probes.record(name) if self._probes else {}
+    def series(self, name: str) -> dict[str, dict[str, Any]]:
+        """What a field's probes and regions have recorded."""
+        found = {key: sampled.record(name) for key, sampled in self._sampled.items()}
+        return {"probes": {}, "regions": {}} | found
 
     def most_rows(self) -> int:
         """That the history can have at the end."""
@@ -211,6 +219,6 @@ class Accounts:
 
     def record(self) -> list[dict[str, Any]]:
         return [
-            vars(ledger) | {UNATTRIBUTED: name in self._unattributed, "probes": self.probes(name)}
+            vars(ledger) | {UNATTRIBUTED: name in self._unattributed} | self.series(name)
             for name, ledger in zip(self._model.field_names, self.totals, strict=True)
         ]

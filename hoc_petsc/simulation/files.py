@@ -106,6 +106,7 @@ class RunFiles:
         if self._restart:
             self._restart.check(model)
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
+            self._restart.read_maps(engine, simulation.maps, stepper.fluid)
             simulation.restore(self._restart.record, self._restart.history)
         simulation.prepare()
         self._confirm_claims()

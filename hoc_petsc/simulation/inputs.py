@@ -6,6 +6,7 @@ from typing import Any
 
 from hoc_petsc.errors import InputError
 from hoc_petsc.problem.files.requests import read_request, stated_data
+from hoc_petsc.problem.regions import Outline
 from hoc_petsc.problem.statement import Problem
 
 
@@ -18,6 +19,7 @@ def input_files(problem: Problem) -> list[tuple[Path, str]]:
         with suppress(InputError):  # A pattern's files may be gone by now.
             stores += read_request(model.tables["domain"]["like"], folder, _any_number).stores
     stores += model.flow_paths
+    stores += [each.path for each in model.regions.values() if isinstance(each, Outline)]
     files = [(Path(name), "the run's data") for name in map(_file_behind, stores) if name]
     if model.origin:
         # A bundled example may be named without its folder and ending.

@@ -3,25 +3,43 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.kernels.subnormals import flushed_subnormals
+from hoc_petsc.output.columns import wanted_maps
 from hoc_petsc.output.observer import Observer, Report
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.choice import make_scheme
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.data_checks import check_data
+from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
 from hoc_petsc.simulation.pace import matrix_free_advice
 from hoc_petsc.simulation.signals import StopRequests
 
+if TYPE_CHECKING:
+    from hoc_petsc.output.maps import FieldMaps
+
 _SECONDS_BEFORE_ADVICE = 5
+
+
+def _make_maps(model: Model, engine: Engine, stepper: Scheme) -> dict[str, "FieldMaps"]:
+    if not model.maps:
+        return {}
+    from hoc_petsc.output.maps import FieldMaps  # Only then is its kernel compiled.
+
+    fields = zip(model.field_names, stepper.state.fields, stepper.gauges, strict=True)
+    return {
+        name: FieldMaps(engine.piece, field, model.thresholds.get(name, math.inf), gauge.bounds)
+        for name, field, gauge in fields
+        if name in dict(wanted_maps(model))
+    }
 
 
 class Simulation:
@@ -41,6 +59,8 @@ class Simulation:
                 values_at_nodes(engine, equation.exact, model.end, engine.work, self.stepper.fluid)
         self.clock = Clock(model, engine, self.stepper)
         self.accounts = Accounts(model, engine, self.stepper)
+        self.maps = _make_maps(model, engine, self.stepper)
+        self.clock.before_arrival = self._enter_maps
         self.seconds = 0.0
         self._diagnosis = Diagnosis(model, engine, self.stepper, self.clock)
         self._restored = False
@@ -55,6 +75,19 @@ class Simulation:
         self.clock.restore(record)
         self.accounts.restore(record["ledgers"], history, record["time"])
         self._restored = True
+        for field, kind in wanted_maps(self._model):
+            if (since := self.maps[field].since[kind]) > self._model.start:
+                self._diagnosis.warn(
+                    "maps",
+                    f"{field}_{kind} leaves out all before t = {since:.6g}, as the run had no such "
+                    "map or threshold until then. For the whole of it, run from the start",
+                )
+
+    def _enter_maps(self, time: float) -> None:
+        for kept in self.maps.values():
+            kept.enter(time)
+            if self.clock.schedule.jumps and self.clock.schedule.is_jump(time):
+                kept.turn_a_corner()
 
     def _targets(self) -> list[float]:
         times = sorted({*self._model.output_times, self._model.end})
@@ -66,6 +99,7 @@ class Simulation:
         self._diagnosis.check_setup()
         if not self._restored:
             self.clock.begin()
+            self._enter_maps(self.clock.time)
         if targets := self._targets():
             self.clock.prepare(targets[0])
             self._diagnosis.check_pace()
@@ -96,6 +130,8 @@ class Simulation:
             while taken < count and clock.time < target:
                 clock.step(target)
                 taken += 1
+                if self.maps:
+                    self._enter_maps(clock.time)
                 sound = self.accounts.enter(clock.time) and not faults.first
                 if clock.lost or (alone and not sound):
                     break
@@ -126,9 +162,8 @@ class Simulation:
             "ledgers": self.accounts.record(),
         }
         fields, history = self.stepper.state.values, self.accounts.history
-        return Report(
-            clock.time, clock.steps, fields, history, record, is_frame, is_checkpoint, is_last
-        )
+        due = is_frame, is_checkpoint, is_last
+        return Report(clock.time, clock.steps, fields, history, record, *due, self.maps)
 
     def advise_on_speed(self) -> None:
         plan = self.clock.plan

@@ -97,7 +97,7 @@ class Probes:
             self.series.items(), values.transpose(2, 0, 1).reshape(-1, len(times)), strict=True
         ):
             samples = series.enter(times, line, rows)
-            table |= {column: samples[:, 0], column._replace(kind="probe_time"): samples[:, 1]}
+            table |= {column: samples[:, 0], column.times: samples[:, 1]}
         return table
 
     def record(self, field: str) -> dict[str, Any]:
@@ -116,7 +116,7 @@ class Probes:
             if kept.pop("place", None) == list(self._model.probes[column.entry]):
                 self.series[column] = ProbeSeries(**kept)
             else:
-                fresh += [column, column._replace(kind="probe_time")]
+                fresh += [column, column.times]
         return fresh
 
 

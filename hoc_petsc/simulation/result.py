@@ -11,7 +11,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names
+from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names, wanted_maps
 from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Model
 
@@ -29,8 +29,8 @@ class Result:
 
     Attributes:
         summary: The dictionary that `hoc-petsc run --json` prints.
-        history: The series of the range, the mass, the budget and the probes, as arrays by the
-            names that they have in a result file, such as `"u_mass"`.
+        history: The series of the range, the mass, the budget, the probes and the regions, as
+            arrays by their usual names in a result file, such as `"u_mass"`.
         coordinates: The positions of the nodes along each axis, by its name. On a flow model's
             cells each is an array of the shape that gather() gives, and is read when first used.
         rank: This process's number.
@@ -39,7 +39,11 @@ class Result:
     def __init__(self, model: Model, engine: "Engine", simulation: "Simulation"):
         self._team, self._piece = engine.team, engine.piece
         self._grid, self._names = model.grid, model.field_names
-        self._values = simulation.stepper.state.values
+        self._values = dict(simulation.stepper.state.values)
+        maps = {name: kept.finished() for name, kept in simulation.maps.items()}
+        for (field, kind), name in Names(self._names, [], wanted_maps(model)).maps.items():
+            self._values[name] = maps[field][kind]
+            self._names += (name,)
         self._fluid = simulation.stepper.fluid
         # What weights a norm, where the cells differ.
         numbered = () if model.grid.is_plain else enumerate(self._names)
@@ -60,10 +64,10 @@ class Result:
         return {k: np.broadcast_to(v[0] if len(axes) == 2 else v, shape) for k, v in points.items()}
 
     def gather(self, field: str = "u") -> Array | None:
-        """A whole field on rank 0, and None on the others. All ranks must call it.
+        """A whole field or map on rank 0, and None on the others. All ranks must call it.
 
         Arguments:
-            field: The field's name.
+            field: The name of a field, or of one of `maps`, such as `"u_arrival"`.
 
         The array is indexed `[x]`, `[y, x]` or `[z, y, x]`. It is NaN on land, as in a result file.
         """
@@ -150,11 +154,13 @@ def _field_summary(
             cell, error = 1.0, error * simulation.stepper.volumes(number)
         squares = engine.team.total(error.sum())
         entry |= {"error_max": largest, "error_l2": largest * math.sqrt(cell * squares)}
-    probes = {
-        probe: {key: series[key] for key in ("last", "max", "time_of_max")}
-        for probe, series in accounts.probes(name).items()
-    }
-    return entry | {"budget": budget, "probes": probes}
+    entry["budget"] = budget
+    for kind, named in accounts.series(name).items():
+        entry[kind] = {
+            place: {key: series[key] for key in ("last", "max", "time_of_max")}
+            for place, series in named.items()
+        }
+    return entry
 
 
 def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[str, Any]:

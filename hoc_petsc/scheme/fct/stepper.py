@@ -9,6 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.loops import Action, arrays_of
 from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import Expression
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.coefficient import value_at
 from hoc_petsc.scheme.fct.estimate import EmbeddedEstimate
@@ -159,6 +160,10 @@ class UnsplitStepper(Scheme):
     def volumes(self, field: int) -> Array:
         geometry = self._fields[field].geometry
         return arrays_of(geometry.piece, [geometry.fluid * geometry.cell_volume])[0]
+
+    def masses(self, field: int) -> Expression:
+        own = self._fields[field]
+        return own.geometry.fluid * own.geometry.cell_volume * own.values(self.state)
 
     def measure_rates(self, time: float) -> Array:
         return self._operator.measure(time)

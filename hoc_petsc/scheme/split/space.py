@@ -9,6 +9,7 @@ from hoc_petsc.arrays import Array, along, array_order, layers, oriented, outer_
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.operators import Operator, Stencil
 from hoc_petsc.engines.partition import GHOSTS, boundary_width
+from hoc_petsc.kernels.expressions import Expression, known, product
 from hoc_petsc.kernels.fields import measure
 from hoc_petsc.problem.model import Kind
 from hoc_petsc.scheme.split import stencils
@@ -91,6 +92,9 @@ class Space:
 
     def mass(self, values: Array) -> float:
         return measure(values, *self._whole)[2]
+
+    def volumes(self) -> Expression:
+        return product(known(oriented(self._whole[2 - axis], axis)) for axis in self.axes)
 
     def given_masses(self, values: Array) -> Array:
         """The mass of the Dirichlet nodes of each side. A corner belongs to the earlier axis."""

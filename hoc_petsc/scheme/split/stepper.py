@@ -10,6 +10,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.strips import WHOLE, nothing
 from hoc_petsc.formulas.tracing import jumps_with
+from hoc_petsc.kernels.expressions import Expression, of
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.data import values_at_nodes
@@ -200,6 +201,9 @@ class Stepper(Scheme):
             for quantity in (*equation.flux, equation.source):
                 if not quantity.is_zero:
                     values_at_nodes(engine, quantity, model.start, engine.work, **self.state.values)
+
+    def masses(self, field: int) -> Expression:
+        return self.fields[field].space.volumes() * of(self.state.fields[field].data)
 
     def measure_rates(self, time: float) -> Array:
         """A velocity's speeds are the largest since the last measurement."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -76,6 +77,8 @@ class Clock:
         # Set, on every rank, once a watched step has given values that are not finite.
         self.lost = False
         self.warnings: dict[str, str] = {}
+        # It sees the state at the end of a step, before masses are released into it.
+        self.before_arrival: Callable[[float], None] = lambda time: None
         self._foreseen_step, self._last_estimate = math.inf, -1
         self._before: State | None = None
         self._applied: tuple[EqualSteps, Array] | None = None
@@ -285,6 +288,7 @@ class Clock:
     def _meet_new_data(self, time: float, *, is_jump: bool) -> None:
         self.control.note_new_data()
         if time in self.schedule.arrivals:
+            self.before_arrival(time)
             self._scheme.arrive(time)
         elif not is_jump:
             return
