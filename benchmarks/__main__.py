@@ -5,6 +5,7 @@ import warnings
 
 from benchmarks import (
     accuracy,
+    answers,
     changing_velocity,
     control,
     frames,
@@ -28,6 +29,7 @@ BENCHMARKS = {
         steps.other_problems,
         changing_velocity.changing_velocity,
         frames.frame_cost,
+        answers.cost_of_maps,
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,

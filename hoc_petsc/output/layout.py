@@ -207,11 +207,13 @@ class FileLayout:
         variable = self._on_nodes(attributes, in_frames=False)
         units = model.equations[model.field_names.index(field)].units
         if kind == "exposure":
-            units = f"{units} s" if units and model.epoch else ""
+            is_known = units and (model.epoch or model.unit.name)
+            units = f"{units} {model.unit.symbol}" if is_known else ""
         if method:
             attributes = {"cell_methods": f"time: {method}"} | ({"units": units} if units else {})
         else:  # Seconds since a date need all their digits.
-            attributes, variable.type = cf_attributes(model.epoch) if model.epoch else {}, "f8"
+            attributes, variable.type = self._dated(), "f8"
+            attributes.pop("standard_name", None)
         variable.attributes |= attributes | {
             "long_name": words.format(field=field, threshold=threshold),
             "_FillValue": np.array(np.nan, variable.type),
