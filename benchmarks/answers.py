@@ -22,8 +22,7 @@ def cost_of_maps() -> Iterator[str]:
     rows = []
     for example, words, settings in cases:
         row = [example, words]
-        # The step is fixed and short, so that both runs take the same steps and neither ends.
-        settings |= {"step": "h/20", "end": 100, "times": [100]}
+        settings |= {"end": 100, "times": [100]}  # Neither run may end.
         for matrix_free in MODES.values():
             with ExitStack() as stack:
                 steps = {
