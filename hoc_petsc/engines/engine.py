@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros
+from hoc_petsc.engines.blocks import HERE, BlockSolver, Link, NodeBlocks
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
 from hoc_petsc.engines.linear import AssembledLinear, Linear, LinearFormula, MatrixWeights
@@ -102,6 +103,15 @@ class Engine(ABC):
     @abstractmethod
     def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         """A solver for a symmetric, positive definite matrix that couples all axes."""
+
+    def block_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
+        """A solver for any matrix with these kinds of entries."""
+        if all(link.offset == HERE for link in links):
+            return NodeBlocks(links)
+        return self._sparse_solver(name, links)
+
+    @abstractmethod
+    def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver: ...
 
     def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
         from hoc_petsc.engines.varying_solver import VaryingSolver

@@ -11,11 +11,13 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.axis import Axis
+from hoc_petsc.engines.blocks import BlockSolver, Link, SparseRows
 from hoc_petsc.engines.engine import Engine, Logged, Poisson, Solver
 from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
 from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
+from hoc_petsc.engines.petsc_blocks import PetscBlocks
 from hoc_petsc.engines.petsc_options import RunOptions
 from hoc_petsc.engines.petsc_poisson import PetscPoisson
 from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver
@@ -172,6 +174,11 @@ class PetscEngine(Engine):
     def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         rows = functools.partial(weighted_rows, self.piece, weights)
         return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
+
+    def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
+        first = self.team.communicator.exscan(self.work.size) or 0
+        numbering = self._numbering(first, PETSc.IntType, count_ghosts=False)
+        return PetscBlocks(name, SparseRows(self.piece, links, numbering), self._communicator)
 
     def logged(self, phase: str, action: Logged) -> Logged:
         if not self._options.logging:

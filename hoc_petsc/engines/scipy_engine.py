@@ -7,6 +7,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.engines.blocks import BlockSolver, Link, SparseRows
 from hoc_petsc.engines.engine import Engine, Poisson, Solver
 from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
@@ -72,6 +73,26 @@ class _VaryingSparseSolver:
         """It holds nothing but arrays."""
 
 
+class _SparseBlocks:
+    def __init__(self, rows: SparseRows):
+        self._rows = rows
+
+    def set_entries(self, entries: Array) -> None:
+        rows = self._rows
+        matrix = scipy.sparse.csr_matrix((rows.values(entries), rows.columns, rows.starts))
+        try:
+            self._solve = scipy.sparse.linalg.splu(matrix.tocsc()).solve
+        except RuntimeError:  # It is singular.
+            self._solve = lambda given: given * np.nan
+
+    def solve(self, values: Array) -> None:
+        by_node = values.reshape(len(values), -1).T
+        by_node[...] = self._solve(by_node.ravel()).reshape(by_node.shape)
+
+    def close(self) -> None:
+        """It holds nothing but arrays."""
+
+
 class ScipyEngine(Engine):
     name = "scipy"
 
@@ -98,6 +119,10 @@ class ScipyEngine(Engine):
 
     def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         return _SparsePoisson(self._sparse(weights, ghosted_operand=False))
+
+    def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
+        numbering = self._numbering(0, np.intp, count_ghosts=False)
+        return _SparseBlocks(SparseRows(self.piece, links, numbering))
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         if self.matrix_free:

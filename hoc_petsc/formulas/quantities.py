@@ -188,6 +188,21 @@ class Function(Quantity):
         return np.nan_to_num(self.evaluate(**probes)).ravel().tolist()
 
 
+class Combination(Quantity):
+    """A NumPy function of other quantities, with the first one's label."""
+
+    def __init__(self, combine: Callable[..., Array], *parts: Quantity):
+        self._combine, self._parts, self.label = combine, parts, parts[0].label
+        self.variables = frozenset().union(*(part.variables for part in parts))
+
+    def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
+        bound = [part.bind(fixed, changing) for part in self._parts]
+        return lambda: self._combine(*(each() for each in bound))
+
+    def signature(self, probes: Inputs) -> list[float]:
+        return np.nan_to_num(self.evaluate(**probes)).ravel().tolist()
+
+
 def _arguments(call: Callable[..., Any], allowed: Sequence[str]) -> tuple[list[str], list[str]]:
     """The variables that a callable takes by position, and by keyword."""
     if isinstance(call, np.ufunc):

@@ -181,6 +181,10 @@ def maximum(*values: Operand) -> Expression:
     return functools.reduce(lambda a, b: where(b > a, b, a), finite or [of(-math.inf)])
 
 
+def root(value: Expression) -> Expression:
+    return of(math.sqrt(value.number)) if value.is_number else _node("sqrt", value)
+
+
 def total(values: Iterable[Operand]) -> Expression:
     return functools.reduce(operator.add, values, ZERO)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from hoc_petsc.kernels.expressions import Expression, in_order
 
 _NEAR = 2
+_CALLS = {"abs": "fabs", "sqrt": "sqrt"}
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 
 
@@ -80,7 +81,7 @@ class LoopText:
         widths = sorted({lanes, 1}, reverse=True)
         for width in widths:
             kind, suffix = _kind(width), f"v{width}f64" if width > 1 else "f64"
-            self._say(f"declare {kind} @llvm.fabs.{suffix}({kind})")
+            self._say(*(f"declare {kind} @llvm.{e}.{suffix}({kind})" for e in _CALLS.values()))
         self._say("define void @loop(i64* %block) nounwind {", "entry:")
         for place, name in enumerate(("%depth", "%height", "%width")):
             self._argument(name, place)
@@ -148,9 +149,9 @@ class LoopText:
             self._say(f"{name} = {_ARITHMETIC[operation]} contract {kind} {parts[0]}, {parts[1]}")
         elif operation == "neg":
             self._say(f"{name} = fneg {kind} {parts[0]}")
-        elif operation == "abs":
+        elif operation in _CALLS:
             suffix = f"v{width}f64" if width > 1 else "f64"
-            self._say(f"{name} = call {kind} @llvm.fabs.{suffix}({kind} {parts[0]})")
+            self._say(f"{name} = call {kind} @llvm.{_CALLS[operation]}.{suffix}({kind} {parts[0]})")
         elif operation == "less":
             self._say(f"{name} = fcmp olt {kind} {parts[0]}, {parts[1]}")
         elif operation == "where":

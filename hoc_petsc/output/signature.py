@@ -70,6 +70,12 @@ def _parts(model: Model) -> Signature:
                     [p.kind, *digests(*filter(None, [p.value, p.where]))]
                     for p in equation.solid.each_part
                 ],
+                "storage": equation.storage and digests(equation.storage),
+                "dispersivity": digests(*equation.dispersivity),
+                "matrix": [digests(*row) for row in equation.diffusivity_matrix],
+                "set of wells": [
+                    [repr(each.place), *digests(each.flow, each.value)] for each in equation.wells
+                ],
                 "form": equation.advective and "advective",
                 "carrying flow": equation.carried and "on",
                 "projection": equation.project and "on",

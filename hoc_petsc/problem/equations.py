@@ -6,15 +6,15 @@ import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.axis import Axis
-from hoc_petsc.data.request import is_labelled
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.problem.boundaries import StatedSides, sides_of
 from hoc_petsc.problem.grid import Grid
+from hoc_petsc.problem.media import read_diffusivity, read_dispersivity, read_storage
 from hoc_petsc.problem.model import Bounds, Equation, Release
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, choice, is_word, shown
-from hoc_petsc.problem.values import Scope, check_name, is_list, per_axis
+from hoc_petsc.problem.values import Scope, check_name
 
 
 def field_tables(tables: Table) -> dict[str, tuple[str, Table]]:
@@ -42,7 +42,7 @@ def read_equation(
     if len(stated := [each for each in TRANSPORT_KEYS if each in table]) > 1:
         raise InputError(f"{key}: give only one of {' and '.join(stated)}")
     carried = _is_carried(key, table, grid)
-    diffusivity = _diffusivity(scope, f"{key}.diffusivity", table.get("diffusivity", 0), axes)
+    diffusivity, matrix = read_diffusivity(scope, f"{key}.diffusivity", table.get("diffusivity", 0))
     with at(f"{key}.bounds"):
         bounds = _bounds(scope, table.get("bounds", "auto"))
     with at(f"{key}.form"):
@@ -86,6 +86,9 @@ def read_equation(
         releases=releases,
         units=str(units).strip(),
         carried=carried,
+        storage=read_storage(scope, f"{key}.storage", table.get("storage", name), name),
+        diffusivity_matrix=matrix,
+        dispersivity=read_dispersivity(scope, f"{key}.dispersivity", table.get("dispersivity")),
     )
 
 
@@ -107,24 +110,6 @@ def _truth(value: Any) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     return choice(value, ("true", "false")) == "true"
-
-
-def _diffusivity(
-    scope: Scope, key: str, value: Any, axes: tuple[Axis, ...]
-) -> tuple[Quantity, ...]:
-    along_a_line = len(axes) == 1 and getattr(value, "ndim", 0) == 1 and len(value) > 1
-    if isinstance(value, np.ndarray) and value.ndim == len(axes) + 1:
-        value = list(value)
-    if is_list(value) and not along_a_line and not is_labelled(value):
-        with at(key):
-            values = per_axis(value, len(axes), repeat=True)
-        quantities = [scope.quantity(key, each, scope.space, "diffusivity") for each in values]
-    else:
-        quantities = [scope.quantity(key, value, scope.space, "diffusivity")] * len(axes)
-    for quantity in quantities:
-        if quantity.constant < 0:
-            raise InputError(f"{key}: must not be negative, but is {quantity.constant:g}")
-    return tuple(quantities)
 
 
 def _capacity(scope: Scope, key: str, value: Any, grid: Grid) -> Quantity | None:

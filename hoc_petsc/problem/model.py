@@ -58,6 +58,15 @@ class Release(NamedTuple):
     time: float = 0.0
 
 
+class Well(NamedTuple):
+    """`flow` is a volume for each unit of time, inward, which brings `value`. Both are of t."""
+
+    label: str
+    place: tuple[float, ...]
+    flow: Quantity
+    value: Quantity
+
+
 class Bounds(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
@@ -98,11 +107,28 @@ class Equation:
     carried: bool = False
     # The surface of the solid, unless it is a wall.
     solid: Side | None = None
+    # m(u), unless that is u.
+    storage: Quantity | None = None
+    # By rows, if it has more than its diagonal, which is `diffusivity`.
+    diffusivity_matrix: tuple[tuple[Quantity, ...], ...] = ()
+    # Along the flow, across it, and vertically.
+    dispersivity: tuple[Quantity, ...] = ()
+    wells: tuple[Well, ...] = ()
 
     @property
     def uniform_diffusivity(self) -> tuple[float, ...]:
         """NaN on an axis where it varies."""
         return tuple(each.constant for each in self.diffusivity)
+
+    @property
+    def diffusivity_changes(self) -> bool:
+        """With time, or with the fields."""
+        return any(each.variables - {*AXIS_NAMES} for each in self.diffusivity)
+
+    @property
+    def exchanges_water(self) -> bool:
+        """Whether water enters or leaves some cells other than by their faces."""
+        return bool(self.wells)
 
     @property
     def capacity_changes(self) -> bool:
@@ -114,13 +140,13 @@ class Equation:
 
     @property
     def has_flow(self) -> bool:
-        return self.carried or self.has_velocity
+        return self.carried or self.has_velocity or bool(self.wells)
 
     def moves_along(self, axis: int) -> bool:
         """Whether a flow or diffusion can carry the field along an axis."""
         potential = [each for number, each in enumerate(self.potential) if number != axis]
         carriers = *self.flux[axis : axis + 1], *self.velocity[axis : axis + 1], *potential
-        if self.project or self.carried:
+        if self.project or self.carried or self.wells or self.dispersivity:
             return True
         return not all(each.is_zero for each in (*carriers, self.diffusivity[axis]))
 
@@ -178,6 +204,8 @@ class Model:
     breaks: tuple[float, ...] = ()
     scheme: str = "auto"
     order: int = 4
+    # The fields that share one limiter.
+    together: tuple[str, ...] = ()
     probes: dict[str, tuple[float, ...]] = field(default_factory=dict)
     regions: dict[str, Quantity] = field(default_factory=dict)
     maps: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from typing import Any
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.sampling.gridded import Target
-from hoc_petsc.errors import InputError, at
+from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.problem.boundaries import StatedSides, solid_of, stated_sides
 from hoc_petsc.problem.domain import (
     axis_count,
@@ -28,13 +28,15 @@ from hoc_petsc.problem.files.uses import check_headers
 from hoc_petsc.problem.flow_table import FlowFiles, open_flow
 from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.maps import read_maps
+from hoc_petsc.problem.media import check_tensor
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.regions import read_regions
 from hoc_petsc.problem.releases import read_releases
-from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of
+from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of, shown
 from hoc_petsc.problem.times import Times, unit_of
-from hoc_petsc.problem.values import Scope
+from hoc_petsc.problem.values import Scope, is_list
+from hoc_petsc.problem.wells import with_wells
 
 # The key and table of each field, by its name.
 FieldTables = dict[str, tuple[str, Table]]
@@ -78,22 +80,26 @@ def read_model(
             raise InputError("domain.fluid: is 0 everywhere, so the whole box is solid")
     releases = read_releases(scope, tables.get("releases", []), grid, times)
     has_solid = bool(target.fluid) or (isinstance(grid, ModelGrid) and grid.has_land)
+    equations = tuple(
+        _with_solid(
+            scope,
+            tables,
+            key,
+            table,
+            has_solid,
+            read_equation(scope, field, key, table, grid, sides[field], releases[field]),
+        )
+        for field, (key, table) in fields.items()
+    )
+    equations = with_wells(scope, tables.get("wells", []), grid, equations)
+    for equation in equations:
+        check_tensor(fields[equation.name][0], equation)
     model = Model(
         name=name,
         origin=origin,
         title=str(tables.get("title", name)),
         grid=grid,
-        equations=tuple(
-            _with_solid(
-                scope,
-                tables,
-                key,
-                table,
-                has_solid,
-                read_equation(scope, field, key, table, grid, sides[field], releases[field]),
-            )
-            for field, (key, table) in fields.items()
-        ),
+        equations=equations,
         start=times.start,
         end=times.end,
         epoch=times.epoch,
@@ -213,7 +219,18 @@ def _method(scope: Scope, method: Table) -> dict[str, Any]:
         tvb = None if is_word(tvb, "none") else scope.number(tvb)
         if tvb is not None and tvb < 0:
             raise InputError(f"must not be negative, but is {tvb:g}")
-    return settings | {"order": int(order), "tvb": tvb}
+    with at("method.together"):
+        together = _together(scope, method.get("together", []))
+    return settings | {"order": int(order), "tvb": tvb, "together": together}
+
+
+def _together(scope: Scope, stated: Any) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(map(str, stated))) if is_list(stated) else ("",)
+    if len(names) == 1:
+        raise InputError(f"must be a list of two fields or more, not {shown(stated)}")
+    for name in (each for each in names if each not in scope.fields):
+        raise InputError(f"unknown field '{name}'; {suggest(name, scope.fields)}")
+    return names
 
 
 def _output(scope: Scope, output: Table, grid: Grid, times: Times) -> dict[str, Any]:

@@ -21,10 +21,10 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 class Problem:
     """The transport of a field u, or of several, on a box with one to three axes:
 
-        (θ u)_t + div(θ F) = div(θ ν ∇u) + θ S
+        (θ m(u))_t + div(θ F) = div(θ D ∇u) + θ S + wells
 
-    θ is the `capacity`, ν the `diffusivity` and S the `source`. F is the `flux`, or c u for a
-    `velocity` c. Bad settings raise InputError.
+    θ is the `capacity`, m the `storage`, D the `diffusivity` and S the `source`. F is the `flux`,
+    or c u for a `velocity` c. Bad settings raise InputError.
 
     Arguments:
         settings: The keys of a problem file, without their tables. For `output.path`, give
@@ -40,18 +40,22 @@ class Problem:
         file, grid, layers, refine, window: That dictionary's keys, which may be given alone.
         carried: False if that flow does not carry the field.
         velocity, flux, stream_function, vector_potential: One of these ways to give F, or none.
-        diffusivity, capacity, source: ν, θ and S. They are 0, 1 and 0 unless given.
+        diffusivity: D: one value, one for each axis, or a symmetric matrix. It is 0 unless given.
+        dispersivity: Lengths along the flow and across it. They add Scheidegger's tensor to D.
+        capacity, storage, source: θ, m and S. They are 1, u and 0 unless given.
         form, project: What to do about a velocity's divergence.
         initial, exact: u at the start; and a known solution, to measure the error against.
         bounds, units: The range that u must keep, and a label for its units.
         boundary: A dictionary of sides, such as `{"x": "wall"}`. They are periodic unless named.
         releases: A list of dictionaries, one for each point source.
+        wells: A list of dictionaries, each with the place, the flow and the value of a well.
         fields: For a system, a dictionary with the settings of each field's equation.
         parameters: A dictionary of values that formulas use by name.
         start, end, calendar: The run's span, in numbers, durations or dates.
         unit: That of t, and so of speeds and rates, such as `"days"`. The default is seconds.
         step, tolerance, max_step, breaks: A fixed step, or what guides the automatic one.
         scheme, order, limiter, integrator, tvb: The method.
+        together: The names of fields that share one limiter, so that their sum is carried exactly.
         times, every, probes, precision, stride: What goes into the result.
         maps, threshold: Which maps to keep over all steps, and the value that marks an arrival.
         regions: Formulas, callables, GeoJSON files or shapely polygons whose mass is followed.

@@ -28,12 +28,12 @@ EQUATION_KEYS: tuple[str, ...] = (
     "exact",
     "bounds",
 )
-EQUATION_KEYS += ("capacity", "form", "project", "units", "carried")
+EQUATION_KEYS += ("capacity", "form", "project", "units", "carried", "storage", "dispersivity")
 SETTINGS = {
     "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid", "coast"),
     "equation": EQUATION_KEYS,
     "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar", "unit"),
-    "method": ("limiter", "integrator", "tvb", "scheme", "order"),
+    "method": ("limiter", "integrator", "tvb", "scheme", "order", "together"),
     "output": ("path", "times", "every", "probes", "precision", "stride")
     + ("maps", "threshold", "regions"),
 }
@@ -41,7 +41,8 @@ _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
 _NESTED = "parameters", "boundary", "fields", "flow"
 FLOW_KEYS = ("file", "grid", "velocity", "layers", "refine", "window")
 _TOP_KEYS: tuple[str, ...] = ("format_version", "title", "parameters", "fields", "boundary", "flow")
-_TOP_KEYS += ("releases", *SETTINGS)
+_LISTS = "releases", "wells"
+_TOP_KEYS += (*_LISTS, *SETTINGS)
 
 
 def shown(value: Any) -> str:
@@ -120,7 +121,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
     result = {name: dict(item) if isinstance(item, dict) else item for name, item in tables.items()}
     known = [key for key in _TABLE_OF if key != "path"]
     for key, value in settings.items():
-        if key in ("title", "releases") or (key in _NESTED[1:] and value is None):
+        if key in ("title", *_LISTS) or (key in _NESTED[1:] and value is None):
             result[key] = value
         elif key in _NESTED:
             with at(key):
@@ -134,7 +135,7 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
                     table.pop(rival, None)
             table[key] = value
         else:
-            others = ["title", "releases", *_NESTED, *FLOW_KEYS]
+            others = ["title", *_LISTS, *_NESTED, *FLOW_KEYS]
             raise InputError(f"unknown setting '{key}'; {suggest(key, [*known, *others])}")
     return normalised(result)
 
@@ -142,13 +143,14 @@ def changed(tables: Table, settings: Mapping[str, Any]) -> Table:
 def as_toml(tables: Table) -> str:
     """The tables as a problem file. Callables and large arrays appear as descriptions."""
     top: Table = {"format_version": FORMAT_VERSION} | tables
-    releases = top.pop("releases", [])
+    lists = {name: top.pop(name, []) for name in _LISTS}
     lines = [f"{key} = {_toml(item)}" for key, item in top.items() if not isinstance(item, dict)]
     for name, table in top.items():
         if isinstance(table, dict):
             lines += [f"\n[{name}]", *_pairs(table)]
-    for release in [releases] if isinstance(releases, Mapping) else releases:
-        lines += ["\n[[releases]]", *_pairs(release)]
+    for name, items in lists.items():
+        for item in [items] if isinstance(items, Mapping) else items:
+            lines += [f"\n[[{name}]]", *_pairs(item)]
     return "\n".join(lines) + "\n"
 
 

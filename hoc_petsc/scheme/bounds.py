@@ -10,13 +10,13 @@ from hoc_petsc.arrays import AXIS_NAMES, Array, layers
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import Quantity
-from hoc_petsc.problem.model import Bounds, Equation, Kind, Model, Side
+from hoc_petsc.problem.model import Bounds, Equation, Kind, Model, Side, Well
 from hoc_petsc.scheme.extrema import best_points, refine
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.foresight import sample_times
 
 _ROUND_OFF = 1e-12
-_BOUNDARY_SAMPLES = 2**20
+_BOUNDARY_SAMPLES, _WELL_SAMPLES = 2**20, 2048
 _EVERYWHERE = np.ones((1, 1, 1), bool)
 
 # Some points, and which of them count.
@@ -185,6 +185,8 @@ def data_range(
             ranges[part.value.label] = Bounds(lower, upper)
     for value in _on_the_solid(equation, Kind.DIRICHLET):
         ranges[value.label] = _range_by_the_solid(model, engine, wet, value)
+    for well in equation.wells:
+        ranges[well.value.label] = _range_of_a_well(model, engine, well)
     for label, data in ranges.items():
         _check_inside(label, data, equation)
     lowers, uppers = zip(*ranges.values(), strict=True)
@@ -210,6 +212,25 @@ def _range_by_the_solid(model: Model, engine: Engine, wet: Array, value: Quantit
             )
     below, above = engine.team.maximum(found)
     return Bounds(0.0 - below, above + 0.0)
+
+
+def _range_of_a_well(model: Model, engine: Engine, well: Well) -> Bounds:
+    """It is empty for one that only pumps."""
+    spacing = (model.end - model.start) / _WELL_SAMPLES
+    evenly = [*np.linspace(model.start, model.end, _WELL_SAMPLES + 1)]
+    evenly += sample_times(model, [well.flow, well.value], 33)
+    times = np.union1d(*(_times(model, each, evenly) for each in (well.flow, well.value)))
+    points = {"t": times.reshape(-1, 1, 1, 1)}
+    with engine.team.together():
+        injects = (well.flow.evaluate(**points) > 0).any()
+        values = np.broadcast_to(well.value.evaluate(**points), points["t"].shape)
+        if not np.isfinite(values).all():
+            raise InputError(f"{well.value.label}: is not finite at all times of the run")
+    if not (injects and well.value.variables):
+        return Bounds(values.min(), values.max()) if injects else Bounds(math.inf, -math.inf)
+    where = {"t": (model.start, model.end, spacing)}
+    rows = {sign: best_points(values, points, sign) for sign in (-1, 1)}
+    return Bounds(*(refine(engine.team, well.value, rows[sign], where, sign) for sign in rows))
 
 
 def _best_points(values: Array, places: _Places, sign: int) -> list[tuple[float, ...]]:

@@ -9,7 +9,7 @@ from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.problem.model import Equation, Kind, Model, Side
 from hoc_petsc.scheme.scheme import Scheme
-from hoc_petsc.scheme.split.hazards import hazards
+from hoc_petsc.scheme.split.hazards import has_stiff_reactions, hazards
 
 
 def make_scheme(model: Model, engine: Engine) -> Scheme:
@@ -58,6 +58,8 @@ def _choose(model: Model, engine: Engine) -> tuple[str, str]:
         name, reason = model.kept_scheme or "", "it wrote the checkpoint"
     if not name and (side := _unproven_side(model)):
         return "unsplit", f"the problem has {side}"
+    if not name and has_stiff_reactions(model, engine):
+        return "unsplit", "the problem has reactions that may be stiff"
     hazard = None if name == "unsplit" else next(hazards(model, engine), None)
     if not name:
         usual = "split", "it is shown to be right for problems of this kind"
@@ -119,6 +121,7 @@ def _unsplit_keys(model: Model) -> Iterator[str]:
         f'coordinates = "{model.grid.coordinates}"': model.grid.coordinates != "cartesian",
         "uneven nodes": not model.grid.is_plain,
         "order = 6": model.order == 6,
+        "method.together": bool(model.together),
         f'limiter = "{model.limiter}"': model.limiter in ("monotone", "bounds"),
     }
     yield from (words for words, present in found.items() if present)
@@ -127,6 +130,10 @@ def _unsplit_keys(model: Model) -> Iterator[str]:
         found = {
             "a diffusivity that varies": any(map(math.isnan, equation.uniform_diffusivity)),
             "a capacity": equation.capacity,
+            "a storage": equation.storage,
+            "a dispersivity": bool(equation.dispersivity),
+            "a matrix for its diffusivity": bool(equation.diffusivity_matrix),
+            "wells": bool(equation.wells),
             "releases": bool(equation.releases),
             'form = "advective"': equation.advective,
             "project = true": equation.project,

@@ -35,11 +35,14 @@ def slope_at(part: float) -> Sequence[float]:
 
 
 class CurrentStep:
-    """The step that is being taken. Whatever depends on time adds itself to `followers`."""
+    """The step that is being taken. Whatever depends on time adds itself to `followers`.
+
+    `failure` says, on every rank, why a nonlinear solve in it gave no answer.
+    """
 
     def __init__(self, time: float, faults: Faults):
         self.start = self.end = time
-        self.faults = faults
+        self.faults, self.failure = faults, ""
         self.length = of(np.zeros((1, 1, 1)))
         self.followers: list[Action] = []
 
@@ -47,7 +50,7 @@ class CurrentStep:
         return self.end if part == 1 else self.start + part * (self.end - self.start)
 
     def move_to(self, start: float, end: float) -> None:
-        self.start, self.end = start, end
+        self.start, self.end, self.failure = start, end, ""
         for refresh in self.followers:
             refresh()
 

@@ -15,9 +15,10 @@ GAINS = (
     "releases",
     "divergence",
     "solid",
+    "wells",
 )
 SIDES = 6
-SOURCE, RELEASES, DIVERGENCE, SOLID = 6, 7, 8, 9
+SOURCE, RELEASES, DIVERGENCE, SOLID, WELLS = 6, 7, 8, 9, 10
 
 
 def budget_entries(model: Model, equation: Equation) -> list[str]:
@@ -25,6 +26,7 @@ def budget_entries(model: Model, equation: Equation) -> list[str]:
     sides = [GAINS[side] for side in range(2 * len(model.axes))]
     sides = [name for side, name in enumerate(sides) if not model.axes[side // 2].periodic]
     others = ["divergence"] * equation.advective + ["solid"] * bool(equation.solid)
+    others += ["wells"] * bool(equation.wells)
     return ["start", "source", "releases", *sides, *others]
 
 

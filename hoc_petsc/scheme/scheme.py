@@ -68,6 +68,8 @@ class Scheme(ABC):
     keeps_steady_states = False
     # Where the error sets the step. An estimate costs one or two steps.
     steps_between_estimates = 4
+    # Whether the step as it was last set has a solve that may not converge.
+    may_fail = False
 
     @abstractmethod
     def measure_rates(self, time: float) -> Array:
@@ -76,6 +78,10 @@ class Scheme(ABC):
     @abstractmethod
     def largest_step(self, rates: Array) -> float:
         """The largest step that is stable and keeps the bounds. It may be infinite."""
+
+    def newton_step(self, rates: Array) -> float:
+        """The same for a much dearer kind of step, if there is one that may be worth its cost."""
+        return 0.0
 
     @abstractmethod
     def courant_numbers(self, step: float, rates: Array) -> Array:
@@ -114,6 +120,10 @@ class Scheme(ABC):
         data only at times from `start` to `end`.
         """
 
+    def failure(self) -> str:
+        """What failed in the last step, and where, if it left no answer. All ranks agree."""
+        return ""
+
     def arrive(self, time: float) -> None:  # noqa: B027 - a scheme may take no releases
         """Add the masses released at this time, to the fields and to the last step's gains.
 
@@ -131,9 +141,13 @@ class Scheme(ABC):
         """
         raise NotImplementedError
 
+    def amounts(self) -> Sequence[Array]:
+        """What a unit of volume holds of each field at present. They are always the same arrays."""
+        return [field.data for field in self.state.fields]
+
     @abstractmethod
     def masses(self, field: int) -> Expression:
-        """The mass at each of this rank's nodes, whenever a loop runs between two steps."""
+        """The mass at each of this rank's nodes, for a loop that runs after amounts()."""
 
     def record(self) -> dict[str, Any]:
         """What a restart needs besides the fields, fit for JSON and the same on every rank."""

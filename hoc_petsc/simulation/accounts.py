@@ -34,6 +34,7 @@ class Accounts:
         self._model = model
         self._team = engine.team
         self._pairs = list(zip(stepper.gauges, stepper.state.fields, strict=True))
+        self._amounts, self._has_storage = stepper.amounts, any(e.storage for e in model.equations)
         self._has_given = any(any(each.given_sides()) for each in model.equations)
         self._log = bytearray()
         self._times: list[float] = []
@@ -62,17 +63,26 @@ class Accounts:
         self.enter = engine.logged("Ledger", self._enter)
 
     def _inner_masses(self) -> Array:
-        return np.array([gauge.measure(field.data)[2] for gauge, field in self._pairs])
+        return np.array([each[2] for each in self._measures()])
+
+    def _measures(self) -> list[tuple[float, float, float]]:
+        """Of each field: the least and greatest values, and the inner mass."""
+        found = [gauge.measure(field.data) for gauge, field in self._pairs]
+        for number, amounts in enumerate(self._amounts() if self._has_storage else ()):
+            found[number] = *found[number][:2], self._pairs[number][0].measure(amounts)[2]
+        return found
 
     def _given_masses(self) -> list[Array]:
         if not self._has_given:
             return [np.zeros(SIDES)] * len(self._pairs)
-        return [gauge.given_masses(field.data) for gauge, field in self._pairs]
+        pairs = zip(self._pairs, self._amounts(), strict=True)
+        return [gauge.given_masses(amounts) for (gauge, _), amounts in pairs]
 
     def restore(self, ledgers: list[dict[str, Any]], history: Array, time: float) -> None:
         """Go on from record(). `history` has NaN in the columns that the checkpoint lacks."""
         self.history, self._time = history, time
         self._begin_part(self._part_of(time))
+        self._amounts()
         given = self._team.total(self._given_masses()).tolist()
         for number, (name, kept) in enumerate(zip(self._model.field_names, ledgers, strict=True)):
             # Format 1 has no sides, so they are counted from here.
@@ -125,8 +135,8 @@ class Accounts:
     def _enter(self, time: float) -> bool:
         """Enter the step that has just ended. Returns whether this rank's values are all finite."""
         log, check = self._log, 0.0
-        for gauge, field in self._pairs:
-            low, high, inner_mass = gauge.measure(field.data)
+        measures = self._measures()
+        for (gauge, field), (low, high, inner_mass) in zip(self._pairs, measures, strict=True):
             clamped = gauge.clamped
             log += _MEASURED.pack(low, high, inner_mass, clamped)
             log.extend(field.gains.data)
@@ -147,7 +157,7 @@ class Accounts:
         log = np.frombuffer(self._log).reshape(len(times), len(self._pairs), _LOGGED)
         sums = self._sums.add(log[..., 3:])
         if not len(times):  # Just after a restart.
-            log = np.array([[gauge.measure(field.data) for gauge, field in self._pairs]])
+            log = np.array([self._measures()])
             times, sums = np.array([self._time]), sums[[0, 0]]
         # The history's new rows, and then the present.
         chosen = np.append(rows, len(times) - 1)

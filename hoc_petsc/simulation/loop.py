@@ -17,7 +17,7 @@ from hoc_petsc.scheme.choice import make_scheme
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.data_checks import check_data
 from hoc_petsc.scheme.scheme import Scheme
-from hoc_petsc.scheme.timing.clock import Clock
+from hoc_petsc.scheme.timing.clock import Clock, StepFailure
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
 from hoc_petsc.simulation.pace import matrix_free_advice
@@ -64,6 +64,8 @@ class Simulation:
         self.seconds = 0.0
         self._diagnosis = Diagnosis(model, engine, self.stepper, self.clock)
         self._restored = False
+        # Why the run cannot go on from its present state, which is sound.
+        self.failure = ""
         self._batch = 1
         self._seconds_a_step = math.inf
         # If set, it is given advice that is no warning, on the first rank.
@@ -113,6 +115,7 @@ class Simulation:
         while True:
             is_checkpoint = bool(every and clock.steps and clock.steps % every == 0)
             report = self._meet(stop, clock.time in frames, is_checkpoint)
+            frames.discard(clock.time)
             for observer in observers:
                 observer.notice(report)
             if report.is_last:
@@ -120,7 +123,10 @@ class Simulation:
             if clock.time == targets[-1]:
                 targets.pop()
             most = every - clock.steps % every if every else math.inf
-            self.take_steps(targets[-1], int(min(self._batch, most)))
+            try:
+                self.take_steps(targets[-1], int(min(self._batch, most)))
+            except StepFailure as error:
+                self.failure = str(error)
 
     def take_steps(self, target: float, count: int) -> None:
         """Up to `count` steps towards a time, with no meeting."""
@@ -145,7 +151,7 @@ class Simulation:
         batch = max(1, min(8 * self._batch, stop.seconds_between_meetings // self._seconds_a_step))
         signal, batch = team.maximum([stop.received, -batch])
         stop.received, self._batch = stop.received or int(signal), int(-batch)
-        is_last = bool(signal) or clock.time == self._model.end
+        is_last = bool(signal or self.failure) or clock.time == self._model.end
         self.accounts.settle()
         diagnosis.check_finite(self.accounts)
         diagnosis.check_step()

@@ -105,10 +105,10 @@ def on_every_rank(everyone: Team, grid: Grid, result: Result | None) -> Result:
 
 
 def _centre_of_mass(engine: "Engine", simulation: "Simulation", number: int) -> list[float] | None:
-    gauge, field = simulation.stepper.gauges[number], simulation.stepper.state.fields[number]
-    moments = []
-    for weight in (np.sign(field.owned), np.ones(1), *engine.piece.coordinates().values()):
-        work = np.multiply(field.owned, weight, out=engine.work)
+    gauge, amounts = simulation.stepper.gauges[number], simulation.stepper.amounts()[number]
+    amounts, moments = amounts[engine.piece.owned], []
+    for weight in (np.sign(amounts), np.ones(1), *engine.piece.coordinates().values()):
+        work = np.multiply(amounts, weight, out=engine.work)
         moments.append(gauge.measure(work)[2] + gauge.given_masses(work).sum())
     size, mass, *others = engine.team.total(moments)
     centre = np.divide(others, mass) if abs(mass) > _CANCELLED * size else np.array(np.nan)

@@ -117,6 +117,8 @@ def _run_to_end(
         raise RunError(f"{str(error).rstrip('.')}. {saved}") from error
     if last.time < model.end:
         path = files.checkpoint or files.save(model, simulation, last)
+        if simulation.failure:
+            raise RunError(f"{simulation.failure}. The run is saved: go on with --restart {path}")
         raise RunError(
             f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
             f"go on with --restart {path}"

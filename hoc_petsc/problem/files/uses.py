@@ -64,6 +64,15 @@ def uses_of(model: Model) -> list[Use]:
             ],
             "capacity": [equation.capacity],
             "releases": [release.rate for release in equation.releases],
+            "storage": [equation.storage],
+            "dispersivity": equation.dispersivity,
+            "matrix": [
+                each
+                for row in equation.diffusivity_matrix
+                for each in row
+                if each not in equation.diffusivity
+            ],
+            "wells": [each for well in equation.wells for each in (well.flow, well.value)],
         }
         for kind, quantities in kinds.items():
             end = model.start if kind == "initial" else model.end

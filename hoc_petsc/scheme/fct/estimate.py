@@ -1,6 +1,6 @@
 """The error of the high-order step, from its own stages, and what the limiter adds to it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -19,9 +19,9 @@ from hoc_petsc.scheme.state import State
 class EmbeddedEstimate:
     """Adds branches to a step's plan, which only the steps with an estimate carry out."""
 
-    def __init__(self, engine: Engine, field_count: int):
-        self._engine, self._is_wanted = engine, False
-        self._errors = [np.zeros(engine.piece.shape) for _ in range(field_count)]
+    def __init__(self, engine: Engine, fields: Sequence[SteppedField]):
+        self._engine, self._fields, self._is_wanted = engine, fields, False
+        self._errors = [np.zeros(engine.piece.shape) for _ in fields]
         self._unlimited: list[Array] = []
 
     @contextmanager
@@ -32,11 +32,15 @@ class EmbeddedEstimate:
         carry_out = branch.finish()
         plan.call(lambda: carry_out() if self._is_wanted else None)
 
+    def error_of(self, field: SteppedField) -> Expression:
+        """Where a step leaves the error of the amounts."""
+        return of(self._errors[field.operator.context.number])
+
     def add_stage(
         self, plan: Plan, field: SteppedField, tableau: Tableau, stage: int, change: Expression
     ) -> None:
         """Sum the difference between the method's result and the embedded one."""
-        error = of(self._errors[field.operator.context.number])
+        error = self.error_of(field)
         weight = known(tableau.b[stage] - tableau.embedded[stage])
         with self.branch(plan) as branch:
             branch.loop([(error, (error if stage else ZERO) + weight * change)])
@@ -48,6 +52,9 @@ class EmbeddedEstimate:
         self._is_wanted = True
         advance()
         self._is_wanted = False
+        for error, stepped in zip(self._errors, self._fields, strict=True):
+            if not stepped.storage.is_plain:
+                error /= stepped.storage.mean_slope.array
         corrections, self._unlimited = self._unlimited, []
         for correction, field in zip(corrections, state.fields, strict=False):
             correction -= field.owned

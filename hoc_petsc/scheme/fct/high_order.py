@@ -18,7 +18,7 @@ from hoc_petsc.scheme.terms.term import StageState
 
 
 class HighOrderStep:
-    """From the operator's state, through `stage`. A W-method needs `spare` too."""
+    """From the operator's amounts, through `stage`. A W-method needs `spare` too."""
 
     def __init__(
         self,
@@ -29,22 +29,23 @@ class HighOrderStep:
         spare: State,
     ):
         self._operator, self._fields, self._tableau = operator, fields, tableau
-        self._start, self._stage, self._spare = operator.state, stage, spare
+        self._start, self._stage, self._spare = operator.amounts, stage, spare
 
     def add_stages(self, plan: Plan, estimate: EmbeddedEstimate) -> None:
         """Leave the mean fluxes and rates in the fields' antidiffusive ones."""
+        operator = self._operator
         for number in range(len(self._tableau.b)):
-            stage = StageState(0, self._start, self._start)
+            stage, amounts = StageState(0, operator.state, operator.state), self._start
             if number:
-                stage = self._operator.stage(plan, self._tableau.time(number), self._stage)
+                part, amounts = self._tableau.time(number), self._stage
+                stage = operator.stage(plan, part, operator.values_of(plan, amounts, part))
             # Every rate is taken before any field changes.
             for field in self._fields:
                 field.operator.add_fluxes(plan, stage)
             node_rates = [field.operator.node_rates(plan, stage) for field in self._fields]
             for field, rates in zip(self._fields, node_rates, strict=True):
-                change = field.operator.change(
-                    field.operator.rate(field.operator.fluxes, rates), stage
-                )
+                rate = field.operator.rate(field.operator.fluxes, rates)
+                change = field.operator.change(rate, field.values(amounts), stage.part)
                 # The solves take each change as mass in the volumes at the step's end.
                 mass = change * (1 + field.geometry.filling.above_end(stage.part))
                 field.implicit.add_stage(

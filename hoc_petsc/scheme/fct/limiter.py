@@ -14,8 +14,10 @@ from hoc_petsc.scheme.fct.field import SteppedField
 from hoc_petsc.scheme.fct.ranges import LocalRange
 from hoc_petsc.scheme.fct.reactions import reactions_of
 from hoc_petsc.scheme.fct.smoothness import Smoothness
+from hoc_petsc.scheme.fct.together import keep_sums
 from hoc_petsc.scheme.geometry.gauge import as_expressions
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.term import NodeTerm
 
 
 class FluxLimiter:
@@ -41,13 +43,20 @@ class FluxLimiter:
             within = data if span and not operator.context.equation.releases else Bounds()
             self._local = LocalRange(field, self.smoothness, None if nonlinear else within)
 
-    def ratios(self, start: State, low_order: State) -> list[Assignment]:
-        """The parts of all that would raise a node, and lower it, for which it has room."""
-        field, geometry, values = self.field, self.field.geometry, self.field.values(low_order)
-        lower, upper = as_expressions(field.gauge.bounds)
+    def add_ratios(self, plan: Plan, start: State, low_order: State, amounts: State) -> None:
+        """The parts of all that would raise a node, and lower it, for which it has room.
+
+        `amounts` are those of the `low_order` values, before the implicit part acts.
+        """
+        field, geometry, values = self.field, self.field.geometry, self.field.values(amounts)
+        lower, upper = field.ends
         if self._local:
-            least, greatest = self._local.of(field.values(start), values)
-            lower, upper = maximum(least, lower), minimum(greatest, upper)
+            least, greatest = self._local.of(field.values(start), field.values(low_order))
+            floor, ceiling = as_expressions(field.gauge.bounds)
+            lower, upper = (
+                field.storage.amounts(plan, end, 1) - field.gathered(end)
+                for end in (maximum(least, floor), minimum(greatest, ceiling))
+            )
         ratios: list[Assignment] = []
         for out, sign, end in (self.gain_ratio, 1, upper), (self.loss_ratio, -1, lower):
             pick, other = (maximum, minimum)[::sign]
@@ -59,10 +68,17 @@ class FluxLimiter:
             room = maximum(end - values if sign > 0 else values - end, 0)
             is_free = wanted is ZERO or math.isinf(end.number)
             ratios.append((out, ONE if is_free else where(wanted > room, room / wanted, 1)))
-        return ratios
+        plan.loop(ratios)
 
     def factor_of(self, rate: Expression) -> Expression:
         return where(rate > 0, self.gain_ratio, where(rate < 0, self.loss_ratio, 1))
+
+    def rates(self, joint: Expression) -> dict[NodeTerm, Expression]:
+        """Each antidiffusive rate, cut to what its node allows. Those that drain take `joint`."""
+        return {
+            term: self.field.geometry.free * rate * (joint if term.drains else self.factor_of(rate))
+            for term, rate in self.field.antidiffusive_rates.items()
+        }
 
     def fluxes(self) -> list[Expression]:
         """Each antidiffusive flux, cut to what both of its nodes allow."""
@@ -78,7 +94,7 @@ class FluxLimiter:
 def add_correction(
     plan: Plan, group: Sequence[FluxLimiter], state: State, low_order: State
 ) -> None:
-    """Replace `state` by the low-order solution plus what the ratios allow, for a reacting group.
+    """Replace `state`'s amounts by the low-order ones plus what the ratios allow, for a group.
 
     Where fields react, it leaves `low_order` and the rates as add_amendment() needs them.
     """
@@ -90,14 +106,16 @@ def add_correction(
         if term.drains
     ]
     reactions = [term for _, term in reactions_of([limiter.field for limiter in group])]
+    all_fluxes = {limiter.field: limiter.fluxes() for limiter in group}
+    all_rates = {limiter.field: limiter.rates(minimum(*joint)) for limiter in group}
+    keep_sums(all_fluxes, all_rates)
     assignments: list[Assignment] = []
-    for limiter in group:
-        field, geometry, fluxes = limiter.field, limiter.field.geometry, limiter.fluxes()
+    for field, fluxes in all_fluxes.items():
+        geometry = field.geometry
         field.gauge.add_side_gains(plan, field.gains, [field.step * flux for flux in fluxes])
         change = geometry.convergence(fluxes)
         for term, rate in field.antidiffusive_rates.items():
-            factor = minimum(*joint) if term.drains else limiter.factor_of(rate)
-            change += (applied := geometry.free * rate * factor)
+            change += (applied := all_rates[field][term])
             assignments.append(field.gain(term, field.step * applied))
             if term in reactions:
                 assignments.append((rate, rate - applied))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from hoc_petsc.engines.loops import Assignment
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ZERO, known, maximum, minimum, total, where
+from hoc_petsc.kernels.expressions import ZERO, maximum, minimum, total, where
 from hoc_petsc.scheme.coefficient import value_at
 from hoc_petsc.scheme.fct.field import SteppedField
 from hoc_petsc.scheme.fct.stability import Method
@@ -27,15 +27,16 @@ class LowOrderStep:
         self._is_stiff, self._count = bool(method.stiff), method.euler_steps
 
     def add(self, plan: Plan, result: State, spare: State) -> None:
-        state = self._operator.state
+        operator = self._operator
+        amounts, stage = operator.amounts, StageState(None, operator.state, operator.state)
         for number in range(self._count):
             out = spare if (self._count - number) % 2 == 0 else result
-            stage = StageState(None, state, state)
             if number:
-                stage = self._operator.stage(plan, None, state)
+                values = operator.values_of(plan, amounts, number / self._count)
+                stage = operator.stage(plan, None, values)
             for group in self._groups:
-                self._add_euler(plan, group, stage, out, number)
-            state = out
+                self._add_euler(plan, group, stage, amounts, out, number)
+            amounts = out
         for field in (field for group in self._groups for field in group):
             field.operator.dirichlet.impose(plan, field.values(result), value_at(1))
 
@@ -44,6 +45,7 @@ class LowOrderStep:
         plan: Plan,
         group: Sequence[SteppedField],
         stage: StageState,
+        amounts: State,
         out: State,
         number: int,
     ) -> None:
@@ -61,17 +63,17 @@ class LowOrderStep:
             assignments += differences
             rates = {
                 term: field.geometry.free * operator.node_rate(plan, term, stage)
-                for term in operator.node_terms
+                for term in field.explicit_terms
             }
             sure = [rate for term, rate in rates.items() if not term.drains]
             # The volumes go evenly from the step's start to its end. These are relative to the end.
             shrinking = field.geometry.free * field.geometry.filling.above_end(0) / count
-            volume, values = 1 + shrinking * (count - 1 - number), field.values(stage.state)
+            volume, values = 1 + shrinking * (count - 1 - number), field.values(amounts)
             change = step * operator.rate(fluxes, sure) + shrinking * values
             undrained.append((field, step, change, rates, volume))
             needed = -step * total(rate for term, rate in rates.items() if term.drains)
-            if math.isfinite(lower := field.gauge.bounds.lower) and needed is not ZERO:
-                there = maximum((values - known(lower)) * volume + change, 0)
+            if math.isfinite(field.gauge.bounds.lower) and needed is not ZERO:
+                there = maximum((values - field.ends[0]) * volume + change, 0)
                 allowed.append(where(needed > there, there / needed, 1))
         # One factor for the group, so that what a sink feeds gets what the sink took.
         factor = minimum(*allowed) if allowed else 1.0
@@ -82,5 +84,5 @@ class LowOrderStep:
                 mean = field.antidiffusive_rates[term]
                 high = mean if number or field.is_summed(term) else rate
                 assignments += [(mean, high - applied / count), field.gain(term, step * applied)]
-            assignments.append((field.values(out), field.values(stage.state) + change / volume))
+            assignments.append((field.values(out), field.values(amounts) + change / volume))
         plan.loop(assignments)

@@ -60,14 +60,15 @@ class LocalRange:
             for axis, flux in enumerate(field.antidiffusive_fluxes)
         ]
         room = maximum(*self._around(self._smoothness.curvature)) + abs(change)
-        room += field.step * geometry.per_volume(sizes)
+        step = field.step / field.storage.mean_slope
+        room += step * geometry.per_volume(sizes)
         room *= minimum(*self._around(self._smoothness.smooth))
         on_sides = [ZERO for _ in geometry.axes]
         for edge in field.operator.crossed_edges:
             flux = field.antidiffusive_fluxes[edge.axis]
             on_sides[edge.axis] += edge.face((1 - geometry.inside[edge.axis]) * abs(flux))
         rates = total(map(abs, field.antidiffusive_rates.values()))
-        return room + field.step * (geometry.per_volume(on_sides) + rates)
+        return room + step * (geometry.per_volume(on_sides) + rates)
 
     def _crest_room(self, values: Expression) -> Expression:
         """The crest of a thin ridge may lie between nodes, and so above all of them.
@@ -83,4 +84,4 @@ class LocalRange:
         for axis, pair in falls.items():
             courant_number = field.step * geometry.inverse_volume(axis) * field.operator.speed(axis)
             room += courant_number * maximum(minimum(*pair) - least, 0)
-        return _CREST_ROOM * room
+        return _CREST_ROOM * room / field.storage.mean_slope

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from hoc_petsc.engines.loops import Assignment
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import Expression, known, maximum, minimum, total, where
+from hoc_petsc.kernels.expressions import Expression, maximum, minimum, total, where
 from hoc_petsc.scheme.fct.field import SteppedField
 from hoc_petsc.scheme.operator.operator import TransportOperator
 from hoc_petsc.scheme.state import State
@@ -19,8 +19,8 @@ from hoc_petsc.scheme.terms.term import NodeTerm
 
 
 def reacting_groups(operator: TransportOperator) -> list[list[int]]:
-    """The numbers of the fields, in groups that share a reaction."""
-    groups: list[set[str]] = []
+    """The numbers of the fields, in groups that share a reaction or a limiter."""
+    groups = [set(operator.model.together)] * bool(operator.model.together)
     for field in operator.fields:
         group = {field.context.equation.name}.union(*(term.partners for term in field.node_terms))
         touching = [other for other in groups if other & group]
@@ -30,15 +30,15 @@ def reacting_groups(operator: TransportOperator) -> list[list[int]]:
 
 def reactions_of(group: Sequence[SteppedField]) -> list[tuple[SteppedField, NodeTerm]]:
     """Of fields that share a reaction, if any of them has a flux to limit."""
-    pairs = [(f, t) for f in group for t in f.operator.node_terms if t.drains and t.follows_fields]
+    pairs = [(f, t) for f in group for t in f.explicit_terms if t.drains and t.follows_fields]
     return pairs if any(field.operator.axes for field in group) else []
 
 
 def _factor(field: SteppedField, values: Expression, change: Expression) -> Expression:
     """A gain is held to the room for a loss too, or ripples on a bound would only ever gain."""
     rooms = [
-        maximum(sign * (known(bound) - values), 0)
-        for sign, bound in zip((-1, 1), field.gauge.bounds, strict=True)
+        maximum(sign * (end - values), 0)
+        for sign, bound, end in zip((-1, 1), field.gauge.bounds, field.ends, strict=True)
         if math.isfinite(bound)
     ]
     return minimum(1, *(where(abs(change) > room, room / abs(change), 1) for room in rooms))
@@ -50,10 +50,10 @@ def add_amendment(
     groups: Sequence[Sequence[SteppedField]],
     unlimited: State,
 ) -> None:
-    """`unlimited` is the state with no flux cut. The antidiffusive rates are still to add."""
-    state, reacting = operator.state, [pairs for pairs in map(reactions_of, groups) if pairs]
+    """`unlimited` has the amounts with no flux cut. The antidiffusive rates are still to add."""
+    state, reacting = operator.amounts, [pairs for pairs in map(reactions_of, groups) if pairs]
     for sign, each in ((-1, unlimited), (1, state)) if reacting else ():
-        stage = operator.stage(plan, 1, each)
+        stage = operator.stage(plan, 1, operator.values_of(plan, each, 1))
         for pairs in reacting:
             rates = [
                 (f.antidiffusive_rates[term], f.operator.node_rate(plan, term, stage))

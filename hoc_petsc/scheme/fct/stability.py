@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.scheme.scheme import Warnings
-from hoc_petsc.scheme.terms.term import Rates
+from hoc_petsc.scheme.terms.term import NEWTON_LIMIT, Rates
 
 # The limit on the step times the sum of the rates. At 1, a peak on its bound falls to order 2.
 # ROS34PW2 needs convective eigenvalues below 1.5, and the compact flux has up to twice the rate.
@@ -16,53 +17,76 @@ EXPLICIT_LIMIT, IMPLICIT_LIMIT = 0.9, 0.75
 _WEIGHT_OF_DIFFUSION = 1.5
 # The cost of a step by its number of stiff axes, in explicit steps.
 _COSTS = 1, 2.5, 12, 15
+# That of a step by Newton's method: within the nodes, and over the grid.
+_NEWTON_COSTS = 8, 16
 _LOW_ORDER_LIMIT, _MOST_EULER_STEPS = 0.95, 8
 _SLACK = 1 + 1e-4  # Rates are rounded up.
 
 
 class Method(NamedTuple):
+    """With `by_newton` the node terms are implicit too, and so is the flow through fast cells."""
+
     stiff: tuple[int, ...]
     euler_steps: int
+    by_newton: bool = False
 
 
 class Stability:
     """What follows from the operator's rates.
 
     `largest_step` is that of the choice of implicit axes that goes furthest for its cost.
+    `newton_step` is the same with Newton's method, or 0 if that does not go further.
     """
 
-    def __init__(self, rates: Rates):
-        self._crossing, self._emptying, self._reacting, self.crossing_by_axis, self._diffusing = (
-            map(np.asarray, rates)
-        )
-        greatest = self._diffusing.max(axis=0)
+    def __init__(self, rates: Rates, *, needs_newton: bool = False, has_fast_cells: bool = False):
+        self._rates, self._has_fast_cells = Rates(*map(np.asarray, rates)), has_fast_cells
+        self.crossing_by_axis = np.asarray(rates.crossing_by_axis)
+        greatest = np.max(rates.diffusing, axis=0)
         stiffest = [int(axis) for axis in np.argsort(-greatest, kind="stable") if greatest[axis]]
-        # With more and more of the stiffest axes implicit, the largest step.
-        self._limits: dict[tuple[int, ...], float] = {}
-        for count in range(len(stiffest) + 1):
-            stiff = tuple(sorted(stiffest[:count]))
-            diffusing = _WEIGHT_OF_DIFFUSION * self._explicit_diffusion(stiff)
-            rate = (self._crossing + self._reacting + diffusing).max()
-            limit = IMPLICIT_LIMIT if count else EXPLICIT_LIMIT
-            self._limits[stiff] = float(limit / rate) if rate else math.inf
-        self._cheapest = max(self._limits, key=lambda axes: self._limits[axes] / _COSTS[len(axes)])
-        self.largest_step = self._limits[self._cheapest]
+        # More and more of the stiffest axes are implicit. Then come the steps by Newton's method.
+        counts = range(1 if needs_newton else len(stiffest) + 1)
+        costs = {Method(tuple(sorted(stiffest[:count])), 1): _COSTS[count] for count in counts}
+        if np.any(rates.stiff_reacting) and not has_fast_cells:
+            costs[Method((), 1, True)] = _NEWTON_COSTS[0]
+        if np.any(rates.stiff_reacting) or needs_newton:
+            costs[Method(tuple(range(len(greatest))), 1, True)] = _NEWTON_COSTS[1]
+        self._limits = limits = {method: self._limit(method) for method in costs}
+        worth = {method: limits[method] / cost for method, cost in costs.items()}
+        self._cheapest = max(worth, key=worth.__getitem__)
+        self.largest_step = limits[
+            max((e for e in worth if not e.by_newton), key=worth.__getitem__)
+        ]
+        self.newton_step = limits[self._cheapest] if self._cheapest.by_newton else 0.0
 
-    def _explicit_diffusion(self, stiff: tuple[int, ...]) -> np.ndarray:
-        explicit = [axis for axis in range(self._diffusing.shape[1]) if axis not in stiff]
-        return self._diffusing[:, explicit].sum(axis=1)
+    def _explicit(self, method: Method) -> tuple[Array, Array, Array]:
+        """The rates that it leaves explicit, for each field: crossing, reacting and diffusing."""
+        rates, diffusing = self._rates, np.asarray(self._rates.diffusing)
+        axes = [axis for axis in range(diffusing.shape[1]) if axis not in method.stiff]
+        return (
+            np.subtract(rates.crossing, method.by_newton * rates.stiff_crossing),
+            np.subtract(rates.reacting, method.by_newton * rates.stiff_reacting),
+            diffusing[:, axes].sum(axis=1),
+        )
+
+    def _limit(self, method: Method) -> float:
+        crossing, reacting, diffusing = self._explicit(method)
+        rate = (crossing + reacting + _WEIGHT_OF_DIFFUSION * diffusing).max()
+        limit = IMPLICIT_LIMIT if method.stiff else EXPLICIT_LIMIT
+        return float((NEWTON_LIMIT if method.by_newton else limit) / rate) if rate else math.inf
 
     def method(self, step: float) -> Method:
-        """The fewest implicit axes that will do, and enough Euler steps to keep the range."""
-        enough = (stiff for stiff, limit in self._limits.items() if step <= _SLACK * limit)
-        stiff = next(enough, self._cheapest)
-        rate = (self._emptying + self._reacting + self._explicit_diffusion(stiff)).max()
-        count = np.nan_to_num(np.ceil(step * rate / _LOW_ORDER_LIMIT))
-        return Method(stiff, int(min(max(count, 1), _MOST_EULER_STEPS)))
+        """The cheapest that will do, and enough Euler steps to keep the range."""
+        enough = (method for method, limit in self._limits.items() if step <= _SLACK * limit)
+        method = next(enough, self._cheapest)
+        _, reacting, diffusing = self._explicit(method)
+        emptying = self._rates.emptying * (not (method.by_newton and self._has_fast_cells))
+        count = np.nan_to_num(
+            np.ceil(step * (emptying + reacting + diffusing).max() / _LOW_ORDER_LIMIT)
+        )
+        return method._replace(euler_steps=int(min(max(count, 1), _MOST_EULER_STEPS)))
 
     def explain(self, names: Sequence[str]) -> tuple[str, str]:
-        diffusing = _WEIGHT_OF_DIFFUSION * self._explicit_diffusion(self._cheapest)
-        causes = np.array([self._crossing, self._reacting, diffusing])
+        causes = np.array(self._explicit(self._cheapest)) * np.c_[[1, 1, _WEIGHT_OF_DIFFUSION]]
         cause, field = np.unravel_index(causes.argmax(), causes.shape)
         name = names[int(field)]
         return [

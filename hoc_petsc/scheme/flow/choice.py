@@ -1,6 +1,7 @@
 """Makes the kind of flow that a field's equation asks for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,9 +23,14 @@ _INSTANT = 1e-5
 def make_flow(
     model: Model, geometry: Geometry, equation: Equation, step: CurrentStep
 ) -> Flow | None:
-    carrying = _model_flow(model, geometry, equation, step) if equation.carried else None
-    own = _stated_flow(model, geometry, equation, step) if equation.has_velocity else None
-    return SumOfFlows(carrying, own) if carrying and own else carrying or own
+    if not equation.carried:
+        return _stated_flow(model, geometry, equation, step) if equation.has_flow else None
+    without_wells = replace(equation, wells=())
+    flow = _model_flow(model, geometry, without_wells, step)
+    for own in without_wells, replace(equation, velocity=()):
+        if own.has_velocity or own.wells:
+            flow = SumOfFlows(flow, _stated_flow(model, geometry, own, step))
+    return flow
 
 
 def _common_frames(model: Model, series: Sequence[Array]) -> Array:
@@ -47,6 +53,7 @@ def _model_flow(model: Model, geometry: Geometry, equation: Equation, step: Curr
 
 def _stated_flow(model: Model, geometry: Geometry, equation: Equation, step: CurrentStep) -> Flow:
     quantities, fills = [*equation.velocity, *equation.potential], geometry.filling.changes
+    quantities += [well.flow for well in equation.wells]
     is_framed = not fills and all(each.linear_between_frames for each in quantities)
     writer = OwnVelocity(geometry, equation, model.order, step, remembers=not is_framed)
     flow: FramedFlow | ChangingFlow

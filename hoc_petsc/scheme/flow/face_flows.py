@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from hoc_petsc.kernels.expressions import Expression, known, total
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, total
 from hoc_petsc.problem.model import Kind
 from hoc_petsc.scheme.geometry.edges import Edge
+from hoc_petsc.scheme.geometry.geometry import Geometry
 
 
 class FaceFlows(NamedTuple):
@@ -14,11 +15,17 @@ class FaceFlows(NamedTuple):
 
     `faces` is the compact flux of `nodes`, plus the `corrections` that a projection made. So it is
     what carries a constant. On a side that the flow may cross, it starts from the node's value.
+    `supply` has one item: the volume that enters each cell other than by its faces, as at a well.
     """
 
     nodes: Sequence[Expression]
     faces: Sequence[Expression]
     corrections: Sequence[Expression]
+    supply: Sequence[Expression] = (ZERO,)
+
+    def gathering(self, geometry: Geometry) -> Expression:
+        """The rate at which water gathers in each cell, over its volume."""
+        return geometry.convergence(self.faces) + geometry.per_cell(self.supply[0])
 
 
 class FlowWriter(ABC):
@@ -31,6 +38,8 @@ class FlowWriter(ABC):
     axes: list[int]
     projects: bool
     is_on_faces = False
+    # What may be wrong with the flow as it is stated, by topic.
+    doubts: Sequence[tuple[str, str]] = ()
 
     @abstractmethod
     def new_slot(self) -> FaceFlows:

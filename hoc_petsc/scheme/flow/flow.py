@@ -9,7 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import Maxima
 from hoc_petsc.engines.partition import GHOSTS
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total, where
 from hoc_petsc.problem.model import Equation, Kind, Side
 from hoc_petsc.scheme.coefficient import CurrentStep, Snapshots, value_at
 from hoc_petsc.scheme.data import sample
@@ -19,6 +19,23 @@ from hoc_petsc.scheme.geometry.geometry import Geometry
 
 # Relative to the rate at which the flow crosses cells: a divergence, and a flow through a side.
 _ROUND_OFF, _NEGLIGIBLE = 1e-11, 1e-6
+
+
+def cell_rates(
+    geometry: Geometry, faces: Sequence[Expression], advective: bool
+) -> list[Expression]:
+    """At each node: of crossing a whole cell, of emptying its own, and of crossing by axis."""
+    crossing, leaving, entering = [], [], []
+    for axis, above in enumerate(faces):
+        below = above.shifted(axis, -1)
+        crossing.append(
+            geometry.shortness * geometry.halves[axis] * maximum(abs(below), abs(above))
+        )
+        leaving.append(maximum(above, 0) + maximum(-below, 0))
+        entering.append(maximum(-above, 0) + maximum(below, 0))
+    emptying = geometry.per_volume(entering if advective else leaving)
+    by_axis = [geometry.inverse_volume(axis) * each for axis, each in enumerate(crossing)]
+    return [geometry.per_volume(crossing), emptying, *by_axis]
 
 
 class Flow(ABC):
@@ -32,14 +49,26 @@ class Flow(ABC):
     steady = is_on_faces = projects = divergence_free = False
     divergence = relative_change = 0.0
     enters_by: list[str]
+    doubts: Sequence[tuple[str, str]] = ()
 
     @abstractmethod
     def at(self, part: float | None) -> FaceFlows:
         """At a part of the step, or with None the mean over it."""
 
+    def at_nodes(self, geometry: Geometry, part: float | None) -> list[Expression]:
+        """For each axis, the velocity at the nodes times the area, with what a projection did."""
+        flows, found = self.at(part), []
+        for axis, above in enumerate(flows.faces if self.is_on_faces else flows.corrections):
+            # Nothing crosses the side's own face at a Dirichlet node.
+            inside = geometry.inside[axis] * above
+            mean = (above + above.shifted(axis, -1)) / 2
+            mean = where(geometry.not_given[axis], mean, inside + inside.shifted(axis, -1))
+            found.append(mean if self.is_on_faces else flows.nodes[axis] + mean)
+        return found
+
     @abstractmethod
     def rates(self, time: float) -> Array:
-        """This rank's: of crossing a whole cell, of emptying any cell, and of crossing by axis."""
+        """This rank's greatest of each of the cell_rates()."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -73,27 +102,19 @@ class SlottedFlow(Flow):
         self._writer.close()
 
     def _meter(self, flows: FaceFlows) -> Maxima:
-        geometry, crossing, leaving, entering = self._geometry, [], [], []
-        for axis, above in enumerate(flows.faces):
-            below = above.shifted(axis, -1)
-            crossing.append(
-                geometry.shortness * geometry.halves[axis] * maximum(abs(below), abs(above))
-            )
-            leaving.append(maximum(above, 0) + maximum(-below, 0))
-            entering.append(maximum(-above, 0) + maximum(below, 0))
-        emptying = geometry.per_volume(entering if self._equation.advective else leaving)
-        by_axis = [geometry.inverse_volume(axis) * each for axis, each in enumerate(crossing)]
-        return Maxima(geometry.piece, [geometry.per_volume(crossing), emptying, *by_axis])
+        rates = cell_rates(self._geometry, flows.faces, self._equation.advective)
+        return Maxima(self._geometry.piece, rates)
 
     def find_divergence(self, times: Sequence[float]) -> None:
         """At some times. It leaves the flow of the earliest in the first slot."""
         geometry, equation, filling = self._geometry, self._equation, self._geometry.filling
         growth = np.zeros(geometry.piece.shape if filling.changes else (1, 1, 1))
-        gathering = geometry.convergence(self._slots[0].faces)
+        gathering = self._slots[0].gathering(geometry)
         divergence = Maxima(geometry.piece, [abs(gathering - geometry.free * of(growth))])
         outflows = [each for each in equation.side_parts() if each[2].kind == Kind.OUTFLOW]
         largest = np.zeros(2 + len(outflows))
-        for time in sorted(times[:1] if self.projects and not outflows else times, reverse=True):
+        is_settled = self.projects and not (outflows or equation.wells)
+        for time in sorted(times[:1] if is_settled else times, reverse=True):
             with geometry.engine.team.together():
                 for quantity in (*equation.velocity, *equation.potential):
                     sample(quantity, geometry.points, geometry.wet, t=time)
@@ -103,7 +124,7 @@ class SlottedFlow(Flow):
             self._writer.write(0, time, self._around(time))
             entering = [self._entering(*each) for each in outflows]
             largest = np.maximum(largest, [*divergence(), self._meters[0]()[0], *entering])
-        self.relative_change = self._writer.relative_change()
+        self.relative_change, self.doubts = self._writer.relative_change(), self._writer.doubts
         self.divergence, crossing, *entering = geometry.engine.team.maximum(largest).tolist()
         # Volumes that change are matched to round-off by nothing but a projection.
         is_level = self.divergence <= _ROUND_OFF * crossing and not filling.changes
@@ -133,8 +154,9 @@ class SteadyFlow(SlottedFlow):
         super().__init__(writer, geometry, equation, step, 1)
         self.find_divergence([step.start])
         self._rates = self._meters[0]()
-        kinds = self._slots[0]
-        self._flows = FaceFlows(*([*map(self._thinned, kind, geometry.axes)] for kind in kinds))
+        *kinds, supply = self._slots[0]
+        nodes, faces, corrections = ([*map(self._thinned, kind, geometry.axes)] for kind in kinds)
+        self._flows = FaceFlows(nodes, faces, corrections, supply)
         writer.close()
         del self._writer, self._slots, self._meters
 
@@ -277,12 +299,13 @@ class ChangingFlow(SlottedFlow):
 
 
 class SumOfFlows(Flow):
-    """A flow model's flow, and a field's own velocity."""
+    """A flow model's flow, and a field's own velocity or its wells' flow."""
 
     is_on_faces = True
 
     def __init__(self, carrying: Flow, own: Flow):
         self._flows, self.axes = (carrying, own), carrying.axes
+        self.doubts = [*carrying.doubts, *own.doubts]
         self.projects, self.relative_change = carrying.projects, carrying.relative_change
         self.divergence_free = carrying.divergence_free and own.divergence_free
         # What settles or drifts is meant to gather, so only the model's flow is warned of.

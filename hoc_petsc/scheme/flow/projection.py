@@ -60,10 +60,11 @@ class Projector:
         self._projection, self._flows = projection, flows
         self._geometry = geometry = projection.geometry
         piece, potential = geometry.piece, projection.potential
-        convergence = geometry.convergence(flows.faces) - geometry.free * growth
+        convergence = flows.gathering(geometry) - geometry.free * growth
         residual = of(geometry.engine.work), geometry.volume * convergence
         self._write_residual = Loop(piece, [residual]).run
         crossing = geometry.per_volume([abs(each) for each in flows.faces])
+        crossing += geometry.per_cell(abs(flows.supply[0]))
         self._sizes = Maxima(piece, [abs(convergence), crossing])
         plan = geometry.engine.plan()
         for axis, pair in enumerate(zip(flows.faces, flows.corrections, strict=True)):
@@ -99,6 +100,11 @@ class Projector:
                 solution += work
             self._write_residual()
             before, left = left, team.maximum(self._sizes())[0]
+        if left > ACCEPTED * scale and self._flows.supply[0] is not ZERO:
+            raise RunError(
+                f"{label}: no flow can carry the wells' water. Where walls and the solid close a "
+                "basin, its wells' flows must add up to 0: open a side"
+            )
         if left > ACCEPTED * scale:
             raise RunError(
                 f"{label}: the projection did not converge: {left / first:.2g} of the divergence "
@@ -113,7 +119,7 @@ class Projector:
     def relative_change(self) -> float:
         """The root mean square of the last correction, over that of the velocity before it."""
         geometry, squares, sums = self._geometry, np.zeros(2), []
-        for axis, (flow, correction) in enumerate(zip(*self._flows[1:], strict=True)):
+        for axis, (flow, correction) in enumerate(zip(*self._flows[1:3], strict=True)):
             areas = geometry.through_nodes(axis).areas
             per_area = known(1 / np.where(areas > 0, areas, np.inf))
             for place, each in enumerate((correction * per_area, (flow - correction) * per_area)):

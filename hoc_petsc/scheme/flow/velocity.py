@@ -16,6 +16,7 @@ from hoc_petsc.scheme.flow.curl import add_curl
 from hoc_petsc.scheme.flow.face_flows import FaceFlows, FlowWriter, passable
 from hoc_petsc.scheme.flow.half_cells import add_half_cell_terms
 from hoc_petsc.scheme.flow.projection import Projection, Projector
+from hoc_petsc.scheme.flow.screens import Screens
 from hoc_petsc.scheme.geometry.compact import CompactFlux
 from hoc_petsc.scheme.geometry.filling import ChangingFilling
 from hoc_petsc.scheme.geometry.geometry import Geometry
@@ -27,6 +28,8 @@ _ROUND_OFF = 1e-9
 
 class OwnVelocity(FlowWriter):
     """Writes a field's flows into slots. A potential on a stepped coast is projected too.
+
+    So is a flow with wells, since no grid resolves the velocity beside one.
 
     With `remembers`, the projection reuses its earlier solutions.
     """
@@ -49,6 +52,13 @@ class OwnVelocity(FlowWriter):
         self.projects = equation.project or (self._is_potential and geometry.has_solid)
         self.projects &= not (equation.carried and filling.changes)  # The model's flow fills them.
         self._growth = np.zeros(geometry.piece.shape) if self._filling and self.projects else None
+        self._screens = Screens(geometry, equation.wells, step) if equation.wells else None
+        self._should_hold_wells = not equation.project
+        self._label = (equation.wells or [*self._given.values()])[0].label
+        if self._screens:
+            self.projects = self.is_on_faces = True
+            if self._filling and not equation.carried:
+                self._growth = np.zeros(geometry.piece.shape)
         grid = geometry.piece.grid
         # On a curved grid it is stated east and north, and has a part along both axes.
         self._directions = []
@@ -77,7 +87,7 @@ class OwnVelocity(FlowWriter):
             padded = geometry.piece.padded_shape
             self._values[number] = np.zeros(padded) if self._is_potential else first.copy()
         self._fillings = np.ones(geometry.piece.shape if self._filling else (1, 1, 1))
-        self._slots: list[tuple[Action, Projector | None]] = []
+        self._slots: list[tuple[FaceFlows, Action, Projector | None]] = []
 
     def new_slot(self) -> FaceFlows:
         geometry, plan = self._geometry, self._geometry.engine.plan()
@@ -87,6 +97,8 @@ class OwnVelocity(FlowWriter):
                 for made in (True, True, self.projects)
             )
         )
+        if self._screens:
+            flows = flows._replace(supply=[of(np.zeros(geometry.piece.shape))])
         if self._is_potential:
             potential = {number: of(values) for number, values in self._values.items()}
             add_curl(plan, geometry, self._interpolations, potential, flows)
@@ -107,7 +119,7 @@ class OwnVelocity(FlowWriter):
         write = plan.finish()
         growth = ZERO if self._growth is None else of(self._growth) * geometry.filling.inverse
         projector = Projector(self._projection, flows, growth) if self._projection else None
-        self._slots.append((write, projector))
+        self._slots.append((flows, write, projector))
         return flows
 
     def _add_nodal_flows(self, plan: Plan, flows: FaceFlows) -> None:
@@ -140,7 +152,7 @@ class OwnVelocity(FlowWriter):
         return bool(crossing > _ROUND_OFF * fastest)
 
     def write(self, slot: int, time: float, during: tuple[float, float]) -> None:
-        write, projector = self._slots[slot]
+        flows, write, projector = self._slots[slot]
         for number, sampler in self._samplers.items():
             np.copyto(self._values[number], sampler(time))
             if self._is_potential and self._geometry.cuts:
@@ -154,9 +166,13 @@ class OwnVelocity(FlowWriter):
             if self._growth is not None:
                 self._growth[...] = self._filling.rate_at(time, during)
         write()
+        if self._screens:
+            self._screens.spread(self._screens.flows(time), flows.supply[0].array)
+            if self._should_hold_wells and not self.doubts:
+                self.doubts = self._screens.doubts(flows.gathering(self._geometry), time)
         if projector:
             try:
-                projector.project(next(iter(self._given.values())).label)
+                projector.project(self._label)
             except RunError as error:
                 self._step.faults.record(error)
 
@@ -175,7 +191,7 @@ class OwnVelocity(FlowWriter):
         )
 
     def relative_change(self) -> float:
-        projector = self._slots[0][1]
+        projector = self._slots[0][2]
         return projector.relative_change() if projector else 0.0
 
     def close(self) -> None:

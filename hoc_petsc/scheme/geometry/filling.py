@@ -42,6 +42,9 @@ class Filling:
         """What multiplies the areas across an axis, at the nodes."""
         return ONE
 
+    def of_distances(self, axis: int, part: float | None) -> Expression:
+        return ONE
+
     def of_conductances(self, axis: int, part: float | None) -> Expression:
         return ONE
 
@@ -105,6 +108,9 @@ class ChangingFilling(Filling):
 
     def of_areas(self, axis: int, part: float | None) -> Expression:
         return ONE if axis == self.stacked else self.at(part)
+
+    def of_distances(self, axis: int, part: float | None) -> Expression:
+        return self.at(part) if axis == self.stacked else ONE
 
     def of_conductances(self, axis: int, part: float | None) -> Expression:
         below = self.at(part)

@@ -31,15 +31,18 @@ class CellGauge:
     def clamped(self) -> float:
         return float(self.clamping[0])
 
-    def clipped(self, values: Expression) -> Expression:
+    def clipped(self, values: Expression, ends: Sequence[Expression] = ()) -> Expression:
+        """`ends` stand for the bounds, if the values are amounts."""
         if not self.bounds.any_finite:
             return values
-        lower, upper = as_expressions(self.bounds)
+        lower, upper = ends or as_expressions(self.bounds)
         return where(self._geometry.fluid, minimum(maximum(values, lower), upper), 0)
 
-    def clamp(self, out: Expression, values: Expression) -> list[Assignment]:
+    def clamp(
+        self, out: Expression, values: Expression, ends: Sequence[Expression] = ()
+    ) -> list[Assignment]:
         """Store values within the bounds exactly, and count the mass that this moves."""
-        kept = self.clipped(values)
+        kept = self.clipped(values, ends)
         return [(out, kept), (Into(self.clamping, 0), self._geometry.volume * abs(kept - values))]
 
     def add_side_gains(self, plan: Plan, gains: Array, moved: Sequence[Expression]) -> None:

@@ -7,6 +7,7 @@ A side cuts its nodes' cells in half. Areas and fluxes are those of whole faces 
 the `halves` are applied last. So what is even along an axis is stored once for that axis.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -205,6 +206,17 @@ class Geometry:
         """A rank may ask for these by itself."""
         return self.metric.sections(axis, self.piece.indices(), self.wet, self.points)
 
+    def node_areas(self, axis: int, part: float | None) -> Expression:
+        """Those of whole cells, across an axis, with the filling at a part of the step."""
+        return self._node_sections[axis][0] * self.filling.of_areas(axis, part)
+
+    def node_distances(self, axis: int, part: float | None) -> Expression:
+        return self._node_sections[axis][1] * self.filling.of_distances(axis, part)
+
+    @functools.cached_property
+    def _node_sections(self) -> list[list[Expression]]:
+        return [[*map(known, self.through_nodes(axis)[2:])] for axis in self.axes]
+
     def between_nodes(self, axis: int, part: float) -> Sections:
         """A part of the way from each node to the next. At 1/2 they are the faces."""
         indices, needed = self.piece.indices(), np.array(True)
@@ -238,6 +250,10 @@ class Geometry:
     def per_volume(self, inflows: Sequence[Expression]) -> Expression:
         """The change of a node's value, from what flows into it along each axis."""
         return self._per_whole_volume * total(self._doubles[a] * inflows[a] for a in self.axes)
+
+    def per_cell(self, inflow: Expression) -> Expression:
+        """The same, from what enters its cell other than by the faces."""
+        return self._per_whole_volume * product(self._doubles) * inflow
 
     def convergence(self, fluxes: Sequence[Expression]) -> Expression:
         """The change of a node's value, from the fluxes through its faces: minus the divergence."""

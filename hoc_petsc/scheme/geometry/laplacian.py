@@ -11,7 +11,7 @@ from hoc_petsc.kernels.expressions import ZERO, Expression, where
 from hoc_petsc.scheme.data import Points
 from hoc_petsc.scheme.geometry.geometry import Geometry
 
-_GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
+GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 
 
 def conductances(
@@ -22,7 +22,7 @@ def conductances(
     The harmonic mean at two Gauss points is exact for a jump on a node or midway between two.
     """
     resistance = np.zeros((1, 1, 1))
-    for part in _GAUSS_POINTS:
+    for part in GAUSS_POINTS:
         points, needed, areas, distances = geometry.between_nodes(axis, part)
         with geometry.engine.team.together(), np.errstate(divide="ignore"):
             resistance = resistance + distances / 2 / (diffusivity(points, needed) * areas)

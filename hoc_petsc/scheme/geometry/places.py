@@ -14,6 +14,10 @@ from hoc_petsc.engines.piece import Piece
 Node = tuple[int, ...]
 
 
+def shown_place(place: Sequence[float]) -> str:
+    return "[" + ", ".join(f"{position:.8g}" for position in place) + "]"
+
+
 def local_index(piece: Piece, node: Node) -> tuple[int, int, int] | None:
     """A node's [z, y, x] index in this rank's piece, if it is there."""
     index = [number - part.start for number, part in zip(node, piece.ranges, strict=True)]

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, where
+from hoc_petsc.kernels.expressions import ZERO, Expression
 from hoc_petsc.scheme.implicit.one_axis import AxisSolve
 from hoc_petsc.scheme.implicit.several_axes import UnfactoredSolve
+from hoc_petsc.scheme.implicit.stiff_part import StiffPart
 from hoc_petsc.scheme.operator.field import FieldOperator
 
 # The weight of a face's neighbours in the high-order step's solves.
@@ -14,20 +15,17 @@ _HIGH_ORDER_MASS = 1 / 8
 # By order. The method is stable while the true diffusion is at most 1.5 times that of its matrix.
 # For a wave two cells long, the compact flux is 2 and 2.2 times the second-order one.
 _STRENGTH = {4: 1.4, 6: 1.6}
-# Twice the diffusion number. With the limit on the step, the cell Peclet number is then below 2.
-_DIFFUSING_FROM = 0.75
 
 
-class ImplicitSolves:
+class ImplicitSolves(StiffPart):
     """On those of the `stiff` axes where the field has a stiff flux. There may be none.
 
     `gamma` is the diagonal of the high-order step's W-method.
     """
 
     def __init__(self, field: FieldOperator, stiff: Sequence[int], gamma: float):
-        self._field, self._gamma, context = field, gamma, field.context
-        self.fluxes = {a: field.stiff_fluxes[a] for a in stiff if a in field.stiff_fluxes}
-        self.axes = list(self.fluxes)
+        super().__init__(field, stiff)
+        self._gamma, context = gamma, field.context
         several, is_limited = len(self.axes) > 1, context.model.limiter != "none"
         self._high: dict[int, AxisSolve] = {}
         self._low: dict[int, AxisSolve] = {}
@@ -46,43 +44,36 @@ class ImplicitSolves:
         for solve in (*self._high.values(), *self._low.values()):
             solve.set_step(step)
 
-    def is_diffusing(self, axis: int) -> Expression:
-        """1 at the nodes where implicit diffusion along an axis erases a ripple in one step."""
-        if axis not in self.fluxes:
-            return ZERO
-        above, context = self.fluxes[axis].conductance, self._field.context
-        rate = context.geometry.inverse_volume(axis) * (above + above.shifted(axis, -1))
-        return where(context.step.length * rate > _DIFFUSING_FROM, 1, 0)
+    def gathering(self) -> Expression:
+        return ZERO
 
     def add_stage(self, plan: Plan, right_side: Callable[[], Expression]) -> None:
         """Add to a stage's fluxes what the stiff ones do about its change.
 
         `right_side` stores that change, from the fluxes as they are then, and returns the array.
         """
-        fluxes = self._field.fluxes
+        fluxes = self.field.fluxes
         for axis, solve in self._high.items():
             solve.add(plan, fluxes[axis], fluxes[axis], self._gamma, right_side())
         if unfactored := self._unfactored_high:
             given = right_side()
-            plan.loop([(unfactored.guess, (1 - self._field.geometry.free) * given)])
+            plan.loop([(unfactored.guess, (1 - self.field.geometry.free) * given)])
             unfactored.add(plan, given, None)
             added = {a: self._strength * f.whole(unfactored.guess) for a, f in self.fluxes.items()}
             sums = [(flux, flux + added.get(axis, ZERO)) for axis, flux in enumerate(fluxes)]
             plan.loop(sums)
-            self._field.on_lower_faces(plan, sums)
+            self.field.on_lower_faces(plan, sums)
 
     def subtract_ending_at(
         self, plan: Plan, fluxes: Sequence[Expression], target: Expression
     ) -> None:
-        """Take off some fluxes those of a backward Euler step that would end at `target`."""
-        for axis, stiff in self.fluxes.items():
-            stiff.subtract(plan, fluxes[axis], target)
+        super().subtract_ending_at(plan, fluxes, target)
         if self._unfactored_low:
             plan.loop([(self._unfactored_low.guess, target)])
 
     def add_backward_euler(self, plan: Plan, values: Expression, gains: Array) -> None:
         """In place. It keeps the range."""
-        field, gauge = self._field, self._field.context.gauge
+        field, gauge = self.field, self.field.context.gauge
         if self._unfactored_low:
             self._unfactored_low.add(plan, values, gains)
             plan.loop(gauge.clamp(values, values))

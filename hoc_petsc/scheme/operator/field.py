@@ -63,9 +63,9 @@ class FieldOperator:
             term.amend(plan, self.fluxes, stage)
         for edge in self.crossed_edges:
             face = edge.face(self.fluxes[edge.axis])
-            plan.on_side([(face, self._side_flux(plan, edge, stage))], edge.region)
+            plan.on_side([(face, self.side_flux(plan, edge, stage))], edge.region)
 
-    def _side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
+    def side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:
         terms = self._along(edge.axis)
         return self.geometry.free * total(term.side_flux(plan, edge, stage) for term in terms)
 
@@ -81,7 +81,7 @@ class FieldOperator:
             if stiff and axis not in implicit:
                 flux += stiff.inside(self.values(stage.state))
             for edge in (each for each in self.crossed_edges if each.axis == axis):
-                on_side, layer = self._side_flux(plan, edge, stage), geometry.new_layer(edge)
+                on_side, layer = self.side_flux(plan, edge, stage), geometry.new_layer(edge)
                 if stiff and axis in implicit:
                     on_side -= stiff.on_side(edge, self.values(stage.clipped))
                 plan.on_side([(layer, on_side)], edge.region)
@@ -104,11 +104,11 @@ class FieldOperator:
         """That of a free node's mass, over its volume at the step's end. It is 0 at the others."""
         return self.geometry.convergence(fluxes) + self.geometry.free * total(node_rates)
 
-    def change(self, rate: Expression, stage: StageState) -> Expression:
-        """du/dt times the step. A volume that grows thins the field."""
+    def change(self, rate: Expression, amounts: Expression, part: float | None) -> Expression:
+        """dm/dt times the step. A volume that grows thins the field."""
         filling, step = self.geometry.filling, self.context.step.length
-        thinning = self.geometry.free * filling.growth(stage.part) * self.values(stage.state)
-        return (step * rate - thinning) / (1 + filling.above_end(stage.part))
+        thinning = self.geometry.free * filling.growth(part) * amounts
+        return (step * rate - thinning) / (1 + filling.above_end(part))
 
     def on_lower_faces(self, plan: Plan, per_axis: Sequence[Assignment]) -> None:
         """What a loop over the nodes does to their upper faces, on the lower sides' faces too."""

@@ -25,6 +25,7 @@ from hoc_petsc.scheme.operator.field import FieldOperator
 from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import Warnings
 from hoc_petsc.scheme.state import Faults, State
+from hoc_petsc.scheme.storage.storage import make_storage
 from hoc_petsc.scheme.terms import TERMS
 from hoc_petsc.scheme.terms.open_sides import entering_warnings
 from hoc_petsc.scheme.terms.term import FieldContext, Rates, StageState
@@ -33,7 +34,8 @@ from hoc_petsc.scheme.terms.term import FieldContext, Rates, StageState
 class TransportOperator:
     """`state` starts as the initial data. Its methods are collective.
 
-    `data_ranges` has the range of each field's initial and side values.
+    `data_ranges` has the range of each field's initial and side values. A step works on `amounts`,
+    which are m(u). A field without a stated storage has the same array there as in `state`.
     """
 
     def __init__(self, model: Model, engine: Engine):
@@ -51,6 +53,8 @@ class TransportOperator:
         kinds = [[kind for kind in TERMS if kind.is_in(model, each)] for each in model.equations]
         keeps_range = [
             all(kind.keeps_range for kind in own)
+            and "t" not in (equation.storage.variables if equation.storage else ())
+            and not (equation.storage and cells.filling.changes)
             and (
                 equation.advective or (flow.divergence_free if flow else not cells.filling.changes)
             )
@@ -71,16 +75,25 @@ class TransportOperator:
         for number, geometry in enumerate(geometries):
             gauge = CellGauge(geometry, Bounds() if model.limiter == "none" else bounds[number])
             flow, sizes_by_name = self.flows[number], self._meter.sizes
+            ranges = bounds[number], self.data_ranges[number]
+            storage = make_storage(model, model.equations[number], geometry, self.step, ranges)
             context = FieldContext(
-                model, number, geometry, flow, gauge, self.step, self.state, sizes_by_name
+                model, number, geometry, flow, gauge, storage, self.step, self.state, sizes_by_name
             )
             self.fields.append(FieldOperator(context, kinds[number]))
+        self._storing = [field for field in self.fields if not field.context.storage.is_plain]
+        fluxes = [term for field in self.fields for term in field.flux_terms]
+        # Whether nothing but Newton's method can take the stiff part implicitly.
+        self.needs_newton = bool(self._storing) or any(term.needs_newton for term in fluxes)
+        self.amounts = self.beside(self.state)
+        self._values_of: dict[State, State] = {}
         self._terms = [term for field in self.fields for term in field.terms]
         self._fillings = [each.filling for each in geometries if each.filling.changes]
         self.volumes_change = bool(self._fillings)
         self.rates_are_constant = (
             self._meter.constant
             and not self.volumes_change
+            and all(field.context.storage.is_constant for field in self._storing)
             and all(term.has_constant_rates for term in self._terms)
         )
         self._bound_initial_data()
@@ -101,11 +114,44 @@ class TransportOperator:
             self.engine.halo.track(field.data)
         return state
 
+    def beside(self, state: State) -> State:
+        """For the amounts that go with some values, or the values that go with some amounts."""
+        if not self._storing:
+            return state
+        other = self.new_state()
+        for number, name in enumerate(self.model.field_names):
+            if self.fields[number] not in self._storing:
+                other.fields[number], other.values[name] = state.fields[number], state.values[name]
+        return other
+
+    def add_amounts(self, plan: Plan, part: float) -> None:
+        """Work out `amounts` from `state`."""
+        for field in self._storing:
+            amounts = field.context.storage.amounts(plan, field.values(self.state), part)
+            plan.loop([(field.values(self.amounts), amounts)])
+
+    def add_values(self, plan: Plan, part: float) -> None:
+        """Work out `state` from `amounts`, which are within their bounds."""
+        for field in self._storing:
+            values = field.values(self.state)
+            field.context.storage.add_values(plan, values, field.values(self.amounts), part)
+            plan.loop([(values, field.context.gauge.clipped(values))])
+
+    def values_of(self, plan: Plan, amounts: State, part: float) -> State:
+        """It is valid until the next call for these amounts."""
+        if amounts not in self._values_of:
+            self._values_of[amounts] = self.beside(amounts)
+        for field in self._storing:
+            out = field.values(self._values_of[amounts])
+            plan.loop([(out, field.values(self.state))])  # A guess that a restart has too.
+            field.context.storage.add_values(plan, out, field.values(amounts), part)
+        return self._values_of[amounts]
+
     @functools.cached_property
     def _clipped(self) -> State | None:
         """A polynomial takes a stage's overshoots as they are, which keeps the order."""
         names = frozenset(self.model.field_names)
-        stated = [each for equation in self.model.equations for each in equation.drivers()]
+        stated = [q for e in self.model.equations for q in e.drivers() if q is not e.storage]
         if all(is_polynomial(each, names) for each in stated if each.variables & names):
             return None
         return State(self.engine.piece, self.model.field_names)
@@ -119,12 +165,17 @@ class TransportOperator:
             )
         return StageState(part, state, self._clipped or state)
 
+    def begin(self, plan: Plan, start: StageState, *, is_implicit: bool) -> None:
+        for term in self._terms:
+            term.begin(plan, start, is_implicit=is_implicit)
+
     @functools.cached_property
     def _evaluation(self) -> tuple[State, State, Action]:
         given, rates, plan = self.new_state(), self.new_state(), self.engine.plan()
         for field in self.fields:
             field.dirichlet.impose(plan, field.values(given), value_at(0), steady_too=True)
         stage = self.stage(plan, 0, given)
+        self.begin(plan, stage, is_implicit=False)
         for field, out in zip(self.fields, rates.fields, strict=True):
             field.add_fluxes(plan, stage)
             plan.loop([(of(out.data), field.rate(field.fluxes, field.node_rates(plan, stage)))])
@@ -133,7 +184,7 @@ class TransportOperator:
     def __call__(self, time: float, values: Mapping[str, Array]) -> dict[str, Array]:
         """du/dt of each field at this rank's nodes, at high order and with nothing limited.
 
-        Where the volumes change, it is the rate of a node's mass over its volume.
+        With a storage, or volumes that change, it is the rate of a node's mass over its volume.
         Dirichlet nodes take their side's value, and like solid ones have the rate 0.
         """
         given, rates, evaluate = self._evaluation
@@ -151,7 +202,11 @@ class TransportOperator:
         slopes = np.maximum(self._meter.measure(self.state, time), self._least_slopes)
         measured = [term.measure(time, self.state, slopes) for term in self._terms]
         self._ends = np.cumsum([0, *map(len, measured)]).tolist()
-        return np.concatenate([*measured, [0.0]])
+        inverse_slopes = [
+            1 / field.context.storage.follow(time, self.state.sizes[field.context.number])
+            for field in self._storing
+        ]
+        return np.concatenate([*measured, inverse_slopes, [0.0]])
 
     def _by_term(self, measured: Array) -> list[Array]:
         return [measured[start:end] for start, end in itertools.pairwise(self._ends)]
@@ -159,10 +214,13 @@ class TransportOperator:
     def rates(self, measured: Array) -> Rates:
         """The sums of the terms' rates, in arrays that are indexed by the field first."""
         shape = len(self.fields), len(self.model.axes)
-        sums = (*np.zeros((3, shape[0])), *np.zeros((2, *shape)))
+        sums = (*np.zeros((5, shape[0])), *np.zeros((2, *shape)))
         for term, own in zip(self._terms, self._by_term(measured), strict=True):
             for summed, rate in zip(sums, term.rates(own), strict=True):
                 summed[term.context.number] += rate
+        for field, inverse_slope in zip(self._storing, measured[self._ends[-1] :], strict=False):
+            for summed in sums:
+                summed[field.context.number] *= inverse_slope
         return Rates(*sums)
 
     def prepare(self, measured: Array) -> None:
@@ -170,8 +228,19 @@ class TransportOperator:
             term.prepare(own)
 
     def arrive(self, time: float) -> None:
+        self._arriving[0]()
         for term in self._terms:
-            term.arrive(self.state.fields[term.context.number], time)
+            number = term.context.number
+            term.arrive(self.amounts.fields[number].owned, self.state.fields[number].gains, time)
+        self._arriving[1]()
+
+    @functools.cached_property
+    def _arriving(self) -> list[Action]:
+        """To amounts, and back, at the end of the last step."""
+        plans = self.engine.plan(), self.engine.plan()
+        self.add_amounts(plans[0], 1)
+        self.add_values(plans[1], 1)
+        return [plan.finish() for plan in plans]
 
     def warnings(self) -> Warnings:
         for field, properties in zip(self.fields, self.flux_properties, strict=True):

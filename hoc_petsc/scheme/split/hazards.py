@@ -8,10 +8,11 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, layers
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.problem.model import Equation, Kind, Model
+from hoc_petsc.problem.model import Bounds, Equation, Kind, Model
 from hoc_petsc.scheme.bounds import data_range
 from hoc_petsc.scheme.data import values_at_nodes
 from hoc_petsc.scheme.flux_properties import FluxProperties, flux_properties
+from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.state import Faults, State
 from hoc_petsc.scheme.timing.foresight import Foresight, sample_times
 
@@ -60,6 +61,21 @@ def hazards(model: Model, engine: Engine) -> Iterator[str]:
             yield "a Dirichlet value that jumps, in time or from the initial data"
         if _is_stiff(model, equation, speeds):
             yield "stiff diffusion against a source, a side or a flow"
+
+
+def has_stiff_reactions(model: Model, engine: Engine) -> bool:
+    """At the start, or once the fields have their likely sizes. It would be slow, not wrong."""
+    if all(each.source.variables.isdisjoint(model.field_names) for each in model.equations):
+        return False
+    state, faults = _initial_state(model, engine), Faults()
+    sizes = engine.team.maximum([np.abs(field.owned).max() for field in state.fields]).tolist()
+    meter = RateMeter(model, engine.piece, [Bounds()] * len(sizes), sizes, faults)
+    rate = meter.measure(state, model.start)[:, -1].max()
+    for name, size in meter.sizes.items():
+        state.values[name][...] = size
+    rate = np.fmax(rate, meter.measure(state, model.start)[:, -1].max())
+    step = model.step or (model.end - model.start) / _FEWEST_STEPS
+    return bool(engine.team.maximum(rate) * step > _STIFF)
 
 
 def _initial_state(model: Model, engine: Engine) -> State:

@@ -4,15 +4,19 @@ import functools
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from hoc_petsc.arrays import Array
+from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, where
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, of, where
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import SIMPSON, SNAPSHOTS, value_at
 from hoc_petsc.scheme.geometry.compact import CompactFlux, LinearFlux, interpolated
 from hoc_petsc.scheme.geometry.edges import Edge
 from hoc_petsc.scheme.scheme import Warnings
 from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.terms.fast_cells import FastCells
 from hoc_petsc.scheme.terms.open_sides import OpenPart, entering_warnings, open_parts
 from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates, StageState
 
@@ -36,6 +40,9 @@ class Advection(FluxTerm):
         self._on_faces = {axis: self._interpolation(axis) for axis in flow.axes if flow.is_on_faces}
         self.has_constant_rates = flow.steady
         self._parts = open_parts(context)
+        self._fast = FastCells(context) if context.equation.exchanges_water else None
+        if self._fast:
+            self.stiff_axes, self.needs_newton = self.axes, True
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
@@ -48,7 +55,7 @@ class Advection(FluxTerm):
         return CompactFlux(geometry, axis, order, linear, takes_nodal=False), out
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
-        if not self._flow.steady:
+        if not self._flow.steady or self._on_faces:
             return None
         nodal = self._flow.at(0).nodes[axis]
         return lambda values: interpolated(self.context.geometry, axis, nodal * values)
@@ -61,12 +68,31 @@ class Advection(FluxTerm):
         if self._on_faces:
             interpolation, out = self._on_faces[axis]
             interpolation.add(plan, out, ZERO, values)
-            return self._flow.at(stage.part).faces[axis] * out
+            if cuts := self.context.geometry.cuts and self.context.geometry.cut_part(axis):
+                out = where(cuts, out / cuts, 0)  # The flow has the aperture already.
+            flow = self._flow.at(stage.part).faces[axis]
+            upwind = where(flow, values, values.shifted(axis))
+            return flow * (out + self._stiff_share(axis) * (upwind - out))
         return self._flow.at(stage.part).corrections[axis] * ((values + values.shifted(axis)) / 2)
 
     def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         flow, values = self._flow.at(None).faces[axis], self.context.values(stage.state)
-        return flow * where(flow, values, values.shifted(axis))
+        return (1 - self._stiff_share(axis)) * flow * where(flow, values, values.shifted(axis))
+
+    def _stiff_share(self, axis: int) -> Expression:
+        return self._fast.share(axis) if self._fast else ZERO
+
+    def begin(self, plan: Plan, start: StageState, *, is_implicit: bool) -> None:
+        if self._fast:
+            self._fast.add_shares(plan, is_implicit=is_implicit)
+
+    def stiff_flow(self, axis: int) -> Expression:
+        piece = self.context.geometry.piece
+        on_sides = of(np.zeros(piece.padded_shape))
+        for edge, _, mask, _ in (part for part in self._parts if part.edge.axis == axis):
+            Loop(piece, [(edge.face(on_sides), edge.face(on_sides) + mask)], edge.region).run()
+        is_crossed = self.context.geometry.open[axis] + known(on_sides.array)
+        return is_crossed * self._stiff_share(axis) * self._flow.at(None).faces[axis]
 
     def speed(self, axis: int) -> Expression:
         return abs(self._flow.at(0.5).nodes[axis])
@@ -109,14 +135,18 @@ class Advection(FluxTerm):
             plan.on_side([(face, where(applies, bounded, face))], edge.region)
 
     def measure(self, time: float, state: State, slopes: Array) -> Array:
-        return self._flow.rates(time)
+        rates = self._flow.rates(time)
+        return np.append(rates, self._fast.slow_rate()) if self._fast else rates
 
     def rates(self, measured: Array) -> Rates:
-        return Rates(crossing=measured[0], emptying=measured[1], crossing_by_axis=measured[2:])
+        crossing, emptying, *by_axis = measured
+        stiff = max(crossing - by_axis.pop(), 0) if self._fast else 0.0
+        return Rates(crossing, emptying, stiff_crossing=stiff, crossing_by_axis=np.array(by_axis))
 
     def warnings(self) -> Warnings:
         flow, model, equation = self._flow, self.context.model, self.context.equation
         yield from entering_warnings(flow.enters_by)
+        yield from flow.doubts
         if flow.divergence_free or equation.advective:
             return
         if flow.divergence * (model.end - model.start) > _NOTICEABLE:

@@ -33,7 +33,7 @@ class Damping(FluxTerm):
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return equation.has_velocity and not equation.carried
+        return equation.has_velocity and not (equation.carried or equation.wells)
 
     def _second_from_shut_faces(self, axis: int) -> Expression:
         geometry = self.context.geometry

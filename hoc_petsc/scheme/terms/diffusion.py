@@ -1,6 +1,7 @@
 """F = -nu grad u, with a diffusivity for each axis."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,6 +38,22 @@ def _over_the_nodes(conductance: Array, axis: int, nodes: int) -> Expression:
     return known(ratios[along(axis, slice(2, -2))])
 
 
+def diffusive_flux(
+    context: FieldContext,
+    axis: int,
+    conductance: Expression,
+    ratios: Sequence[Expression],
+    values: Expression,
+) -> CompactParts:
+    """`ratios` are a face's conductance over those of the nodes below and above it."""
+    flux = conductance * (values - values.shifted(axis))
+    # In this form, its second difference stays stable at a jump in the diffusivity.
+    below, above = (flux.shifted(axis, nodes) - flux for nodes in (-1, 1))
+    second = (ratios[0] * below + ratios[1] * above) * context.geometry.inner[axis]
+    outside = _OUTSIDE[context.model.order]
+    return CompactParts(flux, -outside * second, (outside - 1 / 12) * second)
+
+
 class Diffusion(FluxTerm):
     """Where the cells' volumes change in time, it is of second order."""
 
@@ -62,18 +79,12 @@ class Diffusion(FluxTerm):
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return not all(each.is_zero for each in equation.diffusivity)
+        is_zero = all(each.is_zero for each in equation.diffusivity)
+        return not (is_zero or equation.diffusivity_changes)
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
-        def parts(values: Expression) -> CompactParts:
-            flux = self._conductances[axis] * (values - values.shifted(axis))
-            # In this form, its second difference stays stable at a jump in the diffusivity.
-            below, above = (flux.shifted(axis, nodes) - flux for nodes in (-1, 1))
-            second = self._ratios[axis][0] * below + self._ratios[axis][1] * above
-            second *= self.context.geometry.inner[axis]
-            outside = _OUTSIDE[self.context.model.order]
-            return CompactParts(flux, -outside * second, (outside - 1 / 12) * second)
-
+        held = self._conductances[axis], self._ratios[axis]
+        parts = functools.partial(diffusive_flux, self.context, axis, *held)
         return None if self.context.geometry.filling.changes else parts
 
     def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:

@@ -21,8 +21,6 @@ class Divergence(NodeTerm):
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         context = self.context
         geometry, filling = context.geometry, context.geometry.filling
-        gathering = (
-            geometry.convergence(context.flow.at(stage.part).faces) if context.flow else ZERO
-        )
+        gathering = context.flow.at(stage.part).gathering(geometry) if context.flow else ZERO
         gathering -= filling.growth(stage.part) / context.step.length
         return -context.values(stage.state) * gathering / (1 + filling.above_end(stage.part))

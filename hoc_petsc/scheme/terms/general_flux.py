@@ -158,7 +158,8 @@ class GeneralFlux(FluxTerm):
 
     def rates(self, measured: Array) -> Rates:
         own = measured[: len(self._speeds)]
-        return Rates(own @ self._crossing, own @ self._emptying, 0.0, own * self._crossing)
+        crossing = own * self._crossing
+        return Rates(crossing.sum(), own @ self._emptying, crossing_by_axis=crossing)
 
     def prepare(self, measured: Array) -> None:
         self._speeds[:, 0, 0, 0] = measured[len(self._speeds) :]

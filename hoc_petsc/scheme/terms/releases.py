@@ -17,10 +17,11 @@ from hoc_petsc.scheme.geometry.places import (
     local_index,
     nearest_fluid_node,
     share_among_nodes,
+    shown_place,
     spread_along,
 )
 from hoc_petsc.scheme.ledger import RELEASES
-from hoc_petsc.scheme.state import Sampler, Unknown
+from hoc_petsc.scheme.state import Sampler
 from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, StageState, Term
 
 
@@ -40,10 +41,6 @@ def _main_axes(context: FieldContext, node: Node) -> list[int]:
     return [axis for axis in geometry.axes if squares[axis] > squares.max() / 2]
 
 
-def _shown(place: Sequence[float]) -> str:
-    return "[" + ", ".join(f"{position:.8g}" for position in place) + "]"
-
-
 class _Outlets:
     """Where each of some releases goes: this rank's nodes, and their rise for a unit of mass.
 
@@ -60,8 +57,8 @@ class _Outlets:
             if not shares:
                 nearest = nearest_fluid_node(engine, is_free, release.place)
                 raise InputError(
-                    f"{release.label}: the release at {_shown(release.place)} is on land or on a "
-                    f"Dirichlet side. The nearest fluid node is at {_shown(nearest)}"
+                    f"{release.label}: the release at {shown_place(release.place)} is on land or "
+                    f"on a Dirichlet side. The nearest fluid node is at {shown_place(nearest)}"
                 )
             for axis in _main_axes(context, max(shares, key=shares.__getitem__)):
                 shares = spread_along(engine, is_free, shares, axis)
@@ -134,12 +131,12 @@ class Spills(Term):
     def is_in(model: Model, equation: Equation) -> bool:
         return not all(release.rate for release in equation.releases)
 
-    def arrive(self, field: Unknown, time: float) -> None:
+    def arrive(self, amounts: Array, gains: Array, time: float) -> None:
         masses = np.array([each.mass * (each.time == time) for each in self._releases])
         rises, geometry = self._outlets.rises(masses), self.context.geometry
         if geometry.filling.changes:
             rises = (
                 rises / arrays_of(geometry.piece, [geometry.filling.end])[0][self._outlets.nodes]
             )
-        field.owned[self._outlets.nodes] += rises
-        field.gains[RELEASES] += masses @ self._outlets.shares
+        amounts[self._outlets.nodes] += rises
+        gains[RELEASES] += masses @ self._outlets.shares

@@ -9,13 +9,12 @@ from hoc_petsc.arrays import Array, along
 from hoc_petsc.engines.loops import Maxima
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.formulas.quantities import Quantity
+from hoc_petsc.formulas.quantities import Combination, Quantity
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, total
-from hoc_petsc.problem.model import Equation, Kind, Model
+from hoc_petsc.problem.model import Equation, Kind, Model, Side
 from hoc_petsc.scheme.coefficient import Coefficient, OfFields, make_coefficient
 from hoc_petsc.scheme.geometry.edges import Edge
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.diffusion import diffusivity_at
 from hoc_petsc.scheme.terms.term import FieldContext, FluxTerm, Rates, StageState
 
 # A slope is rounded up to so many values in each octave, since a change costs new factors.
@@ -31,12 +30,16 @@ class _StatedPart(NamedTuple):
     scale: Array
 
 
-def _stated_fluxes(equation: Equation) -> Iterator[tuple[int, Quantity]]:
-    """With their axes. A gradient gives a flux only where the field diffuses."""
+def _stated_fluxes(equation: Equation) -> Iterator[tuple[tuple[int, Side], Quantity]]:
+    """By axis and part. A gradient gives a flux only where the field diffuses."""
     for axis, _, part in equation.side_parts():
-        diffuses = part.kind == Kind.GRADIENT and not equation.diffusivity[axis].is_zero
-        if (part.kind == Kind.FLUX or diffuses) and part.value and not part.value.is_zero:
-            yield axis, part.value
+        diffusivity = equation.diffusivity[axis]
+        if not part.value or part.value.is_zero:
+            continue
+        if part.kind == Kind.FLUX:
+            yield (axis, part), part.value
+        elif part.kind == Kind.GRADIENT and not diffusivity.is_zero:
+            yield (axis, part), Combination(np.multiply, part.value, diffusivity)
 
 
 class SideFlux(FluxTerm):
@@ -44,16 +47,17 @@ class SideFlux(FluxTerm):
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
-        geometry, stated = context.geometry, list(_stated_fluxes(context.equation))
+        geometry, stated = context.geometry, dict(_stated_fluxes(context.equation))
         self.axes = sorted({axis for axis, _ in stated})
-        self.stiff_axes = sorted({a for a, value in stated if value.variables & {*context.sizes}})
+        fields = context.model.field_names
+        self.stiff_axes = sorted({a for (a, _), e in stated.items() if e.variables & {*fields}})
         self.has_constant_rates = not self.stiff_axes
         with geometry.engine.team.together():
             self._parts = [
-                self._part(edge, side.kind, side.value, nodes)
+                self._part(edge, side.kind, stated[edge.axis, side], nodes)
                 for edge in geometry.edges
                 for side, nodes in edge.of_kind(Kind.FLUX, Kind.GRADIENT)
-                if side.value and (edge.axis, side.value) in stated
+                if (edge.axis, side) in stated
             ]
         self._slopes = np.zeros((len(geometry.axes), 2, 1, 1, 1))
         self._areas = {edge.number: self._exchanging_area(edge) for edge in geometry.edges}
@@ -76,8 +80,7 @@ class SideFlux(FluxTerm):
             # It is stated for a unit of the coordinate, which may be a degree.
             piece = context.geometry.piece
             stretch = piece.grid.units(piece.indices())[edge.axis]
-            nu = diffusivity_at(context.equation.diffusivity[edge.axis], edge.points, nodes)
-            scale = (sections.areas / stretch)[edge.layer] * nu
+            scale = (sections.areas / stretch)[edge.layer]
         value = make_coefficient(
             stated, edge.points, nodes, context.step, context.state, edge.layer
         )

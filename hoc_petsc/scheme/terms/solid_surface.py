@@ -1,5 +1,6 @@
 """What crosses the surface of the solid: a stated flux, or diffusion from a stated value."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import arrays_of
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import Combination, Formula, Quantity
+from hoc_petsc.formulas.tree import variable
 from hoc_petsc.kernels.expressions import Expression, known, total
 from hoc_petsc.problem.model import Equation, Kind, Model, Side
 from hoc_petsc.scheme.coefficient import Coefficient, OfFields, make_coefficient
 from hoc_petsc.scheme.data import refuse_where, sample
 from hoc_petsc.scheme.ledger import SOLID
+from hoc_petsc.scheme.slopes import Slopes, reactions_are_continuous
 from hoc_petsc.scheme.state import State
-from hoc_petsc.scheme.terms.diffusion import diffusivity_at
 from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, Rates, StageState
 
 # Of a cell: the least distance from a node to the surface that a stated value diffuses across.
@@ -23,15 +26,15 @@ _LEAST_DISTANCE = 0.25
 
 
 class _SurfacePart(NamedTuple):
-    """`weights` turn a flux, or a value less the node's, into a rate."""
+    """`weights` turn a flux into a rate."""
 
-    kind: Kind
-    value: Coefficient
+    flux: Quantity
+    values: Coefficient
     weights: Array
 
 
 class SolidSurface(NodeTerm):
-    """It is explicit, so a fast exchange limits the step as a reaction does."""
+    """A fast exchange is stiff, as a reaction is."""
 
     entry = SOLID
     keeps_range = True
@@ -51,56 +54,65 @@ class SolidSurface(NodeTerm):
                     left & (sample(part.where, geometry.points, left) != 0) if part.where else left
                 )
                 left = left & ~nodes
-                if part.value:
-                    self._parts.append(self._part(part, nodes, weights * nodes, projections))
+                for flux, scale in self._fluxes(part, projections):
+                    values = make_coefficient(
+                        flux, geometry.points, nodes, context.step, context.state
+                    )
+                    self._parts.append(_SurfacePart(flux, values, weights * nodes * scale))
             refuse_where(left, left, geometry.points, stated.label, "has no part that applies")
         fields = frozenset(context.model.field_names)
-        self.partners = frozenset().union(
-            *(p.value.variables & fields for p in stated.each_part if p.value)
+        self.partners = fields & frozenset().union(*(part.flux.variables for part in self._parts))
+        self.has_constant_rates = not context.equation.diffusivity_changes and all(
+            part.value.variables.isdisjoint(fields) for part in stated.each_part if part.value
         )
-        self.has_constant_rates = not self.partners
+        self.can_be_implicit = reactions_are_continuous(context.model, context.sizes)
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
         return equation.solid is not None
 
-    def _part(self, part: Side, nodes: Array, weights: Array, projections: Array) -> _SurfacePart:
-        context, geometry = self.context, self.context.geometry
-        assert part.value
-        value = make_coefficient(part.value, geometry.points, nodes, context.step, context.state)
-        if part.kind == Kind.DIRICHLET:
-            if all(each.is_zero for each in context.equation.diffusivity):
-                raise InputError(f"{part.label}: its value can enter only with a diffusivity")
-            squares = np.square(projections)
-            conductance = sum(
-                square
-                * diffusivity_at(nu, geometry.points, nodes)
-                / geometry.through_nodes(a).distances
-                for a, (square, nu) in enumerate(
-                    zip(squares, context.equation.diffusivity, strict=True)
-                )
-            )
-            # Under a level surface, a cell whose node is on it is half full.
-            distance = np.maximum(geometry.fluid_parts - 0.5, _LEAST_DISTANCE)
-            weights = weights * conductance / np.maximum(squares.sum(axis=0), 1e-300) / distance
-        return _SurfacePart(part.kind, value, weights)
+    def _fluxes(self, part: Side, projections: Array) -> list[tuple[Quantity, Array | float]]:
+        """Each with what it is to be taken times. A value diffuses in along each axis."""
+        geometry, equation = self.context.geometry, self.context.equation
+        if not part.value or part.kind != Kind.DIRICHLET:
+            return [(part.value, 1.0)] if part.value else []
+        if all(each.is_zero for each in equation.diffusivity):
+            raise InputError(f"{part.label}: its value can enter only with a diffusivity")
+        squares, own = np.square(projections), Formula(part.label, variable(equation.name))
+        # Under a level surface, a cell whose node is on it is half full.
+        distance = np.maximum(geometry.fluid_parts - 0.5, _LEAST_DISTANCE)
+        shares = squares / np.maximum(squares.sum(axis=0), 1e-300) / distance
+        scales: dict[Quantity, Array | float] = dict.fromkeys(equation.diffusivity, 0.0)
+        for axis, nu in enumerate(equation.diffusivity):
+            scales[nu] = scales[nu] + shares[axis] / geometry.through_nodes(axis).distances
+        return [
+            (Combination(lambda value, u, nu: nu * (value - u), part.value, own, nu), scale)
+            for nu, scale in scales.items()
+        ]
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
-        own = self.context.values(stage.state)
         return total(
-            known(weights)
-            * (value.at(plan, stage.part, stage.clipped) - own * (kind == Kind.DIRICHLET))
-            for kind, value, weights in self._parts
+            known(weights) * values.at(plan, stage.part, stage.clipped)
+            for _, values, weights in self._parts
+        )
+
+    @functools.cached_property
+    def _slopes(self) -> list[Slopes]:
+        context = self.context
+        return [Slopes(e.flux, context.geometry, context.step, context.sizes) for e in self._parts]
+
+    def slope(self, plan: Plan, stage: StageState, name: str) -> Expression:
+        return total(
+            known(part.weights) * slopes.at(plan, stage.part, stage.clipped, name)
+            for part, slopes in zip(self._parts, self._slopes, strict=True)
         )
 
     def measure(self, time: float, state: State, slopes: Array) -> list[float]:
         rates = np.zeros(())
-        for kind, value, weights in self._parts:
-            if kind == Kind.DIRICHLET:
-                rates = rates + weights
-            elif isinstance(value, OfFields):
-                rates = rates + weights * value.steepness(time, state, self.context.sizes)
+        for _, values, weights in self._parts:
+            if isinstance(values, OfFields):
+                rates = rates + weights * values.steepness(time, state, self.context.sizes)
         return [rates.max()]
 
     def rates(self, measured: Array) -> Rates:
-        return Rates(reacting=measured[0])
+        return Rates(reacting=measured[0], stiff_reacting=measured[0] * self.can_be_implicit)

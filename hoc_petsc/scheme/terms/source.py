@@ -1,10 +1,13 @@
 """S(fields, x, t)."""
 
+import functools
+
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import Expression
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import make_coefficient
+from hoc_petsc.scheme.slopes import Slopes, reactions_are_continuous
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, Rates, StageState
 
@@ -23,6 +26,9 @@ class Source(NodeTerm):
         # Bounds that were not stated have been checked against a source that is given outright.
         self.drains = self.follows_fields or context.equation.bounds is not None
         self.partners = source.variables & frozenset(context.model.field_names)
+        self.can_be_implicit = self.follows_fields and reactions_are_continuous(
+            context.model, context.sizes
+        )
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
@@ -31,8 +37,16 @@ class Source(NodeTerm):
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         return self._values.at(plan, stage.part, stage.clipped)
 
+    @functools.cached_property
+    def _slopes(self) -> Slopes:
+        context = self.context
+        return Slopes(context.equation.source, context.geometry, context.step, context.sizes)
+
+    def slope(self, plan: Plan, stage: StageState, name: str) -> Expression:
+        return self._slopes.at(plan, stage.part, stage.clipped, name)
+
     def measure(self, time: float, state: State, slopes: Array) -> list[float]:
         return [slopes[self.context.number, -1]]
 
     def rates(self, measured: Array) -> Rates:
-        return Rates(reacting=measured[0])
+        return Rates(reacting=measured[0], stiff_reacting=measured[0] * self.can_be_implicit)

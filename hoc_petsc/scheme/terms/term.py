@@ -21,7 +21,12 @@ from hoc_petsc.scheme.geometry.gauge import CellGauge
 from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.ledger import SOURCE
 from hoc_petsc.scheme.scheme import Warnings
-from hoc_petsc.scheme.state import State, Unknown
+from hoc_petsc.scheme.state import State
+from hoc_petsc.scheme.storage.storage import Storage
+
+# The limit on the step times the rates that stay explicit, in a step with Newton's method.
+# ARS(4,4,3) needs convective eigenvalues below 1.57, and the compact flux has up to twice the rate.
+NEWTON_LIMIT = 0.7
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class FieldContext:
     geometry: Geometry
     flow: Flow | None
     gauge: CellGauge
+    storage: Storage
     step: CurrentStep
     state: State
     sizes: dict[str, float]
@@ -63,12 +69,15 @@ class Rates(NamedTuple):
     """The greatest rates on the grid, each for a unit of time. They limit the step.
 
     The flow crosses whole cells at the rate `crossing`, and empties a half cell at `emptying`.
-    The last two have a value for each axis.
+    Newton's method can take `stiff_crossing` and `stiff_reacting` off those rates. The last two
+    have a value for each axis.
     """
 
     crossing: Array | float = 0.0
     emptying: Array | float = 0.0
     reacting: Array | float = 0.0
+    stiff_crossing: Array | float = 0.0
+    stiff_reacting: Array | float = 0.0
     crossing_by_axis: Array | float = 0.0
     diffusing: Array | float = 0.0
 
@@ -101,8 +110,12 @@ class Term(ABC):
         """For steps that are taken with these numbers."""
         return
 
-    def arrive(self, field: Unknown, time: float) -> None:
-        """Add what comes all at once at this time, to the field and to its gains."""
+    def begin(self, plan: Plan, start: StageState, *, is_implicit: bool) -> None:
+        """Work out what it holds fixed through a step, which may be one with Newton's method."""
+        return
+
+    def arrive(self, amounts: Array, gains: Array, time: float) -> None:
+        """Add what comes all at once at this time, to the amounts and to the gains."""
         return
 
     def warnings(self) -> Warnings:
@@ -119,9 +132,19 @@ class NodeTerm(Term):
     entry = SOURCE
     follows_fields = drains = True
     partners: frozenset[str] = frozenset()
+    # Whether it has slope(), and whether it must take the same water as the flow does.
+    can_be_implicit = follows_flow = False
 
     @abstractmethod
     def rate(self, plan: Plan, stage: StageState) -> Expression: ...
+
+    def slope(self, plan: Plan, stage: StageState, name: str) -> Expression:
+        """Of the rate, with respect to its own field or a partner."""
+        return ZERO
+
+    def gathering(self) -> Expression:
+        """The rate at which it adds water to each cell, over the cell's volume."""
+        return ZERO
 
 
 class FluxTerm(Term):
@@ -137,6 +160,8 @@ class FluxTerm(Term):
     stiff_axes: Sequence[int] = ()
     # Those on which it has a nodal_flux().
     nodal_axes: Sequence[int] = ()
+    # Whether only Newton's method can take it implicitly, and by how much that must overdo it.
+    needs_newton, strength = False, 1.0
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
         """A part that the engine can assemble as matrices."""
@@ -172,6 +197,10 @@ class FluxTerm(Term):
 
     def conductance(self, axis: int) -> Expression:
         """The low-order flux for each unit by which a face's nodes differ."""
+        return ZERO
+
+    def stiff_flow(self, axis: int) -> Expression:
+        """The part of the flow through each face, the sides' too, that is implicit and upwind."""
         return ZERO
 
     def exchange(self, axis: int) -> Expression:

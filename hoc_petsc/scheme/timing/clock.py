@@ -26,11 +26,17 @@ from hoc_petsc.scheme.timing.stability import StabilityLimit
 
 # A step is taken again at most so often. Values that stay NaN are the problem's, not the step's.
 _MOST_RETRIES, _MOST_RETRIES_AFTER_NAN = 16, 3
+# After a solve that failed. By then the step is a millionth of what it was.
+_MOST_RETRIES_AFTER_FAILURE = 9
 # The formulas' limit is followed upwards only by so large a factor, or a wave would keep moving it.
 _DEAD_ZONE = 8
 _MOST_PEAKS_TRIED = 4
 # In tolerances: test_a_fixed_step_with_a_large_error_is_named.
 _LARGE_ERROR = 10
+
+
+class StepFailure(RunError):
+    """Raised on every rank, with the state as it was before the step."""
 
 
 @dataclass
@@ -107,7 +113,8 @@ class Clock:
             if time - step > self._model.start:
                 scheme.set_step(step, self.stability.rates)
                 scheme.advance(time - step, time)
-                self._estimator.expect_change(before)
+                if not scheme.failure():
+                    self._estimator.expect_change(before)
                 scheme.state.copy_from(before)
         scheme.measure_rates(self.time)  # This forgets the speeds that were met.
         scheme.measure_rates(self.time)
@@ -159,12 +166,13 @@ class Clock:
         """The longest step that each cause allows."""
         if self._model.step:
             return {"step": self._model.step, "max_step": self._model.max_step}
-        return {
-            "scheme": min(self.stability.longest_step, self._scheme.ceiling),
+        others = {
             "max_step": self.schedule.ceiling,
             "formulas": self._foreseen_step,
             "error": self.control.longest_step,
         }
+        stable = self.stability.allowed(min(others.values()))
+        return {"scheme": min(stable, self._scheme.ceiling)} | others
 
     def prepare(self, target: float) -> EqualSteps:
         """Fix the next step towards a target, and build what it needs."""
@@ -221,7 +229,7 @@ class Clock:
             self._meet_new_data(end, is_jump=times[1] != end)
         self._plain_until, self._plain_target = 0, target
         may_change = self.stability.is_watched or (schedule.has_scales and self.is_automatic)
-        if not may_change and plan.wanted == min(self.limits().values()):
+        if not (may_change or self._scheme.may_fail) and plan.wanted == min(self.limits().values()):
             to_jump = (schedule.next_jump(self.time) - end) / plan.step
             free = min(plan.count - plan.taken - 1, to_jump - 1)
             self._plain_until = int(min(control.memory.due, self.steps + free))
@@ -231,8 +239,8 @@ class Clock:
         before = self._before or State(self._engine.piece, self._model.field_names)
         before.copy_from(self._scheme.state)
         before.sizes[:] = self._scheme.state.sizes
-        if self.stability.is_watched and self.is_automatic:  # Then each step needs it.
-            self._before = before
+        if (self.stability.is_watched and self.is_automatic) or self._scheme.may_fail:
+            self._before = before  # Each step needs it.
         return before
 
     def _try(self, step: float, times: tuple[float, float], retries: int) -> bool:
@@ -240,10 +248,15 @@ class Clock:
         scheme, stability = self._scheme, self.stability
         is_estimated = self.control.is_due(self.steps, step)
         may_be_unstable = stability.is_watched and self.is_automatic
-        before = self._keep_state() if is_estimated or may_be_unstable else scheme.state
+        may_go_back = is_estimated or may_be_unstable or scheme.may_fail
+        before = self._keep_state() if may_go_back else scheme.state
         errors = scheme.advance_with_estimate(*times, before) if is_estimated else None
         if not errors:
             scheme.advance(*times)
+        if failure := scheme.failure():
+            scheme.state.copy_from(before)
+            self._shorten_after(failure, step, retries)
+            return False
         rates = stability.measure(times[1]) if stability.is_watched else stability.rates
         is_finite = not stability.is_watched or rates.max() < math.inf
         may_retry = retries < (_MOST_RETRIES if is_finite else _MOST_RETRIES_AFTER_NAN)
@@ -258,6 +271,16 @@ class Clock:
         elif stability.is_watched:
             stability.follow(rates)
         return stands
+
+    def _shorten_after(self, failure: str, step: float, retries: int) -> None:
+        self._engine.team.raise_first(self._scheme.faults.first)
+        if not self.is_automatic or retries >= _MOST_RETRIES_AFTER_FAILURE:
+            advice = "" if self.is_automatic else ': use a shorter step, or step = "auto"'
+            self._scheme.measure_rates(self.time)  # This takes the volumes back too.
+            raise StepFailure(
+                f"{failure}, in a step of {step:.3g} from t = {self.time:.6g}{advice}"
+            )
+        self.control.judge(math.inf, step, self.steps, math.inf)
 
     def _judge_error(self, errors: LocalErrors, before: State, step: float, retries: int) -> bool:
         courant_numbers = self._scheme.courant_numbers(step, self.stability.rates)

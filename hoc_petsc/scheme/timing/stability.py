@@ -13,6 +13,10 @@ from hoc_petsc.scheme.scheme import Scheme
 # between the first and the last part of the limit, and is reset to the second on leaving them.
 _LOWEST, _AIM, _HIGHEST = 0.75, 0.9, 0.97
 _MOST_SHRINKING = 1 / 8
+# Newton's method is used only for a step that is so many times the other methods' limit. It costs
+# more than that, but the controller looks no further ahead than 5 steps, less a rung of its ladder.
+_NEWTON_FROM = 3
+_NEWTON_STEPS_AN_OCTAVE = 8
 
 
 def rounded_up(rates: Array) -> Array:
@@ -53,14 +57,26 @@ class StabilityLimit:
 
     def follow(self, rates: Array) -> None:
         self.rates, limit = rates, self._scheme.largest_step(rates)
+        self._newton_step = self._scheme.newton_step(rates)
+        if self.is_watched and 0 < self._newton_step < math.inf:  # It needs no dead zone.
+            rung = math.floor(_NEWTON_STEPS_AN_OCTAVE * math.log2(_HIGHEST * self._newton_step))
+            self._newton_step = 2 ** (rung / _NEWTON_STEPS_AN_OCTAVE)
         if not self.is_watched:
             self.longest_step = limit
         elif not _LOWEST * limit <= self.longest_step <= _HIGHEST * limit:
             self.longest_step = _AIM * limit
 
+    def allowed(self, wanted: float) -> float:
+        """The longest step, if other causes allow the `wanted` one."""
+        is_worth_it = min(wanted, self._newton_step) > _NEWTON_FROM * self.longest_step
+        return self._newton_step if is_worth_it else self.longest_step
+
     def judge(self, step: float, rates: Array) -> bool:
         """Whether a step was short enough for the rates that it met. If not, it sets a shorter."""
         limit = self._scheme.largest_step(rates) if rates.max() < math.inf else 0.0
+        if limit and self._scheme.may_fail:
+            limit = max(limit, self._scheme.newton_step(rates))
         if step > limit:
-            self.longest_step = max(_AIM * limit, _MOST_SHRINKING * step)
+            self._newton_step = max(_AIM * limit, _MOST_SHRINKING * step)
+            self.longest_step = min(self.longest_step, self._newton_step)
         return step <= limit

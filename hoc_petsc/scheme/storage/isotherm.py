@@ -1,0 +1,194 @@
+"""A stated m(u) at a rank's nodes: its values, its slopes and its inverse."""
+
+import itertools
+import math
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.loops import arrays_of
+from hoc_petsc.errors import InputError, RunError
+from hoc_petsc.formulas.derivatives import derivative
+from hoc_petsc.formulas.quantities import Formula, Quantity
+from hoc_petsc.formulas.tracing import is_polynomial
+from hoc_petsc.problem.model import Bounds
+from hoc_petsc.scheme.coefficient import CurrentStep
+from hoc_petsc.scheme.data import refuse_where
+from hoc_petsc.scheme.geometry.geometry import Geometry
+from hoc_petsc.scheme.slopes import SlopeSampler
+from hoc_petsc.scheme.state import Sampler, State
+
+# The values over a range at which m is checked, for all nodes at once or for each.
+_LEVELS, _LEVELS_FOR_EACH_NODE = 1025, 33
+# Of the field's size: the chord at a bound, which m follows beyond it.
+_CHORD = 1e-6
+_ROUND_OFF = 2 * np.finfo(float).eps
+# Of the field's size: an amount that does not count, and one that betrays a jump in m.
+_NEGLIGIBLE, _JUMP = 1e-20, 1e-7
+# Newton's method gets so many turns. After that every other turn halves the bracket.
+_FREE_TURNS, _MOST_TURNS = 8, 200
+
+
+class Isotherm:
+    """It is evaluated only within the bounds, so a root or a logarithm is safe.
+
+    A stage overshoots them a little, and there it goes on along a straight line.
+    """
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        name: str,
+        geometry: Geometry,
+        bounds: Bounds,
+        size: float,
+        step: CurrentStep,
+    ):
+        self._quantity, self._name, self._geometry = quantity, name, geometry
+        self._bounds, self._size, self._faults = bounds, size, step.faults
+        self._trial = State(geometry.piece, [name])
+        self._at = self._trial.values[name]
+        self._sampler = Sampler(quantity, geometry.points, step.faults)
+        self._slopes = SlopeSampler(quantity, name, geometry.points, step.faults, size)
+        self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
+        self._ends: tuple[float, list[tuple[int, float, Array, Array]]] | None = None
+        self.is_linear = (
+            isinstance(quantity, Formula)
+            and is_polynomial(quantity, frozenset([name]))
+            and name not in derivative(quantity, name).variables
+        )
+
+    def _within(self, values: Array | float, time: float) -> Array:
+        np.clip(values, *self._bounds, out=self._at)
+        return self._sampler(time, self._trial)
+
+    def _lines(self, time: float) -> list[tuple[int, float, Array, Array]]:
+        """For each finite bound: which way is beyond it, the bound, m there, and m's slope."""
+        key = time if self._sampler.follows_time else 0.0
+        if not self._ends or self._ends[0] != key:
+            lines = []
+            for outward, bound in zip((-1, 1), self._bounds, strict=True):
+                if math.isfinite(bound):
+                    self._at[...] = inside = bound - outward * _CHORD * self._size
+                    near = self._sampler(time, self._trial).copy()
+                    end = self._within(bound, time).copy()
+                    lines.append((outward, bound, end, (end - near) / (bound - inside)))
+            self._ends = key, lines
+        return self._ends[1]
+
+    def amounts(self, values: Array, time: float) -> Array:
+        lines = self._lines(time)
+        amounts = self._within(values, time)
+        for outward, bound, _, slope in lines:
+            amounts = amounts + slope * outward * np.maximum(outward * (values - bound), 0)
+        return amounts
+
+    def slopes(self, values: Array, time: float) -> Array:
+        """They are 1 at the nodes that are not free."""
+        lines = self._lines(time)
+        np.clip(values, *self._bounds, out=self._at)
+        slopes = self._slopes(time, self._trial)
+        for outward, bound, _, slope in lines:
+            slopes = np.where(outward * (values - bound) > 0, slope, slopes)
+        return np.where(self._is_free & (slopes > 0), slopes, 1.0)
+
+    def line(self) -> tuple[Array, Array]:
+        """Its value at 0 and its slope, if it is linear and steady."""
+        assert isinstance(self._quantity, Formula)
+        points, wet = self._geometry.points | {self._name: np.zeros(())}, self._geometry.wet
+        offset, slope = (
+            np.array(each.evaluate(**points), ndmin=3)
+            for each in (self._quantity, derivative(self._quantity, self._name))
+        )
+        return np.where(wet, offset, 0.0), np.where(wet, slope, 1.0)
+
+    def slopes_over(self, span: Bounds, time: float) -> tuple[float, Array]:
+        """Its least slope on this rank, and each node's mean one. It refuses one that falls."""
+        quantity, points, wet = self._quantity, self._geometry.points, self._geometry.wet
+        lower, upper = span.lower, max(span.upper, span.lower + _CHORD * self._size)
+        count = _LEVELS if quantity.variables.isdisjoint(points) else _LEVELS_FOR_EACH_NODE
+        levels = np.linspace(lower, upper, 2 if self.is_linear else count)
+        # The least slope is often at an end of the range.
+        margin = 1e-3 * (levels[1] - levels[0])
+        levels = np.sort([*levels, lower + margin, upper - margin])
+        inputs = {self._name: np.zeros((1, 1, 1)), "t": np.array(time)}
+        evaluate = quantity.bind(points if count < _LEVELS or quantity.has_data else {}, inputs)
+
+        def at(level: float) -> Array:
+            inputs[self._name][...] = level
+            with np.errstate(all="ignore"):
+                return np.array(evaluate(), ndmin=3)
+
+        least, first = math.inf, at(lower)
+        last = first
+        for before, level in itertools.pairwise(levels):
+            previous, last = last, at(level)
+            slopes = (last - previous) / (level - before)
+            complaint = (
+                f"must rise with {self._name}, but near {level:.6g} its slope is not above 0"
+            )
+            wrong = ~((slopes > 0) & np.isfinite(slopes)) & wet
+            refuse_where(wrong, slopes, points, quantity.label, complaint)
+            least = min(least, float(np.where(wet, slopes, math.inf).min()))
+        return least, np.where(wet, (last - first) / (upper - lower), 1.0)
+
+    def checked_slopes(self, span: Bounds, time: float) -> tuple[float, Array]:
+        """The same during a run, when an error must wait for the other ranks."""
+        try:
+            return self.slopes_over(span, time)
+        except (InputError, RunError) as error:
+            self._faults.record(type(error)(f"{error}, t = {time:g}"))
+            return 1.0, np.ones((1, 1, 1))
+
+    def invert(self, amounts: Array, values: Array, time: float) -> None:
+        """Replace a guess by the values that have these amounts, at the free nodes."""
+        lines, wanted = self._lines(time), self._is_free & np.isfinite(amounts)
+        np.clip(np.where(np.isfinite(values), values, 0), *self._bounds, out=values)
+        np.copyto(values, amounts, where=~wanted)
+        for outward, bound, end, slope in lines:
+            beyond = wanted & (outward * (amounts - end) >= 0)
+            np.copyto(values, bound + (amounts - end) / slope, where=beyond)
+            wanted &= ~beyond
+        nodes = np.nonzero(wanted)
+        floor = lines[0][2] if math.isfinite(self._bounds.lower) else np.array(-math.inf)
+        target, floor = amounts[nodes], np.broadcast_to(floor, amounts.shape)[nodes]
+        lower, upper = (np.full(target.shape, bound) for bound in self._bounds)
+        for turn in range(_MOST_TURNS):
+            found = np.broadcast_to(self._within(values, time), values.shape)[nodes]
+            guess, error = values[nodes], np.abs(found - target)
+            lower, upper = np.where(found < target, (guess, upper), (lower, guess))
+            left = error > _ROUND_OFF * np.abs(target) + _NEGLIGIBLE * self._size
+            is_closed = upper - lower <= _ROUND_OFF * np.abs(guess) + _NEGLIGIBLE**2 * self._size
+            if (stuck := is_closed & (error > _JUMP * (np.abs(target) + self._size))).any():
+                self._refuse_jump(float(guess[stuck][0]))
+            if not (left := left & ~is_closed).any():
+                return
+            nodes = tuple(index[left] for index in nodes)
+            guess, found, target, floor, lower, upper = (
+                each[left] for each in (guess, found, target, floor, lower, upper)
+            )
+            slope = np.broadcast_to(self._slopes(time, self._trial), values.shape)[nodes]
+            better = self._newton(guess, found, target, floor, slope)
+            is_inside = (lower < better) & (better < upper) & (turn < _FREE_TURNS or turn % 2 == 0)
+            middle = (lower + upper) / 2
+            values[nodes] = np.where(is_inside | ~np.isfinite(middle), better, middle)
+
+    def _newton(
+        self, guess: Array, found: Array, target: Array, floor: Array, slope: Array
+    ) -> Array:
+        """In logarithms from the lower bound, where it is exact for Freundlich's power."""
+        plain = guess + (target - found) / slope
+        above, held = guess - self._bounds.lower, found - floor
+        factor = ((target - floor) / held) ** (held / (above * slope))
+        is_far = (factor < 0.9) | ((factor > 1.1) & (factor < math.inf))
+        better = np.where(is_far, self._bounds.lower + above * factor, plain)
+        # A move that is lost in round-off would never close the bracket.
+        return np.where(better == guess, np.nextafter(guess, (target - found) * math.inf), better)
+
+    def _refuse_jump(self, value: float) -> None:
+        self._faults.record(
+            InputError(
+                f"{self._quantity.label}: jumps at {self._name} = {value:.6g}, so no value has the "
+                f"amounts between. Give it a ramp, as in min(max({self._name}/0.01, 0), 1)"
+            )
+        )

@@ -1,0 +1,56 @@
+"""Takes the flow through the fastest cells implicitly, so that wells do not set the step.
+
+A face takes just enough of it so for the explicit rest to be stable, as in Shchepetkin's vertical
+advection (Ocean Modelling 91, 2015). That share is upwind, and so of first order. But the water
+stays in such a cell for less than a step, which bounds the harm.
+"""
+
+import numpy as np
+
+from hoc_petsc.engines.loops import Loop, arrays_of
+from hoc_petsc.engines.plan import Plan
+from hoc_petsc.kernels.expressions import Expression, maximum, of, where
+from hoc_petsc.scheme.flow.flow import cell_rates
+from hoc_petsc.scheme.terms.term import NEWTON_LIMIT, FieldContext
+
+# The part of the cells that may be fast. Around a well in a plane of 100 x 100, it reaches 6 cells.
+_FAST_PART = 0.01
+# Rates are counted in bins, whose edges no rank count changes.
+_BINS_AN_OCTAVE, _OCTAVES = 4, 40
+
+
+class FastCells:
+    """Its methods are collective."""
+
+    def __init__(self, context: FieldContext):
+        assert context.flow
+        self._context, geometry = context, context.geometry
+        self._rates = cell_rates(geometry, context.flow.at(None).faces, context.equation.advective)
+        self._shares = geometry.new_array()
+        self._crossing = np.zeros(geometry.piece.shape)
+        self._measure = Loop(geometry.piece, [(of(self._crossing), self._rates[0])]).run
+        self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
+
+    def add_shares(self, plan: Plan, *, is_implicit: bool) -> None:
+        context = self._context
+        courant_number = context.step.length * maximum(*self._rates[:2])
+        allowed = NEWTON_LIMIT * context.storage.least_slope
+        share = where(courant_number > allowed, 1 - allowed / courant_number, 0)
+        plan.loop([(self._shares, share * is_implicit)])
+
+    def share(self, axis: int) -> Expression:
+        """Of each face's flow, on the sides too."""
+        return maximum(self._shares, self._shares.shifted(axis))
+
+    def slow_rate(self) -> float:
+        """That at which the flow crosses the fastest of the other cells, rounded up."""
+        self._measure()
+        team, rates = self._context.geometry.engine.team, self._crossing[self._is_free]
+        if not 0 < (fastest := float(team.maximum(rates.max(initial=0)))) < np.inf:
+            return 0.0
+        last = _BINS_AN_OCTAVE * _OCTAVES
+        # Edges at which round-off would decide lie just beside the likely ratios.
+        bins = _BINS_AN_OCTAVE * np.log2(fastest / np.maximum(rates, 1e-300)) - 1e-6
+        counts = team.total(np.bincount(bins.clip(0, last).astype(int), minlength=last + 1))
+        slow = int(np.searchsorted(np.cumsum(counts), _FAST_PART * counts.sum(), "right"))
+        return fastest * 2 ** (-slow / _BINS_AN_OCTAVE)
