@@ -12,7 +12,7 @@ from hoc_petsc.engines.loops import Action
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.formulas.tracing import is_polynomial
 from hoc_petsc.kernels.expressions import of
-from hoc_petsc.problem.model import Bounds, Model
+from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.coefficient import CurrentStep, value_at
 from hoc_petsc.scheme.data import sample
@@ -25,7 +25,7 @@ from hoc_petsc.scheme.operator.field import FieldOperator
 from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import Warnings
 from hoc_petsc.scheme.state import Faults, State
-from hoc_petsc.scheme.storage.storage import make_storage
+from hoc_petsc.scheme.storage.storage import Storage
 from hoc_petsc.scheme.terms import TERMS
 from hoc_petsc.scheme.terms.open_sides import entering_warnings
 from hoc_petsc.scheme.terms.term import FieldContext, Rates, StageState
@@ -76,7 +76,7 @@ class TransportOperator:
             gauge = CellGauge(geometry, Bounds() if model.limiter == "none" else bounds[number])
             flow, sizes_by_name = self.flows[number], self._meter.sizes
             ranges = bounds[number], self.data_ranges[number]
-            storage = make_storage(model, model.equations[number], geometry, self.step, ranges)
+            storage = self._make_storage(model.equations[number], geometry, ranges)
             context = FieldContext(
                 model, number, geometry, flow, gauge, storage, self.step, self.state, sizes_by_name
             )
@@ -97,6 +97,17 @@ class TransportOperator:
             and all(term.has_constant_rates for term in self._terms)
         )
         self._bound_initial_data()
+
+    def _make_storage(
+        self, equation: Equation, geometry: Geometry, ranges: tuple[Bounds, Bounds]
+    ) -> Storage:
+        if equation.storage is None:
+            return Storage()
+        from hoc_petsc.scheme.storage.stated import StatedStorage  # It has a kernel to compile.
+
+        self.engine.compile_kernels()
+        name, stated = equation.name, equation.storage
+        return StatedStorage(self.model, name, stated, geometry, self.step, ranges)
 
     def _bound_initial_data(self) -> None:
         plan = self.engine.plan()

@@ -11,6 +11,7 @@ from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.formulas.derivatives import derivative
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.formulas.tracing import is_polynomial
+from hoc_petsc.kernels.inversion import FLOOR, FOUND, LOWER, ROWS, SLOPE, UPPER, WANTED, take_turn
 from hoc_petsc.problem.model import Bounds
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.data import refuse_where
@@ -22,9 +23,6 @@ from hoc_petsc.scheme.state import Sampler, State
 _LEVELS, _LEVELS_FOR_EACH_NODE = 1025, 33
 # Of the field's size: the chord at a bound, which m follows beyond it.
 _CHORD = 1e-6
-_ROUND_OFF = 2 * np.finfo(float).eps
-# Of the field's size: an amount that does not count, and one that betrays a jump in m.
-_NEGLIGIBLE, _JUMP = 1e-20, 1e-7
 # Newton's method gets so many turns. After that every other turn halves the bracket.
 _FREE_TURNS, _MOST_TURNS = 8, 200
 
@@ -47,7 +45,8 @@ class Isotherm:
         self._quantity, self._name, self._geometry = quantity, name, geometry
         self._bounds, self._size, self._faults = bounds, size, step.faults
         self._trial = State(geometry.piece, [name])
-        self._at = self._trial.values[name]
+        self._at = self._trial.values[name] = np.zeros(geometry.piece.shape)
+        self._table = np.zeros((len(ROWS), *geometry.piece.shape))
         self._sampler = Sampler(quantity, geometry.points, step.faults)
         self._slopes = SlopeSampler(quantity, name, geometry.points, step.faults, size)
         self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
@@ -143,47 +142,25 @@ class Isotherm:
     def invert(self, amounts: Array, values: Array, time: float) -> None:
         """Replace a guess by the values that have these amounts, at the free nodes."""
         lines, wanted = self._lines(time), self._is_free & np.isfinite(amounts)
-        np.clip(np.where(np.isfinite(values), values, 0), *self._bounds, out=values)
-        np.copyto(values, amounts, where=~wanted)
+        table, at, (lower, upper) = self._table, self._at, self._bounds
+        np.fmin(np.fmax(values, lower), upper, out=at)
+        np.copyto(values, amounts)
         for outward, bound, end, slope in lines:
-            beyond = wanted & (outward * (amounts - end) >= 0)
+            beyond = wanted & (amounts >= end if outward > 0 else amounts <= end)
             np.copyto(values, bound + (amounts - end) / slope, where=beyond)
             wanted &= ~beyond
-        nodes = np.nonzero(wanted)
-        floor = lines[0][2] if math.isfinite(self._bounds.lower) else np.array(-math.inf)
-        target, floor = amounts[nodes], np.broadcast_to(floor, amounts.shape)[nodes]
-        lower, upper = (np.full(target.shape, bound) for bound in self._bounds)
+        table[WANTED], table[FLOOR] = amounts, lines[0][2] if lower > -math.inf else lower
+        table[LOWER], table[UPPER] = np.where(wanted, lower, np.nan), upper
+        flat = at.reshape(-1), table.reshape(len(table), -1)
         for turn in range(_MOST_TURNS):
-            found = np.broadcast_to(self._within(values, time), values.shape)[nodes]
-            guess, error = values[nodes], np.abs(found - target)
-            lower, upper = np.where(found < target, (guess, upper), (lower, guess))
-            left = error > _ROUND_OFF * np.abs(target) + _NEGLIGIBLE * self._size
-            is_closed = upper - lower <= _ROUND_OFF * np.abs(guess) + _NEGLIGIBLE**2 * self._size
-            if (stuck := is_closed & (error > _JUMP * (np.abs(target) + self._size))).any():
-                self._refuse_jump(float(guess[stuck][0]))
-            if not (left := left & ~is_closed).any():
-                return
-            nodes = tuple(index[left] for index in nodes)
-            guess, found, target, floor, lower, upper = (
-                each[left] for each in (guess, found, target, floor, lower, upper)
-            )
-            slope = np.broadcast_to(self._slopes(time, self._trial), values.shape)[nodes]
-            better = self._newton(guess, found, target, floor, slope)
-            is_inside = (lower < better) & (better < upper) & (turn < _FREE_TURNS or turn % 2 == 0)
-            middle = (lower + upper) / 2
-            values[nodes] = np.where(is_inside | ~np.isfinite(middle), better, middle)
-
-    def _newton(
-        self, guess: Array, found: Array, target: Array, floor: Array, slope: Array
-    ) -> Array:
-        """In logarithms from the lower bound, where it is exact for Freundlich's power."""
-        plain = guess + (target - found) / slope
-        above, held = guess - self._bounds.lower, found - floor
-        factor = ((target - floor) / held) ** (held / (above * slope))
-        is_far = (factor < 0.9) | ((factor > 1.1) & (factor < math.inf))
-        better = np.where(is_far, self._bounds.lower + above * factor, plain)
-        # A move that is lost in round-off would never close the bracket.
-        return np.where(better == guess, np.nextafter(guess, (target - found) * math.inf), better)
+            table[FOUND] = self._sampler(time, self._trial)
+            table[SLOPE] = self._slopes(time, self._trial)
+            left, jump = take_turn(*flat, lower, self._size, turn >= _FREE_TURNS and turn % 2 == 1)
+            if not math.isnan(jump):
+                self._refuse_jump(jump)
+            if not left:
+                break
+        np.copyto(values, at, where=wanted)
 
     def _refuse_jump(self, value: float) -> None:
         self._faults.record(
