@@ -9,7 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.blocks import SparseRows
 from hoc_petsc.errors import InputError
 
-_TOLERANCE, _RESTART, _MOST_ITERATIONS = 1e-10, 50, 500
+_TOLERANCE, _RESTART, _MOST_ITERATIONS = 1e-8, 50, 500
 # After a solve that takes so many, multigrid is worth its set-up.
 _MULTIGRID_FROM = 150
 

@@ -1,16 +1,12 @@
-"""Differentiates a formula, and finds out whether it jumps."""
+"""Differentiates a formula."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
-import numpy as np
-
-from hoc_petsc.formulas.quantities import Formula, Quantity
-from hoc_petsc.formulas.tracing import jumps_with
+from hoc_petsc.formulas.quantities import Formula
 from hoc_petsc.formulas.tree import Tree, in_order, number, operate
 
 _ZERO, _ONE = number(0.0), number(1.0)
-_SEGMENTS, _HALVINGS = 512, 50
 
 
 def _plus(first: Tree, second: Tree) -> Tree:
@@ -108,32 +104,3 @@ def derivative(formula: Formula, name: str) -> Formula:
                 slope = _plus(slope, _times(*pair))
         found[node.digest] = slope
     return Formula(formula.label, found[formula.node.digest])
-
-
-def is_continuous(
-    quantity: Quantity, moving: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]
-) -> bool:
-    """In the `moving` variables, which have these sizes. A callable is taken to be.
-
-    A formula with a comparison may be, as where(u > 1, u - 1, 0) is. So segments are halved towards
-    the greater change in it, which at a jump does not shrink. The other variables have `ranges`.
-    """
-    if not jumps_with(quantity, moving):
-        return True
-    if quantity.has_data:
-        return False
-    random = np.random.default_rng(0)
-    fixed = {name: random.uniform(*ends, _SEGMENTS) for name, ends in ranges.items()}
-    scales = np.c_[list(moving.values())] * 10 ** random.uniform(-4, 1, _SEGMENTS)
-    lower, upper = scales * random.uniform(-0.2, 1, (2, len(moving), _SEGMENTS))
-
-    def values(point: np.ndarray) -> np.ndarray:
-        return quantity.evaluate(**fixed, **dict(zip(moving, point, strict=True)))
-
-    first = np.abs(values(upper) - values(lower))
-    for _ in range(_HALVINGS):
-        middle = (lower + upper) / 2
-        is_below = abs(values(middle) - values(lower)) > abs(values(upper) - values(middle))
-        lower, upper = np.where(is_below, lower, middle), np.where(is_below, middle, upper)
-    left = np.abs(values(upper) - values(lower))
-    return not (left > 1e-3 * first + 1e-9 * np.abs(values(upper))).any()

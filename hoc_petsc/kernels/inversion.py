@@ -19,11 +19,8 @@ _NEGLIGIBLE, _JUMP = 1e-20, 1e-7
 def _better(guess: float, bound: float, table: Array, node: int) -> float:
     """From afar it goes by logarithms from the lower bound, which is exact for a power."""
     wanted, found, slope = table[WANTED, node], table[FOUND, node], table[SLOPE, node]
-    better, above, held = (
-        guess + (wanted - found) / slope,
-        guess - bound,
-        found - table[FLOOR, node],
-    )
+    above, held = guess - bound, found - table[FLOOR, node]
+    better = guess + (wanted - found) / slope
     if abs(better - guess) > 0.1 * above and held > 0:
         factor = ((wanted - table[FLOOR, node]) / held) ** (held / (above * slope))
         better = bound + above * factor if 0 < factor < math.inf else better

@@ -6,7 +6,8 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.formulas.derivatives import derivative, is_continuous
+from hoc_petsc.formulas.continuity import Ranges, is_continuous, with_ramps
+from hoc_petsc.formulas.derivatives import derivative
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.kernels.expressions import ZERO, Expression, of, where
 from hoc_petsc.problem.model import Model
@@ -78,13 +79,16 @@ class Slopes:
         return where(self._geometry.free, of(self._out), 0)
 
 
+def ranges_of(model: Model) -> Ranges:
+    ranges = {axis.name: (axis.lower, axis.upper) for axis in model.axes}
+    return ranges | {"t": (model.start, model.end)}
+
+
 def reactions_are_continuous(model: Model, sizes: Mapping[str, float]) -> bool:
-    """In the fields, as Newton's method needs. One that jumps keeps them all explicit.
+    """In the fields, as Newton's method needs. One that jumps, but at 0, keeps them all explicit.
 
     Else a reaction's two sides would be taken at different states, and lose their total.
     """
-    ranges = {axis.name: (axis.lower, axis.upper) for axis in model.axes}
-    ranges["t"] = model.start, model.end
     surfaces = [part.value for e in model.equations if e.solid for part in e.solid.each_part]
-    stated = [*(equation.source for equation in model.equations), *filter(None, surfaces)]
-    return all(is_continuous(each, sizes, ranges) for each in stated)
+    stated = [*(with_ramps(e.source, sizes) for e in model.equations), *filter(None, surfaces)]
+    return all(is_continuous(each, sizes, ranges_of(model)) for each in stated)

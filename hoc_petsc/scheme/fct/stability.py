@@ -17,8 +17,7 @@ EXPLICIT_LIMIT, IMPLICIT_LIMIT = 0.9, 0.75
 _WEIGHT_OF_DIFFUSION = 1.5
 # The cost of a step by its number of stiff axes, in explicit steps.
 _COSTS = 1, 2.5, 12, 15
-# That of a step by Newton's method: within the nodes, and over the grid.
-_NEWTON_COSTS = 8, 16
+_NEWTON_COSTS = 5, 6, 14, 16
 _LOW_ORDER_LIMIT, _MOST_EULER_STEPS = 0.95, 8
 _SLACK = 1 + 1e-4  # Rates are rounded up.
 
@@ -43,13 +42,12 @@ class Stability:
         self.crossing_by_axis = np.asarray(rates.crossing_by_axis)
         greatest = np.max(rates.diffusing, axis=0)
         stiffest = [int(axis) for axis in np.argsort(-greatest, kind="stable") if greatest[axis]]
-        # More and more of the stiffest axes are implicit. Then come the steps by Newton's method.
-        counts = range(1 if needs_newton else len(stiffest) + 1)
-        costs = {Method(tuple(sorted(stiffest[:count])), 1): _COSTS[count] for count in counts}
-        if np.any(rates.stiff_reacting) and not has_fast_cells:
-            costs[Method((), 1, True)] = _NEWTON_COSTS[0]
-        if np.any(rates.stiff_reacting) or needs_newton:
-            costs[Method(tuple(range(len(greatest))), 1, True)] = _NEWTON_COSTS[1]
+        # More and more of the stiffest axes are implicit. The flow through fast cells needs all.
+        choices = [tuple(sorted(stiffest[:count])) for count in range(len(stiffest) + 1)]
+        costs = {Method(axes, 1): _COSTS[len(axes)] for axes in ([()] if needs_newton else choices)}
+        if needs_newton or np.any(rates.stiff_reacting):
+            choices = [tuple(range(len(greatest)))] if has_fast_cells else choices
+            costs |= {Method(axes, 1, True): _NEWTON_COSTS[len(axes)] for axes in choices}
         self._limits = limits = {method: self._limit(method) for method in costs}
         worth = {method: limits[method] / cost for method, cost in costs.items()}
         self._cheapest = max(worth, key=worth.__getitem__)

@@ -82,12 +82,10 @@ class TransportOperator:
             )
             self.fields.append(FieldOperator(context, kinds[number]))
         self._storing = [field for field in self.fields if not field.context.storage.is_plain]
-        fluxes = [term for field in self.fields for term in field.flux_terms]
-        # Whether nothing but Newton's method can take the stiff part implicitly.
-        self.needs_newton = bool(self._storing) or any(term.needs_newton for term in fluxes)
         self.amounts = self.beside(self.state)
         self._values_of: dict[State, State] = {}
         self._terms = [term for field in self.fields for term in field.terms]
+        self.needs_newton = bool(self._storing) or any(term.needs_newton for term in self._terms)
         self._fillings = [each.filling for each in geometries if each.filling.changes]
         self.volumes_change = bool(self._fillings)
         self.rates_are_constant = (

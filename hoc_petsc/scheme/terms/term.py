@@ -90,6 +90,8 @@ class Term(ABC):
     keeps_range = False
     # Whether measure() always gives the same, apart from the `slopes` that it is given.
     has_constant_rates = True
+    # Whether a step that is implicit at all must use Newton's method.
+    needs_newton = False
 
     def __init__(self, context: FieldContext):
         self.context = context
@@ -160,8 +162,8 @@ class FluxTerm(Term):
     stiff_axes: Sequence[int] = ()
     # Those on which it has a nodal_flux().
     nodal_axes: Sequence[int] = ()
-    # Whether only Newton's method can take it implicitly, and by how much that must overdo it.
-    needs_newton, strength = False, 1.0
+    # By how much an implicit step must overdo its conductance.
+    strength = 1.0
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
         """A part that the engine can assemble as matrices."""

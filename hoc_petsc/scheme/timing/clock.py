@@ -31,6 +31,9 @@ _MOST_RETRIES_AFTER_FAILURE = 9
 # The formulas' limit is followed upwards only by so large a factor, or a wave would keep moving it.
 _DEAD_ZONE = 8
 _MOST_PEAKS_TRIED = 4
+# A longer step is tried after so many, and whenever their number has doubled:
+# test_a_sharp_sink_fed_by_stiff_diffusion_takes_few_steps.
+_FIRST_TRY = 64
 # In tolerances: test_a_fixed_step_with_a_large_error_is_named.
 _LARGE_ERROR = 10
 
@@ -291,6 +294,10 @@ class Clock:
         if not self.control.judge(ratio, step, self.steps, time_scale) and may_retry:
             return False
         self._estimator.accept()
+        # Near its limit, an explicit step's error says nothing of an implicit one's.
+        if self.steps.bit_length() > max(self._last_estimate, _FIRST_TRY - 1).bit_length():
+            memory = self.control.memory
+            memory.proposal = max(memory.proposal, self.stability.step_to_try(step))
         self._last_estimate = self.steps
         error = self._estimator.error_of_run(ratio)
         if _LARGE_ERROR * self._model.tolerance < error < math.inf:

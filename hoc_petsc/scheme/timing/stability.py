@@ -71,6 +71,11 @@ class StabilityLimit:
         is_worth_it = min(wanted, self._newton_step) > _NEWTON_FROM * self.longest_step
         return self._newton_step if is_worth_it else self.longest_step
 
+    def step_to_try(self, step: float) -> float:
+        """One by Newton's method, if this step is near the others' limit, and else 0."""
+        wanted = 2 * _NEWTON_FROM * self.longest_step
+        return wanted if self.longest_step < 2 * step < wanted < self._newton_step else 0.0
+
     def judge(self, step: float, rates: Array) -> bool:
         """Whether a step was short enough for the rates that it met. If not, it sets a shorter."""
         limit = self._scheme.largest_step(rates) if rates.max() < math.inf else 0.0
