@@ -10,17 +10,17 @@ from benchmarks.processes import on_ranks
 
 SQUARE = {"x": (0, 1), "y": (0, 1), "cells": (17, 14), "boundary": {"all": {"open": 0}}}
 BLOB = "exp(-30*((x - 0.4)**2 + (y - 0.5)**2))"
+PUMP, SINK = {"at": [0.5, 0.47], "flow": "-0.5 - t"}, "-1e4*a*b"
 PROBLEMS = {
     "aquifer": SQUARE | {
         "velocity": [0.2, 0], "project": True, "dispersivity": [0.3, 0.05], "initial": BLOB,
         "storage": "u + u/(1 + u)", "fluid": "hypot(x - 0.8, y - 0.2) > 0.15", "step": 0.02,
-        "wells": [{"at": [0.5, 0.47], "flow": "-0.5 - t"}, {"at": [0, 0.8], "flow": 0.2, "value": 1}],
-        "end": 0.06,
+        "wells": [PUMP, {"at": [0, 0.8], "flow": 0.2, "value": 1}], "end": 0.06,
     },
     "reactions": SQUARE | {
         "fields": {
-            "a": {"velocity": [1, 0], "diffusivity": "0.1 + b", "source": "-1e4*a*b", "initial": BLOB},
-            "b": {"diffusivity": 0.5, "source": "-1e4*a*b", "initial": "x/5"},
+            "a": {"velocity": [1, 0], "diffusivity": "0.1 + b", "source": SINK, "initial": BLOB},
+            "b": {"diffusivity": 0.5, "source": SINK, "initial": "x/5"},
         },
         "step": 0.01, "end": 0.03,
     },

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hoc_petsc.formulas import parser, tree
+from hoc_petsc.formulas import parser
 from hoc_petsc.formulas.continuity import is_continuous, is_sharp, with_ramps
 from hoc_petsc.formulas.derivatives import derivative
 from hoc_petsc.formulas.quantities import Formula
@@ -9,11 +9,11 @@ from hoc_petsc.formulas.quantities import Formula
 OF_ONE = "sqrt cbrt exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan sinh cosh tanh"
 OF_ONE += " arcsinh arctanh erf erfc abs"
 OTHERS = "u**x; x**u; u/(x + u); hypot(u, x); arctan2(u, x); arctan2(x, u); min(u, x); max(u*u, x)"
-OTHERS += "; where(u > x, u**5, -u); arccosh(1 + u); 3*u % x"
+OTHERS += "; where(u > x, u**5, -u); arccosh(1 + u); mod(3*u, x)"
 
 
 def formula(text):
-    return Formula("", parser.parse(text, tree.variable))
+    return Formula("", parser.parse(text, ["x", "u"]))
 
 
 @pytest.mark.parametrize("text", [f"{name}(x*u)" for name in OF_ONE.split()] + OTHERS.split(";"))

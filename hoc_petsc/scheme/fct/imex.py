@@ -114,6 +114,9 @@ class ImexStep:
                     plan, operator.fluxes[axis], field.values(self.values), self._strength
                 )
             rates = {term: operator.node_rate(plan, term, stage) for term in field.explicit_terms}
+            for term in (each for each in stiff.terms if each.follows_flow):
+                mean = operator.node_rate(plan, term, stage._replace(part=None))
+                rates[term] = operator.node_rate(plan, term, stage) - mean
             change = field.step * operator.rate(operator.fluxes, rates.values())
             later = zip(sums[field][number:], _EXPLICIT[number], strict=True)
             moves = [(each, each + weight * change) for each, weight in later]
@@ -153,7 +156,7 @@ class ImexStep:
     def subtract_backward_euler(self, plan: Plan) -> None:
         """Take off the means those of a backward Euler step that would end at the result."""
         for linearisation in self._linearisations:
-            linearisation.add(plan, self.values, 1, ends_the_step=True)
+            linearisation.add(plan, self.values, 1)
         for field, solve, place in self._members():
             field.implicit.subtract_ending_at(plan, field.antidiffusive_fluxes, solve.values[place])
             rates = solve.linearisation.rates(place, solve.values)
@@ -168,7 +171,7 @@ class ImexStep:
             if all(field.implicit.is_empty for field in group):
                 continue
             amounts = [field.values(self._operator.amounts) for field in group]
-            solve.add(plan, amounts, 1, is_last=True)
+            solve.add(plan, amounts, 1)
             corrections = solve.add_last_correction(plan, self._spare)
             for field, out, values, last in zip(
                 group, amounts, solve.values, corrections, strict=True

@@ -35,8 +35,8 @@ class Linearisation:
             for term in terms
         }
 
-    def add(self, plan: Plan, values: State, part: float, *, ends_the_step: bool = False) -> None:
-        """Evaluate the node terms. If it `ends_the_step`, the water is the step's mean."""
+    def add(self, plan: Plan, values: State, part: float) -> None:
+        """Evaluate the node terms. Water is the step's mean, as the stiff flow is."""
         if self._rates:
             fields = [each.field for each in self.parts]
             plan.loop(
@@ -46,7 +46,7 @@ class Linearisation:
         for each in self.parts:
             geometry = each.field.geometry
             for term in each.terms:
-                own_part = None if ends_the_step and term.follows_flow else part
+                own_part = None if term.follows_flow else part
                 stage = StageState(own_part, self._anchor, self._anchor)
                 scale = geometry.free * (1 + geometry.filling.above_end(own_part))
                 plan.loop([(self._rates[term], scale * term.rate(plan, stage))])

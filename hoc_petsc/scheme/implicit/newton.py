@@ -67,13 +67,11 @@ class NewtonSolve:
         self._solver: BlockSolver = operator.engine.block_solver("implicit", self._links)
         self._solve = operator.engine.logged("Solve implicit", self._solver.solve)
 
-    def add(
-        self, plan: Plan, right_sides: Sequence[Expression], part: float, *, is_last: bool = False
-    ) -> None:
+    def add(self, plan: Plan, right_sides: Sequence[Expression], part: float) -> None:
         """At a part of the step. The values' Dirichlet nodes must be set, in the amounts too."""
         engine, fields = self._operator.engine, self._fields
         evaluating, correcting = engine.plan(), engine.plan()
-        self.linearisation.add(evaluating, self._state, part, ends_the_step=is_last)
+        self.linearisation.add(evaluating, self._state, part)
         self._inverse_slopes = [
             field.context.storage.inverse_slope(evaluating, values, part)
             for field, values in zip(fields, self.values, strict=True)

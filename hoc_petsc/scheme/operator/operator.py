@@ -212,7 +212,7 @@ class TransportOperator:
         measured = [term.measure(time, self.state, slopes) for term in self._terms]
         self._ends = np.cumsum([0, *map(len, measured)]).tolist()
         inverse_slopes = [
-            1 / field.context.storage.follow(time, self.state.sizes[field.context.number])
+            1 / field.context.storage.follow(time, self.state.fields[field.context.number].owned)
             for field in self._storing
         ]
         return np.concatenate([*measured, inverse_slopes, [0.0]])

@@ -20,9 +20,9 @@ from hoc_petsc.scheme.slopes import SlopeSampler
 from hoc_petsc.scheme.state import Sampler, State
 
 # The values over a range at which m is checked, for all nodes at once or for each.
-_LEVELS, _LEVELS_FOR_EACH_NODE = 1025, 33
-# Of the field's size: the chord at a bound, which m follows beyond it.
-_CHORD = 1e-6
+_LEVELS, _LEVELS_FOR_EACH_NODE = 257, 33
+# Of the field's size: the chord at a bound, which m follows beyond it, and the least value.
+_CHORD, _NARROW = 1e-6, 1e-60
 # Newton's method gets so many turns. After that every other turn halves the bracket.
 _FREE_TURNS, _MOST_TURNS = 8, 200
 
@@ -48,7 +48,10 @@ class Isotherm:
         self._at = self._trial.values[name] = np.zeros(geometry.piece.shape)
         self._table = np.zeros((len(ROWS), *geometry.piece.shape))
         self._sampler = Sampler(quantity, geometry.points, step.faults)
-        self._slopes = SlopeSampler(quantity, name, geometry.points, step.faults, size)
+        # Where m(0) = 0, differences lose no digits near 0, and a root needs them to be narrow.
+        is_rooted = bounds.lower == 0 and not self._within(0.0, step.start).any()
+        scale = size * (_NARROW if is_rooted else 1)
+        self._slopes = SlopeSampler(quantity, name, geometry.points, step.faults, scale)
         self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
         self._ends: tuple[float, list[tuple[int, float, Array, Array]]] | None = None
         self.is_linear = (

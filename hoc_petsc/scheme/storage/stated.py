@@ -39,8 +39,8 @@ class StatedStorage(Storage):
         size = max(-self._data.lower, self._data.upper) or 1.0
         self._isotherm = isotherm = Isotherm(quantity, name, geometry, self._bounds, size, step)
         self._is_steady, self.is_linear = "t" not in quantity.variables, isotherm.is_linear
-        is_enclosed = math.isfinite(self._bounds.upper - self._bounds.lower)
-        self.is_constant = self._is_steady and (self.is_linear or is_enclosed)
+        self._is_enclosed = math.isfinite(self._bounds.upper - self._bounds.lower)
+        self.is_constant = self._is_steady and (self.is_linear or self._is_enclosed)
         self.least_slope = of(np.ones((1, 1, 1)))
         self.mean_slope = of(np.ones(geometry.piece.shape))
         self._given, self._held = np.zeros(geometry.piece.shape), Field(geometry.piece)
@@ -48,25 +48,37 @@ class StatedStorage(Storage):
         self._followed: tuple[float, Bounds] | None = None
         self._time = model.start
         step.followers.append(lambda: setattr(self, "_time", step.end))
+        within = np.full(geometry.piece.shape, self._data.lower)
+        first = self._range(within)
         with geometry.engine.team.together():
             if not self._is_steady and any(e.size for e in Foresight(model, [quantity]).jumps):
                 raise InputError(f"{quantity.label}: must not jump in time: give it a ramp")
-            isotherm.slopes_over(self._range(0), model.start)
-        self.follow(model.start, 0)
+            isotherm.slopes_over(first, model.start)
+        self.follow(model.start, within)
         self._line: list[Expression] = []
         if self.is_linear and self._is_steady:
             offset, slope = (known(geometry.with_ghosts(each)) for each in isotherm.line())
             self._line = [geometry.free * offset, where(geometry.free, slope, 1)]
 
-    def _range(self, size: float) -> Bounds:
-        """The clock keeps a field's `size` within a factor 2 of its largest value."""
-        reach = 2 * max(size, -self._data.lower, self._data.upper) or 1.0
-        lower, upper = self._bounds
-        return Bounds(lower if lower > -math.inf else -reach, upper if upper < math.inf else reach)
+    def _range(self, values: Array) -> Bounds:
+        """The bounds, or else the range of the data and the values, in leaps that double."""
+        if self._is_enclosed:
+            return self._bounds
+        wet, (lower, upper) = self._geometry.wet, self._data
+        excess = [np.max(each, where=wet, initial=0) for each in (lower - values, values - upper)]
+        below, above = (
+            2.0 ** math.ceil(math.log2(max(each, (upper - lower) / 16)))
+            if 0 < each < math.inf
+            else 0
+            for each in self._geometry.engine.team.maximum(excess)
+        )
+        return Bounds(
+            max(lower - below, self._bounds.lower), min(upper + above, self._bounds.upper)
+        )
 
-    def follow(self, time: float, size: float) -> float:
+    def follow(self, time: float, values: Array) -> float:
         self._time = time
-        wanted = 0.0 if self._is_steady else time, self._range(size)
+        wanted = 0.0 if self._is_steady else time, self._range(values)
         if wanted != self._followed:
             self._followed = wanted
             least, self.mean_slope.array[...] = self._isotherm.checked_slopes(wanted[1], time)

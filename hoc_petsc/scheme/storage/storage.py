@@ -29,8 +29,8 @@ class Storage:
         """du/dm, with ghosts. It is valid until the plan asks for it again."""
         return ONE
 
-    def follow(self, time: float, size: float) -> float:
-        """Be ready for a field of this size at this time. Returns the least slope."""
+    def follow(self, time: float, values: Array) -> float:
+        """Be ready for values like these at this time. Returns the least slope."""
         return 1.0
 
     def held(self, values: Array) -> Array:

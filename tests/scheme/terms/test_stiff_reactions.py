@@ -35,7 +35,7 @@ def test_the_step_follows_the_tolerance_and_not_the_rate():
     """Prothero and Robinson's equation."""
     runs = {
         (rate, tolerance): solve(
-            **POINT, source=f"-{rate}*(u - 2 - sin(t)) + cos(t) - u + 2 + sin(t)", exact="2 + sin(t)", end=6,
+            **POINT, source=f"-{rate}*(u - 2 - sin(t)) + cos(t)", exact="2 + sin(t)", end=6,
             tolerance=tolerance,
         ).summary
         for rate, tolerance in [(1e4, 1e-3), (1e9, 1e-3), (1e4, 1e-6)]
@@ -91,7 +91,7 @@ def test_growth_is_not_damped_by_a_long_implicit_step():
 def test_a_solve_that_fails_stops_with_its_place_and_a_checkpoint():
     """At x = 0.5 the solution ends at t = 1, so the fourth step has no implicit solution."""
     problem = hoc_petsc.Problem(
-        **POINT, initial="where(x == 0.5, 1, 0.1)", source="u*u", end=3, step=0.3, scheme="unsplit"
+        **POINT, initial="0.55 - 0.45*cos(2*pi*x)", source="u*u", end=3, step=0.3, scheme="unsplit"
     )
     words = r"implicit solve for u did not converge at x = 0.5, in a step.*--restart state.nc"
     with pytest.raises(RunError, match=words):

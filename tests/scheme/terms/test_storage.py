@@ -41,11 +41,13 @@ def test_a_favourable_isotherm_makes_a_shock_at_the_speed_of_its_chord(storage, 
 
 def test_flushing_makes_the_fan_and_not_a_shock():
     """Each value moves at 1/m'(u), so u = sqrt(6/(t/x - 1)) - 1."""
-    flushed = COLUMN | {"initial": 1, "boundary": {"x": {"open": 0}}, "cells": 200}
-    result = solve(**flushed, storage="u + 6*u/(1 + u)", end=20)
-    x = result.coordinates["x"][1:]
-    exact = np.clip(np.sqrt(6 / (20 / x - 1)) - 1, 0, 1)
-    assert np.abs(result.gather()[1:] - exact).mean() < 5e-3
+    flushed, errors = COLUMN | {"initial": 1, "boundary": {"x": {"open": 0}}}, []
+    for cells in 100, 400:
+        result = solve(**flushed | {"cells": cells}, storage="u + 6*u/(1 + u)", end=20)
+        exact = np.clip(np.sqrt(6 / (20 / result.coordinates["x"][1:] - 1)) - 1, 0, 1)
+        errors.append(np.abs(result.gather()[1:] - exact).mean())
+    # Monotone schemes converge at order 1/2 at least. A shock would stay as wrong as it is.
+    assert errors[1] < errors[0] / 2
 
 
 def test_ice_melts_as_stefan_found():

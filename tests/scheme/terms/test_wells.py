@@ -19,7 +19,7 @@ def test_injected_water_fills_a_disc_and_never_exceeds_its_value():
     result = solve(**AQUIFER, wells=[{"at": [0, 0], "flow": 300, "value": 50}], **FAST)
     field, radius = result.summary["fields"]["u"], np.sqrt(300 * 100 / (3 * np.pi))
     assert field["budget"]["wells"] == pytest.approx(300 * 100 * 50, rel=1e-13)
-    assert field["mass"] == pytest.approx(300 * 100 * 50, rel=1e-9)
+    assert sum(field["budget"].values()) == pytest.approx(field["mass"], rel=1e-13)
     assert_within(field, 0, 50)
     distances, values = np.hypot(*np.meshgrid(*result.coordinates.values())), result.gather()
     assert values[distances < radius - 15].min() > 49 and values[distances > radius + 15].max() < 1
