@@ -11,13 +11,16 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.kernels.compiler import compile_kernels
-from hoc_petsc.kernels.maps import add_interval
+from hoc_petsc.kernels.maps import ROUND_OFF, add_interval
 from hoc_petsc.output.columns import MAP_MEMORY
 from hoc_petsc.problem.model import MAPS, Bounds
 
 # No curve is drawn through two steps that differ by more than this factor: it would magnify
 # whatever a limiter did in the shorter.
 _MOST_UNEVEN = 100
+# A rise of less than these parts of the field's size and of the threshold begins no search for a
+# peak. Far from a cloud, a fifth of the nodes have one of round-off in each step.
+_NOISE, _NOISE_OF_A_THRESHOLD = 2.0**-44, 2.0**-16
 _SAMPLES = len(MAP_MEMORY) - len(MAPS)
 _UNSET = np.array([[-math.inf], [0.0], [math.inf], [0.0]])
 _NOTHING = np.empty(0)
@@ -61,7 +64,8 @@ class FieldMaps:
         self._piece, self._values, self._bounds = piece, field.flat, bounds
         self._maps = np.repeat(_UNSET, field.flat.size, axis=1)
         self._samples = np.zeros((_SAMPLES, field.flat.size))
-        self._numbers = np.array([0, 0, threshold, bounds.upper])
+        self._numbers = np.array([0, 0, threshold, bounds.upper, 0])
+        self._most_noise = _NOISE_OF_A_THRESHOLD * abs(threshold)
         # Of the stretch: its last few times, and the steps between them.
         self._times: list[float] = []
         self._steps: tuple[float, ...] = ()
@@ -69,8 +73,12 @@ class FieldMaps:
         # When each map began.
         self.since: dict[str, float] = {}
 
-    def enter(self, time: float) -> None:
-        """Sample the field. If it was sampled at this time already, it has jumped."""
+    def enter(self, time: float, size: float = 0.0) -> None:
+        """Sample the field. If it was sampled at this time already, it has jumped.
+
+        `size` is about its largest value so far, on any rank.
+        """
+        self._numbers[4] = min(_NOISE * size, self._most_noise)
         self.since = self.since or dict.fromkeys(MAPS, time)
         if self._times and time == self._times[-1]:
             self._catch_up()
@@ -90,6 +98,12 @@ class FieldMaps:
             self._add(0)
             self._add(1)
             self._has_begun = True
+
+    def cover_a_frame(self) -> None:
+        """Let the greatest values be no less than the last sample, even in its noise."""
+        greatest, when, values = self._maps[0], self._maps[1], self._samples[self._newest]
+        when[values - greatest > ROUND_OFF * np.abs(values)] = self._times[-1]
+        np.maximum(greatest, values, out=greatest)
 
     def turn_a_corner(self) -> None:
         """Begin another stretch at the last sample."""

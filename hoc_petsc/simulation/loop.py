@@ -86,8 +86,8 @@ class Simulation:
                 )
 
     def _enter_maps(self, time: float) -> None:
-        for kept in self.maps.values():
-            kept.enter(time)
+        for name, kept in self.maps.items():
+            kept.enter(time, self.stepper.state.sizes[self._model.field_names.index(name)])
             if self.clock.schedule.jumps and self.clock.schedule.is_jump(time):
                 kept.turn_a_corner()
 
@@ -168,6 +168,8 @@ class Simulation:
             "ledgers": self.accounts.record(),
         }
         fields, history = self.stepper.state.values, self.accounts.history
+        for kept in self.maps.values() if is_frame else ():
+            kept.cover_a_frame()
         due = is_frame, is_checkpoint, is_last
         return Report(clock.time, clock.steps, fields, history, record, *due, self.maps)
 
