@@ -46,7 +46,7 @@ class Result:
             self._names += (name,)
         self._fluid = simulation.stepper.fluid
         # What weights a norm, where the cells differ.
-        numbered = () if model.grid.is_plain else enumerate(self._names)
+        numbered = () if model.grid.is_plain else enumerate(model.field_names)
         self._volumes = {name: simulation.stepper.volumes(number) for number, name in numbered}
         self.rank = engine.team.rank
         self.summary = _summary(model, engine, simulation)

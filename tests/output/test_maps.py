@@ -1,10 +1,12 @@
 """Maps against exact solutions, between steps too, and across ranks and restarts."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray
+from flow_files import bay
 from scipy.optimize import brentq
 from scipy.special import erf
 from support import make_problem, solve
@@ -146,6 +148,43 @@ def test_ranks_and_restarts_change_nothing(tmp_path):
     with xarray.open_dataset(files["output"]) as file:
         np.testing.assert_array_equal([file[f"u_{kind}"] for kind in KINDS], others)
         assert file.u_region_lee.max() == other_lee["max"] and len(file.time) == 2
+
+
+def answers_in_a_tide(case):
+    result = solve(**case)
+    names = [f"{field}_{kind}" for field in ("dye", "even") for kind in KINDS]
+    return result.summary["fields"]["even"], {name: result.gather(name) for name in names}
+
+
+@pytest.mark.parametrize("layers", ["mean", "all"])
+def test_a_system_on_a_flow_models_cells_across_ranks_and_a_restart(layers):
+    """Every step is a frame. `even` is 2 everywhere, as the tide fills and drains the cells."""
+    tide = bay(layers=layers, step="1 min", every="1 min", end="40 min", maps=KINDS)
+    fields = {"dye": {"initial": tide.pop("initial")}}
+    fields["even"] = {"initial": 2, "boundary": {"all": {"open": 2}}}
+    tide |= {"fields": fields, "threshold": [0.3, 3], "regions": {"everywhere": "x < 0"}}
+    even, maps = answers_in_a_tide(tide | {"options": {"output": "whole.nc"}})
+    whole = xarray.load_dataset("whole.nc", decode_times=False)
+    wet, dye = np.isfinite(whole.dye[0].values), whole.dye.values
+    assert not wet.all() and all(np.isnan(each[~wet]).all() for each in maps.values())
+    np.testing.assert_allclose(maps["even_exposure"][wet], 2 * 2400, rtol=1e-9)
+    assert np.isnan(maps["even_arrival"]).all()
+    assert even["regions"]["everywhere"]["last"] == pytest.approx(even["mass"], rel=1e-12)
+    # The samples bound a peak, and bracket an arrival.
+    change = np.abs(np.diff(dye, axis=0)).max(0)
+    assert ((dye.max(0) <= maps["dye_max"]) & (maps["dye_max"] <= dye.max(0) + change))[wet].all()
+    first = 60 * (dye > 0.3).argmax(0)
+    early = (first - maps["dye_arrival"])[first > 0]
+    assert len(early) > 3 and early.min() >= 0 and early.max() <= 60
+    files = {"output": str(Path("u.nc").resolve()), "checkpoint": str(Path("c.nc").resolve())}
+    solve(**tide | {"end": "20 min", "options": files})
+    case = tide | {"options": files | {"restart": files["checkpoint"]}}
+    ((_, others),) = on_ranks(3, answers_in_a_tide, [case])
+    for name in "dye_max", "dye_arrival", "dye_exposure":
+        np.testing.assert_allclose(others[name], maps[name], rtol=1e-7, atol=1e-7)
+        np.testing.assert_array_equal(
+            xarray.load_dataset("u.nc", decode_times=False)[name], others[name]
+        )
 
 
 def test_a_map_that_begins_at_a_restart_says_so():
