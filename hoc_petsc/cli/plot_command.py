@@ -7,10 +7,12 @@ from pathlib import Path
 from hoc_petsc.cli import console
 from hoc_petsc.cli.options import Parser
 from hoc_petsc.errors import InputError
+from hoc_petsc.problem.model import MAPS
 
 _SERIES = {
     "history": "draw range and mass against time",
     "probes": "draw the probes' values against time",
+    "regions": "draw the mass in each region against time",
     "budget": "draw the budget against time",
 }
 
@@ -46,6 +48,8 @@ def configure(parser: Parser) -> None:
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--animate", action="store_true", help="draw every frame, to RESULT.gif")
     kind.add_argument("--time", metavar="T", help="draw only the frame nearest a time or date")
+    kind.add_argument("--maps", action="store_true", help="draw only the maps")
+    kind.add_argument("--map", choices=MAPS, help="draw only this map")
     for name, words in _SERIES.items():
         kind.add_argument(f"--{name}", dest="series", action="store_const", const=name, help=words)
 
@@ -56,9 +60,8 @@ def execute(options: argparse.Namespace) -> int:
     if options.series in ("history", "budget") and (options.log or options.range):
         raise InputError(f"--log and --range do not apply to --{options.series}")
     if console.is_first_rank():
-        ending = (
-            ".gif" if options.animate else f"-{options.series}.png" if options.series else ".png"
-        )
+        part = "maps" if options.maps else options.map or options.series
+        ending = ".gif" if options.animate else f"-{part}.png" if part else ".png"
         picture = options.output or options.result.parent / (options.result.stem + ending)
         if options.animate:
             check_picture_path(picture, [".gif"])
@@ -69,6 +72,7 @@ def execute(options: argparse.Namespace) -> int:
             time=options.time,
             cut=options.slice if options.layer is None else ("layer", options.layer),
             series=options.series,
+            maps=MAPS if options.maps else [options.map] if options.map else (),
             log=options.log,
             limits=options.range,
             whole=options.whole,

@@ -1,6 +1,6 @@
 """Reads a result or a checkpoint, of any format version."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,11 @@ from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.classic_header import read_beginnings
 from hoc_petsc.output.columns import MEASURES, TIME, HistoryColumn
 from hoc_petsc.output.layout import FORMAT_VERSION
+from hoc_petsc.problem.model import MAPS
+
+# A frame's number, or a kind of map.
+Plane = int | str
+TIME_MAPS = ("time_of_max", "arrival")
 
 
 class Stored:
@@ -89,6 +94,31 @@ class Stored:
         """A field's variables that have an attribute, by its value: by default, its maps."""
         own = self.dataset.get_variables_by_attributes(field=field)
         return {each.getncattr(attribute): each for each in own if attribute in each.ncattrs()}
+
+    def maps(self, field: str) -> dict[str, Any]:
+        """Those that were written, by kind. A run that is going on, or was killed, has none."""
+        found = self.of_field(field)
+        return {k: found[k] for k in MAPS if k in found and np.isfinite(found[k].interval).all()}
+
+    def fields_with_map(self, fields: Sequence[str], kinds: Sequence[str]) -> list[str]:
+        """Those that have any of these kinds, of which there must be one."""
+        if having := [each for each in fields if self.maps(each).keys() & set(kinds)]:
+            return having
+        if any(self.of_field(each).keys() & set(kinds) for each in fields):
+            raise InputError("its maps are not written yet: the run is going on, or was killed")
+        if self.attribute("content") == "checkpoint":
+            raise InputError("a checkpoint has no finished maps: use the run's result")
+        wanted = " or ".join(f'"{kind}"' for kind in kinds)
+        raise InputError(f"{', '.join(fields)} has no such map: put {wanted} in output.maps")
+
+    def plane(self, field: str, which: Plane) -> tuple[Any, tuple[int, ...]]:
+        """The variable that holds it, and its index there."""
+        if isinstance(which, str):
+            return self.maps(field)[which], ()
+        return self.dataset[field], (which,)
+
+    def threshold(self, field: str) -> float | None:
+        return getattr(self.dataset[field], "threshold", None)
 
     def entries(self, field: str, kind: str) -> dict[str, Any]:
         """The variables of a field's probes, regions or budget, by their entries."""

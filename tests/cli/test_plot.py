@@ -16,7 +16,7 @@ from support import solve
 from benchmarks.processes import ROOT
 from hoc_petsc.data.cf.dates import Epoch
 from hoc_petsc.output import pictures
-from hoc_petsc.output.pictures.scales import LAND
+from hoc_petsc.output.pictures.scales import CLEAR, LAND
 from hoc_petsc.output.pictures.time_axis import label_time_axis, short_label
 
 PULSE = {"x": (0, 1), "cells": 16, "initial": "exp(-99*(x - 0.5)**2)", "diffusivity": 1e-7}
@@ -170,7 +170,7 @@ def _colour_at(axes, place):
 
 def _assert_shows(axes, place, value, slack):
     """The colour there is that of a value within the slack."""
-    mesh = axes.collections[0]
+    mesh = [*axes.images, *axes.collections][0]
     allowed = mesh.to_rgba(np.linspace(value - slack, value + slack, 256))
     assert np.abs(allowed - _colour_at(axes, place)).max(axis=1).min() < 0.01
 
@@ -211,3 +211,45 @@ def test_uneven_nodes_are_drawn_where_they_lie(drawn):
     solve(**nodes, initial="x", boundary={"all": "wall"}, end=0, options={"output": "u.nc"})
     for x, nearest in (0.11, 0.1), (0.65, 0.4), (0.75, 1):
         _assert_shows(drawn()[0], (x, 0.5), nearest, 0.01)
+
+
+# u is t x, so it passes 1 at the time 1/x, beyond x = 1/2. There is land in one corner.
+RAMP = {"x": (0, 2), "y": (0, 1), "cells": (20, 10), "initial": 0, "source": "x", "end": 2}
+RAMP |= {"boundary": {"all": "wall"}, "fluid": "x < 1.55 or y < 0.65", "threshold": 1.02}
+RAMP |= {"maps": ["max", "time_of_max", "arrival", "exposure"], "options": {"output": "u.nc"}}
+
+
+def _contour_of(axes):
+    (contour,) = (each for each in axes.collections if list(getattr(each, "levels", [])) == [0])
+    return np.vstack(contour.allsegs[0])
+
+
+def test_each_map_has_its_land_and_the_thresholds_contour(drawn):
+    solve(**RAMP, regions={"west": "x < 1"}, probes={"p": [1, 0.5]})
+    panels = drawn("--maps --log")
+    endings = [axes.get_title().split()[-1] for axes in panels]
+    assert endings == ["value", "greatest", "passed", "exposure"]
+    for axes in panels:
+        np.testing.assert_allclose(_contour_of(axes)[:, 0], 0.51)
+    assert to_hex(_colour_at(panels[3], (1.8, 0.9))) == LAND
+    (arrival,) = drawn("--map arrival --range 0,2")
+    assert to_hex(_colour_at(arrival, (0.2, 0.5))) == CLEAR
+    _assert_shows(arrival, (1, 0.3), 1.02, 0.01)
+    assert len(drawn()) == 1 + 4 + 1 and drawn()[-1].lines[-2].get_ydata() == [1.02, 1.02]
+    assert drawn("--regions")[0].lines[0].get_ydata()[-1] == pytest.approx(1, rel=1e-2)
+
+
+def test_maps_of_a_system_in_a_models_layers_and_on_a_line(drawn):
+    fields = {"a": {"initial": 0, "source": "(x + 19.9)/60", "carried": False}, "b": {"initial": 1}}
+    tide = bay(layers="all", initial=None, end="2 min", every=None, fields=fields)
+    solve(**tide, maps="arrival", threshold={"a": 0.14}, options={"output": "u.nc"})
+    (axes,) = drawn("--maps --whole")
+    assert np.abs(_contour_of(axes)[:, 0] + 19.83).max() < 0.004  # Half a cell.
+    assert to_hex(_colour_at(axes, (-19.87, 55.002))) == CLEAR
+    assert to_hex(_colour_at(axes, (-19.828, 54.983))) == LAND
+    cli("plot u.nc --slice y=55")
+    assert 'put "max" in output.maps' in cli_refusal("plot u.nc --map max")
+    line = {"y": None, "cells": 20, "fluid": None, "options": {"output": "u.nc", "overwrite": True}}
+    solve(**RAMP | line)
+    x, times = drawn("--map arrival")[0].lines[0].get_data()
+    np.testing.assert_allclose(times[6:], 1.02 / x[6:])

@@ -17,6 +17,7 @@ from hoc_petsc.output.pictures.frames import (
     DrawnFrames,
     edges_of,
 )
+from hoc_petsc.output.stored import Plane
 
 
 class CurvedFrames(DrawnFrames):
@@ -93,11 +94,11 @@ class CurvedFrames(DrawnFrames):
             heights = heights[self._picked]
             self.axes = {other: np.broadcast_to(line[kept], heights.shape), "z": heights}
 
-    def values(self, field: str, frame: int) -> Array:
-        read = self._thinned(self.stored.dataset[field], (frame, *self._layer))
+    def _read(self, variable: Any, outer: tuple[int, ...]) -> Array:
+        read = self._thinned(variable, (*outer, *self._layer))
         return np.where(self._beyond, np.nan, read[self._picked])
 
-    def close_in(self, shown: Sequence[int]) -> None:
+    def close_in(self, shown: Sequence[Plane]) -> None:
         if list(self.axes) != ["x", "y"]:
             return
         spill = self._spill(shown)

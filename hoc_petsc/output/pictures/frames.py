@@ -1,8 +1,8 @@
 """A result's frames as lines or planes, thinned to what a picture can show."""
 
-import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,18 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.pictures.scales import DECADES
 from hoc_petsc.output.pictures.time_axis import short_label
-from hoc_petsc.output.stored import Stored
+from hoc_petsc.output.stored import TIME_MAPS, Plane, Stored
 
 MOST_PIXELS = 1200
 # A spill that spans less than this part of the box is drawn from closer, in a view so much wider.
 SMALL_SPILL, VIEW = 0.35, 1.7
 FEWEST_NODES = 24
+_MAP_TITLES = {
+    "max": "The greatest value",
+    "time_of_max": "When it was greatest",
+    "arrival": "When the threshold was first passed",
+    "exposure": "The exposure",
+}
 
 # An axis and a position on it, or "layer" and a layer's number.
 Cut = tuple[str, float]
@@ -29,13 +35,21 @@ def edges_of(centres: Array, dimension: int = 0) -> Array:
     return np.moveaxis(np.concatenate(edges), 0, dimension)
 
 
+def _is_visible(values: Array) -> Array:
+    sizes = np.nan_to_num(np.abs(values))
+    return sizes > 10.0**-DECADES * sizes.max()
+
+
 class DrawnFrames:
     """Of a box. `axes` are the coordinates of those that are drawn. Values are NaN on land."""
 
-    def __init__(self, stored: Stored, fields: Sequence[str], cut: Cut | None):
+    def __init__(self, stored: Stored, fields: Sequence[str], cut: Cut | None, by_maps: bool):
+        """With no `cut`, a 3D result is cut through the peak of its last frame, or of its maps."""
         self.stored, self.fields, self.times = stored, fields, stored.times
         self._cut = ""
         self._slab = (0, -math.inf, math.inf)
+        sized = [kind for kind in stored.maps(fields[0]) if by_maps and kind not in TIME_MAPS]
+        self._peaked: Plane = sized[0] if sized else len(self.times) - 1
         self._choose(self._checked(cut))
         self.land = np.isnan(self.values(fields[0], 0))
         has_releases = any("releases" in stored.dataset[each].ncattrs() for each in fields)
@@ -79,19 +93,20 @@ class DrawnFrames:
         self.in_degrees = getattr(dataset["x"], "units", "") == "degrees_east"
         self._middle = float(dataset["x"][0] + dataset["x"][-1]) / 2
 
-    def _spill(self, shown: Sequence[int]) -> Array:
+    def _spill(self, shown: Sequence[Plane]) -> Array:
         """The nodes whose values show on a logarithmic scale."""
         wanted = np.zeros(self.land.shape, bool)
-        for field, frame in itertools.product(self.fields, shown):
-            sizes = np.nan_to_num(np.abs(self.values(field, frame)))
-            wanted |= sizes > 10.0**-DECADES * sizes.max()
+        for field in self.fields:
+            for plane in self.planes_of(field, shown):
+                values = self.values(field, plane)
+                wanted |= np.isfinite(values) if plane in TIME_MAPS else _is_visible(values)
         return wanted
 
     def _places(self) -> list[list[float]]:
         marks = ([*self.releases(field), *self.probes(field).values()] for field in self.fields)
         return [place for own in marks for place in own if place]
 
-    def close_in(self, shown: Sequence[int]) -> None:
+    def close_in(self, shown: Sequence[Plane]) -> None:
         """Keep only the part of a large map that holds the spill, its releases and its probes."""
         if len(self.axes) == 1 or not self.is_spill:
             return
@@ -115,16 +130,39 @@ class DrawnFrames:
         self.land = np.isnan(self.values(self.fields[0], 0))
 
     def _layer_of_peak(self) -> int:
-        """A slice through the middle can miss everything, so go through the last frame's peak."""
-        variable, last = self.stored.dataset[self.fields[0]], len(self.times) - 1
-        layers = (variable[last, layer] for layer in range(variable.shape[1]))
+        """A slice through the middle can miss everything, so go through a peak."""
+        variable, outer = self.stored.plane(self.fields[0], self._peaked)
+        layers = (variable[(*outer, layer)] for layer in range(variable.shape[-3]))
         peaks = [np.nanmax(np.abs(layer), initial=-1) for layer in layers]
         return int(np.argmax(peaks))
 
-    def values(self, field: str, frame: int) -> Array:
+    def _read(self, variable: Any, outer: tuple[int, ...]) -> Array:
         # The library is very slow to skip values along a row.
-        *outer, inner = reversed(self._index.values())
-        return self.stored.dataset[field][(frame, *outer)][..., inner].astype(float)
+        *middle, inner = reversed(self._index.values())
+        return variable[(*outer, *middle, ...)][..., inner].astype(float)
+
+    def values(self, field: str, plane: Plane) -> Array:
+        values = self._read(*self.stored.plane(field, plane))
+        if plane == "time_of_max" and "max" in self.stored.maps(field):
+            # Where next to nothing came, it is the time of some round-off.
+            return np.where(_is_visible(self.values(field, "max")), values, np.nan)
+        return values
+
+    def planes_of(self, field: str, shown: Sequence[Plane]) -> list[Plane]:
+        """Without the maps that the field lacks."""
+        maps = self.stored.maps(field)
+        return [each for each in shown if not isinstance(each, str) or each in maps]
+
+    def excess(self, field: str, plane: Plane) -> Array | None:
+        """It is above 0 where the threshold is passed: in a frame, or for a map at any time."""
+        threshold, maps = self.stored.threshold(field), self.stored.maps(field)
+        if threshold is None:
+            return None
+        if isinstance(plane, int) or "max" in maps:
+            return self.values(field, plane if isinstance(plane, int) else "max") - threshold
+        if "arrival" in maps:
+            return np.where(self.land, np.nan, np.isfinite(self.values(field, "arrival")) - 0.5)
+        return None
 
     def is_blank(self, frame: int) -> bool:
         fluid = [self.values(field, frame)[~self.land] for field in self.fields]
@@ -133,7 +171,9 @@ class DrawnFrames:
     def spread(self, most: int) -> list[int]:
         return sorted(set(np.linspace(0, len(self.times) - 1, most).round().astype(int).tolist()))
 
-    def label(self, frame: int) -> str:
+    def label(self, frame: Plane) -> str:
+        if isinstance(frame, str):
+            return _MAP_TITLES[frame] + self._cut
         nearby = self.times[max(frame - 1, 0) : frame + 2]
         time, stored = float(self.times[frame]), self.stored
         return short_label(stored.epoch, time, nearby, stored.unit) + self._cut

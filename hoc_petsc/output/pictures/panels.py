@@ -1,16 +1,18 @@
-"""Draws one field of one frame, with its land, releases and probes."""
+"""Draws one frame or map of one field, with its land, releases and probes."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.output.pictures.frames import DrawnFrames, edges_of
-from hoc_petsc.output.pictures.scales import LAND, SHORE, SPILL, Scale
+from hoc_petsc.output.pictures.scales import LAND, SHORE, SPILL, THRESHOLD, TIMES, Scale
+from hoc_petsc.output.stored import TIME_MAPS, Plane
 
 Update = Callable[[Array], None]
 
@@ -18,6 +20,12 @@ _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _MOST_NAMED = 12
 # Roughly half the width and height of a name, as parts of a panel.
 _NAME_SIZE = np.array([0.08, 0.05])
+
+
+class _Colouring(NamedTuple):
+    colours: Colormap
+    norm: Normalize
+    interpolation: str | None
 
 
 def _degrees(positive: str, negative: str) -> FuncFormatter:
@@ -82,7 +90,7 @@ def _freest_corner(place: Array, taken: list[Array]) -> tuple[int, int]:
 
 
 def draw_curve(
-    axes: Any, frames: DrawnFrames, field: str, frame: int, colour: Any = "C0"
+    axes: Any, frames: DrawnFrames, field: str, frame: Plane, colour: Any = "C0"
 ) -> Update:
     """Returns a function that replaces its values."""
     (line,) = frames.axes.values()
@@ -112,7 +120,7 @@ def _draw_land(axes: Any, frames: DrawnFrames) -> None:
         axes.contour(x, y, land, [0.5], colors=[SHORE], linewidths=0.7, zorder=2.1)
 
 
-def _even_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float, float]) -> Update:
+def _even_cells(axes: Any, frames: DrawnFrames, colouring: _Colouring, log: bool) -> Update:
     nearest: Any = ...
     if frames.land.any() and not frames.land.all():
         from scipy.ndimage import distance_transform_edt
@@ -120,29 +128,23 @@ def _even_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float,
         # Under the land goes the nearest fluid's colour, so that no gap shows at the shore.
         nearest = tuple(distance_transform_edt(frames.land, None, False, True))
 
-    def update(values: Array) -> None:
-        image.set_data(np.clip(values[nearest], *ends))
-
-    is_spill = frames.is_spill
+    colours, norm, interpolation = colouring
     image = axes.imshow(
-        np.full(frames.land.shape, ends[0]), origin="lower", extent=frames.extent(),
-        aspect=frames.aspect() if frames.shape() else "auto", norm=scale.norm(*ends),
-        cmap=SPILL if is_spill else "viridis", interpolation="bilinear" if is_spill else None,
-        interpolation_stage="rgba" if scale.log else "data",
+        np.full(frames.land.shape, norm.vmin), origin="lower", extent=frames.extent(),
+        aspect=frames.aspect() if frames.shape() else "auto", norm=norm, cmap=colours,
+        interpolation=interpolation, interpolation_stage="rgba" if log else "data",
     )  # fmt: skip
     if frames.land.any():
         _draw_land(axes, frames)
-    return update
+    return lambda values: image.set_data(values[nearest])
 
 
-def _true_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float, float]) -> Update:
+def _true_cells(axes: Any, frames: DrawnFrames, colouring: _Colouring) -> Update:
     """Each within its own corners. The shore is the faces between water and land."""
     corners, land = frames.corners(), frames.land
-    colours = (SPILL if frames.is_spill else colormaps["viridis"]).with_extremes(bad=LAND)
-    mesh = axes.pcolormesh(
-        *corners, np.full(land.shape, ends[0]), norm=scale.norm(*ends), cmap=colours,
-        rasterized=True,
-    )  # fmt: skip
+    colours, norm = colouring.colours.with_extremes(bad=LAND), colouring.norm
+    blank = np.full(land.shape, norm.vmin)
+    mesh = axes.pcolormesh(*corners, blank, norm=norm, cmap=colours, rasterized=True)
     points = np.dstack(corners)
     across = np.stack([points[1:-1, :-1], points[1:-1, 1:]], 2)[land[1:] != land[:-1]]
     along = np.stack([points[:-1, 1:-1], points[1:, 1:-1]], 2)[land[:, 1:] != land[:, :-1]]
@@ -152,14 +154,46 @@ def _true_cells(axes: Any, frames: DrawnFrames, scale: Scale, ends: tuple[float,
     axes.set_aspect(frames.aspect() if frames.shape() else "auto")
     if "z" in frames.axes:  # Below the lowest layer is the bed.
         axes.set_facecolor(LAND)
-    return lambda values: mesh.set_array(np.clip(values, *ends))
+    return mesh.set_array
+
+
+def draw_threshold(axes: Any, frames: DrawnFrames, field: str, plane: Plane) -> Any:
+    """Returns its contour, if it has one."""
+    excess = frames.excess(field, plane)
+    if excess is None or min(excess.shape) < 2 or not ((excess > 0).any() and (excess <= 0).any()):
+        return None
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    style = {f"{key}s": [value] for key, value in THRESHOLD.items()}
+    contour = axes.contour(*frames.axes.values(), excess, [0], zorder=1.5, **style)
+    axes.set(**limits)
+    return contour
 
 
 def draw_plane(
-    axes: Any, frames: DrawnFrames, field: str, frame: int, scale: Scale, ends: tuple[float, float]
+    axes: Any,
+    frames: DrawnFrames,
+    field: str,
+    frame: Plane,
+    scale: Scale,
+    ends: tuple[float, float],
 ) -> Update:
     """Returns a function that replaces its values."""
-    update = (_even_cells if frames.is_even else _true_cells)(axes, frames, scale, ends)
+    colouring = _Colouring(colormaps["viridis"], scale.norm(*ends), None)
+    if frame in TIME_MAPS:
+        colouring = colouring._replace(colours=TIMES, interpolation="nearest")
+    elif frames.is_spill:
+        colouring = colouring._replace(colours=SPILL, interpolation="bilinear")
+    if frames.is_even:
+        show = _even_cells(axes, frames, colouring, scale.log)
+    else:
+        show = _true_cells(axes, frames, colouring)
+
+    def update(values: Array) -> None:
+        values = np.clip(values, *ends)
+        if frame in TIME_MAPS:
+            values[np.isnan(values) & ~frames.land] = 2 * ends[0] - ends[1]
+        show(values)
+
     update(frames.values(field, frame))
     _label_axes(axes, frames)
     _mark_places(axes, frames, field)
@@ -167,9 +201,11 @@ def draw_plane(
     return update
 
 
-def add_colour_bar(axes: Any, caption: str) -> None:
+def add_colour_bar(axes: Any, caption: str) -> Any:
     """It has the height of the plane, and a width that does not depend on the plane's."""
     inches = axes.figure.get_figwidth() * axes.get_position().width
     place = axes.inset_axes((1 + 0.1 / inches, 0, 0.14 / inches, 1))
     coloured = [*axes.images, *axes.collections][0]
-    axes.figure.colorbar(coloured, cax=place).set_label(caption, parse_math=False)
+    bar = axes.figure.colorbar(coloured, cax=place)
+    bar.set_label(caption, parse_math=False)
+    return bar

@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 
-LAND, SHORE = "#e4ddcb", "#7d7561"
+LAND, SHORE, CLEAR = "#e4ddcb", "#7d7561", "#cfe6f3"
 # From clear water upwards, ever darker, so that it also reads in grey.
 SPILL = LinearSegmentedColormap.from_list(
-    "spill", ["#cfe6f3", "#8fd0cf", "#e9d45b", "#f08a36", "#cf3a4b", "#7a1a6c", "#240c46"]
+    "spill", [CLEAR, "#8fd0cf", "#e9d45b", "#f08a36", "#cf3a4b", "#7a1a6c", "#240c46"]
 )
+# The earliest is the darkest. What was never reached is drawn as below the scale.
+TIMES = colormaps["plasma"].with_extremes(under=CLEAR)
+THRESHOLD: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": "--"}
 DECADES = 4
 
 

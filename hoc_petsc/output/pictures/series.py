@@ -1,4 +1,4 @@
-"""Draws what a result holds against time: its range and mass, its probes, and its budget."""
+"""Draws what a result holds against time: its range and mass, probes, regions and budget."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.columns import TIME, HistoryColumn
 from hoc_petsc.output.drawing import new_figure
-from hoc_petsc.output.pictures.scales import Scale
+from hoc_petsc.output.pictures.scales import THRESHOLD, Scale
 from hoc_petsc.output.pictures.time_axis import label_time_axis
 from hoc_petsc.output.stored import Stored
 
@@ -41,6 +41,8 @@ def draw_probes(axes: Any, stored: Stored, field: str, scale: Scale, *, beside: 
             peak = np.nanargmax(values)
             axes.plot(times[peak], values[peak], "o", ms=4, color=f"C{number}")
     scale.set_heights(axes, *scale.range_of(f"{field} at the probes", series.values()))
+    if (threshold := stored.threshold(field)) is not None:
+        axes.axhline(threshold, gid=f"the threshold, {threshold:g}", **THRESHOLD)
     _dress(axes, stored, stored.caption(field), beside=beside)
 
 
@@ -50,6 +52,21 @@ def _probes(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
     figure = new_figure(stored.attribute("title"), len(fields), 2)
     for field, axes in zip(fields, figure.subplots(len(fields), squeeze=False)[:, 0], strict=True):
         draw_probes(axes, stored, field, scale, beside=True)
+    return figure
+
+
+def _regions(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
+    if not stored.entries(fields[0], "region"):
+        raise InputError("--regions: this result has none: name some in output.regions")
+    figure = new_figure(stored.attribute("title"), len(fields), 2)
+    for field, axes in zip(fields, figure.subplots(len(fields), squeeze=False)[:, 0], strict=True):
+        series = {name: variable[:] for name, variable in stored.entries(field, "region").items()}
+        for name, masses in series.items():
+            axes.plot(
+                stored.columns[HistoryColumn(field, "region", name).times][:], masses, gid=name
+            )
+        scale.set_heights(axes, *scale.range_of(f"{field} in the regions", series.values()))
+        _dress(axes, stored, f"mass of {field}")
     return figure
 
 
@@ -85,5 +102,6 @@ def _history(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
 SERIES: dict[str, Callable[[Stored, Sequence[str], Scale], Any]] = {
     "history": _history,
     "probes": _probes,
+    "regions": _regions,
     "budget": _budget,
 }

@@ -18,6 +18,7 @@ from hoc_petsc.data.cf.dates import (
     time_at,
 )
 from hoc_petsc.errors import InputError, at
+from hoc_petsc.output.stored import Stored
 
 _ROUND_SECONDS = [
     count * unit
@@ -45,6 +46,10 @@ def time_from(given: float | str, epoch: Epoch | None, unit: TimeUnit = UNSTATED
             if math.isfinite(float(given)):
                 return float(given)
         raise InputError(f"'{given}' is not a number, a duration or a date")
+
+
+def nearest_frame(stored: Stored, given: float | str) -> int:
+    return int(np.abs(stored.times - time_from(given, stored.epoch, stored.unit)).argmin())
 
 
 def short_label(
@@ -78,19 +83,16 @@ def _ticks(origin: Any, start: float, end: float, most: int) -> tuple[list[float
     return [(date - origin).total_seconds() for date in dates], "%b %Y" if months < 12 else "%Y"
 
 
-def label_time_axis(
-    axes: Any, epoch: Epoch | None, start: float, end: float, unit: TimeUnit = UNSTATED
-) -> None:
-    if end > start:
-        axes.set_xlim(start, end)
+def label_times(
+    axis: Any, epoch: Epoch | None, start: float, end: float, unit: TimeUnit, most: int
+) -> str:
+    """Put at most about so many round dates on an axis. Without any, returns its caption."""
     start, end = start * unit.seconds, end * unit.seconds
     if epoch is None or end - start < 2:
         undated = f"t ({unit.name})" if unit.name else "t"
-        axes.set_xlabel(f"{unit.word} since {epoch.date}" if epoch else undated)
-        return
+        return f"{unit.word} since {epoch.date}" if epoch else undated
     origin = origin_of(epoch)
-    inches = axes.figure.get_figwidth() * axes.get_position().width
-    ticks, form = _ticks(origin, start, end, max(int(1.2 * inches), 4))
+    ticks, form = _ticks(origin, start, end, most)
     ticks = [tick for tick in ticks if start <= tick <= end]
     labels, shown = [], ""
     # The day under a time of day, and the year under a day, wherever it changes.
@@ -100,4 +102,14 @@ def label_time_axis(
         context = date.strftime(beneath) if beneath else ""
         labels.append(date.strftime(form) + (f"\n{context}" if context != shown else ""))
         shown = context
-    axes.set_xticks(np.divide(ticks, unit.seconds), labels=labels)
+    axis.set_ticks(np.divide(ticks, unit.seconds), labels=labels)
+    return ""
+
+
+def label_time_axis(
+    axes: Any, epoch: Epoch | None, start: float, end: float, unit: TimeUnit = UNSTATED
+) -> None:
+    if end > start:
+        axes.set_xlim(start, end)
+    inches = axes.figure.get_figwidth() * axes.get_position().width
+    axes.set_xlabel(label_times(axes.xaxis, epoch, start, end, unit, max(int(1.2 * inches), 4)))
