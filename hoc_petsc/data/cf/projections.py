@@ -25,6 +25,7 @@ class MapProjection:
         crs, self._transformer = _crs_and_transformer(
             json.dumps(self.attributes, default=lambda each: each.tolist())
         )
+        self.crs = crs
         self.is_rotated_pole = bool(crs.is_geographic)
         self.is_plain = self._transformer is None
         # The metres in one of the mapping's own units.
