@@ -71,6 +71,13 @@ def test_the_page_on_ocean_models():
 
 
 @pytest.mark.slow
+def test_the_page_on_maps():
+    assert "farm" in follow("docs/tasks/answers.md")
+    for name in "maps.png", "regions.csv", "outline.geojson":
+        assert Path(f"plume-{name}").stat().st_size > 1000
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["reference/problem-files", "tasks/running", "tasks/models"])
 def test_the_problems_and_scripts_of_the_reference_pages(page):
     found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]
