@@ -111,12 +111,15 @@ def test_they_run_every_example(clean, source):
     if not list(clean.folder.glob("venv/bin/hoc-petsc")):  # This test was chosen alone.
         clean("pip", "install", source)
     shutil.rmtree(source)
+    names = [name for name in example_names() if name != "pump-and-treat"]
+    assert "hoc-petsc[modflow]" in clean("hoc-petsc", "run", "pump-and-treat", status=2).stderr
+    assert "pump-and-treat" in clean("hoc-petsc", "examples").stdout
     lines = [
         f"run {name} {'--cells 16' if grid_of(name) else ''} --end {end_of(name)} --json"
-        for name in example_names()
+        for name in names
     ]
     summaries = map(json.loads, clean("python", "-c", COMMANDS, *lines).stdout.splitlines())
-    for name, summary in zip(example_names(), summaries, strict=True):
+    for name, summary in zip(names, summaries, strict=True):
         expected = on_petsc(name)
         assert (summary["engine"], expected["engine"]) == ("scipy", "petsc")
         for field, values in expected["fields"].items():

@@ -24,8 +24,8 @@ def flow_fingerprints(team: Team, piece: Piece, model: Model) -> dict[str, Array
     times = grid.frame_times
     frames = np.arange(len(times))[around(times, model.start, model.end)]
     block = [
-        slice(-(-own.start // grid.refine), -(-own.stop // grid.refine))
-        for own in piece.ranges[1::-1]
+        slice(-(-own.start // parts), -(-own.stop // parts))
+        for own, parts in zip(piece.ranges[1::-1], grid.parts[::-1], strict=True)
     ]
     layers, rows, columns = np.ogrid[(slice(grid.output.shape[0]), *block)]
     # They have no symmetry, so that data that are turned or moved have another sum.
@@ -45,8 +45,6 @@ def flow_fingerprints(team: Team, piece: Piece, model: Model) -> dict[str, Array
             cells = grid.output.cells(*block)
             sums[0] = sums_of([cells.x, cells.y, *cells.widths, cells.wet, cells.heights])
             for row, number in enumerate(frames.tolist(), 1):
-                frame = grid.output.frame(number, *block)
-                u, v = frame.velocity
-                sums[row] = sums_of([u[..., 1:], v[:, 1:], frame.thickness])
+                sums[row] = sums_of(grid.output.contents(number, *block))
     whole = np.column_stack([[0, *times[frames]], team.total(sums)])
     return {"the flow model's cells, 0": whole[:1], "the flow model's frames, 0": whole[1:]}

@@ -76,6 +76,10 @@ def _parts(model: Model) -> Signature:
                 "set of wells": [
                     [repr(each.place), *digests(each.flow, each.value)] for each in equation.wells
                 ],
+                "inflow": [
+                    [each.entry, each.auxiliary, *digests(*filter(None, [each.value]))]
+                    for each in equation.packages
+                ],
                 "form": equation.advective and "advective",
                 "carrying flow": equation.carried and "on",
                 "projection": equation.project and "on",

@@ -100,7 +100,7 @@ def _is_carried(key: str, table: Table, grid: Grid) -> bool:
         return False
     for name in (each for each in TRANSPORT_KEYS if each in table and each != "velocity"):
         raise InputError(f"{key}.{name}: with [flow], a field may add only a velocity")
-    if "capacity" in table and grid.output.has_thickness:
+    if "capacity" in table and grid.output.has_thickness and not grid.is_porous:
         raise InputError(f"{key}.capacity: the flow model's layers give the cells their volume")
     with at(f"{key}.carried"):
         return _truth(table.get("carried", True))

@@ -20,10 +20,10 @@ from hoc_petsc.data.request import Request
 from hoc_petsc.data.sampling.timelines import Timeline, times_of
 from hoc_petsc.data.series import Series
 from hoc_petsc.errors import InputError, at
+from hoc_petsc.problem.aquifer_flow import AquiferFlow, names_modflow
 from hoc_petsc.problem.files.requests import read_request
-from hoc_petsc.problem.tables import Table, choice, required, shown, table_of
-
-FLOW_KEYS = ("file", "grid", "velocity", "layers", "refine", "window")
+from hoc_petsc.problem.model_grid import ModelGrid
+from hoc_petsc.problem.tables import FLOW_KEYS, Table, choice, required, shown, table_of
 
 
 @dataclass
@@ -42,6 +42,13 @@ class FlowFiles:
     def calendar(self) -> str:
         time_axis = self.series.time_axis
         return (time_axis and time_axis.model_calendar) or "standard"
+
+    def make_grid(self) -> ModelGrid:
+        return ModelGrid(self.output, self.refine)
+
+    def unnamed_sides(self) -> Table:
+        """The horizontal ones."""
+        return {"x": {"open": 0}, "y": {"open": 0}}
 
     def frame_times(
         self, start: float, end: float, epoch: Epoch | None, unit: TimeUnit = UNSTATED
@@ -69,7 +76,7 @@ class FlowFiles:
 
 def open_flow(
     table: Table, folder: Path, number: Callable[[Any], float], unit: TimeUnit = UNSTATED
-) -> FlowFiles:
+) -> FlowFiles | AquiferFlow:
     """Its errors name their keys, from `flow` on. `number` works out a value that is a formula."""
     with at("flow"):
         table = table_of(table, FLOW_KEYS)
@@ -87,6 +94,14 @@ def open_flow(
             raise InputError(f"must be 1 or more, not {refine}")
     with at("flow.window"):
         window = _window(table.get("window", {}), number)
+    if names_modflow(flow):
+        if "velocity" in table:
+            raise InputError("flow.velocity: MODFLOW's budget file has one flow: leave the key out")
+        with at("flow.heads"):
+            heads = _request(table["heads"], folder, number) if "heads" in table else None
+        return AquiferFlow(flow, grid, heads, layers, window, refine)
+    for key in (each for each in ("heads", "inflow") if each in table):
+        raise InputError(f"flow.{key}: is for MODFLOW, and {flow.name} is not its budget file")
     with at("flow"), holding_open():
         output = open_output(ModelFiles(flow, grid), velocity, layers, window, unit.seconds)
         warnings = [f"flow: {each}" for each in warnings_on(output)]

@@ -25,6 +25,10 @@ class Grid:
     is_curved = False
     # The run's t of each frame of a flow model that gives the grid.
     frame_times: Array = np.empty(0)
+    # Whether water fills only a part of each cell, and whether the flow jumps at each frame.
+    is_porous = flow_jumps = False
+    # The entries that such a model adds to the budget.
+    exchanges: tuple[str, ...] = ()
 
     def __init__(self, axes: Sequence[Axis], coordinates: str = "cartesian"):
         self.axes, self.coordinates = tuple(axes), coordinates

@@ -12,6 +12,7 @@ import numpy as np
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf.dates import UNSTATED, Epoch, TimeUnit
+from hoc_petsc.data.models.modflow_files import Package
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.grid import Grid
 
@@ -67,6 +68,18 @@ class Well(NamedTuple):
     value: Quantity
 
 
+class PackageInflow(NamedTuple):
+    """What a MODFLOW package's water brings: a `value`, or else that of an `auxiliary` variable.
+
+    `entry` is its name in the budget.
+    """
+
+    entry: str
+    package: Package
+    value: Quantity | None
+    auxiliary: str = ""
+
+
 class Bounds(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
@@ -114,6 +127,7 @@ class Equation:
     # Along the flow, across it, and vertically.
     dispersivity: tuple[Quantity, ...] = ()
     wells: tuple[Well, ...] = ()
+    packages: tuple[PackageInflow, ...] = ()
 
     @property
     def uniform_diffusivity(self) -> tuple[float, ...]:
@@ -128,7 +142,7 @@ class Equation:
     @property
     def exchanges_water(self) -> bool:
         """Whether water enters or leaves some cells other than by their faces."""
-        return bool(self.wells)
+        return bool(self.wells or self.packages)
 
     @property
     def capacity_changes(self) -> bool:

@@ -42,7 +42,7 @@ class ModelGrid(Grid):
         self.output, self.refine = output, refine
         self._held: tuple[slice, slice, ModelCells] | None = None
         layers, rows, columns = output.shape
-        nodes = [refine * columns, refine * rows, *[layers] * (layers > 1)]
+        nodes = [self.parts[0] * columns, self.parts[1] * rows, *[layers] * (layers > 1)]
         if min(nodes) < 2:
             raise InputError(
                 f"a grid of {columns} x {rows} cells is too narrow: widen the window, or refine it"
@@ -61,6 +61,11 @@ class ModelGrid(Grid):
         super().__init__(axes, "lonlat" if output.is_geographic else "cartesian")
 
     is_plain = is_separable = False
+
+    @property
+    def parts(self) -> tuple[int, int]:
+        """Into how many each cell is cut, along x and along y."""
+        return self.refine, self.refine
 
     @property
     def least_spacing(self) -> float:

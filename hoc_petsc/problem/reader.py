@@ -10,6 +10,7 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.sampling.gridded import Target
 from hoc_petsc.errors import InputError, at, suggest
+from hoc_petsc.problem.aquifer_flow import AquiferFlow
 from hoc_petsc.problem.boundaries import StatedSides, solid_of, stated_sides
 from hoc_petsc.problem.domain import (
     axis_count,
@@ -31,6 +32,7 @@ from hoc_petsc.problem.maps import read_maps
 from hoc_petsc.problem.media import check_tensor
 from hoc_petsc.problem.model import INTEGRATORS, LIMITERS, ORDERS, SCHEMES, Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
+from hoc_petsc.problem.packages import with_packages
 from hoc_petsc.problem.regions import read_regions
 from hoc_petsc.problem.releases import read_releases
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of, shown
@@ -55,9 +57,9 @@ def read_model(
     grid: Grid
     if flow:
         with at("flow"):
-            grid = ModelGrid(flow.output, flow.refine)
+            grid = flow.make_grid()
         scope = _scope(tables, origin, len(grid.axes))
-        unnamed = {"x": {"open": 0}, "y": {"open": 0}} | dict.fromkeys(scope.space[2:], "wall")
+        unnamed = flow.unnamed_sides() | dict.fromkeys(scope.space[2:], "wall")
         sides = _sides(scope, tables, fields, {"boundary of [flow]": unnamed})
         if any(pair[0].kind == Kind.PERIODIC for pairs in sides.values() for pair in pairs):
             raise InputError("boundary: a flow model's sides cannot be periodic")
@@ -70,6 +72,8 @@ def read_model(
     times = Times(
         scope, time, (flow.calendar if flow else catalogue.calendar()) if dated else "standard"
     )
+    if isinstance(flow, AquiferFlow):
+        flow.check_unit(tables, times.unit)
     if flow:
         grid.frame_times = flow.frame_times(times.start, times.end, times.epoch, times.unit)
     target.start, target.end, target.epoch = times.start, times.end, times.epoch
@@ -115,12 +119,13 @@ def read_model(
         **read_maps(scope, tables.get("output", {})),
         regions=read_regions(scope, tables.get("output", {}), grid, folder),
     )
+    model = replace(model, equations=with_packages(scope, model))
     check_headers(model)
     warnings = [*times.warnings, *(flow.warnings if flow else ())]
     return replace(model, warnings=tuple(map(scope.label, warnings)))
 
 
-def _open_flow(tables: Table, folder: Path) -> FlowFiles | None:
+def _open_flow(tables: Table, folder: Path) -> FlowFiles | AquiferFlow | None:
     if "flow" not in tables:
         return None
     for key in tables.get("domain", {}):

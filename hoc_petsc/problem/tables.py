@@ -39,7 +39,7 @@ SETTINGS = {
 }
 _TABLE_OF = {key: table for table, keys in SETTINGS.items() for key in keys}
 _NESTED = "parameters", "boundary", "fields", "flow"
-FLOW_KEYS = ("file", "grid", "velocity", "layers", "refine", "window")
+FLOW_KEYS = ("file", "grid", "velocity", "layers", "refine", "window", "heads", "inflow")
 _TOP_KEYS: tuple[str, ...] = ("format_version", "title", "parameters", "fields", "boundary", "flow")
 _LISTS = "releases", "wells"
 _TOP_KEYS += (*_LISTS, *SETTINGS)

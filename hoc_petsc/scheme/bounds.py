@@ -12,6 +12,7 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.problem.model import Bounds, Equation, Kind, Model, Side, Well
 from hoc_petsc.scheme.extrema import best_points, refine
+from hoc_petsc.scheme.inflow_range import inflow_range
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.timing.foresight import sample_times
 
@@ -187,6 +188,8 @@ def data_range(
         ranges[value.label] = _range_by_the_solid(model, engine, wet, value)
     for well in equation.wells:
         ranges[well.value.label] = _range_of_a_well(model, engine, well)
+    for inflow in equation.packages:
+        ranges |= inflow_range(model, engine, inflow)
     for label, data in ranges.items():
         _check_inside(label, data, equation)
     lowers, uppers = zip(*ranges.values(), strict=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
+from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Equation, Model
 
 # The ways in which a field gains mass.
@@ -21,13 +22,17 @@ SIDES = 6
 SOURCE, RELEASES, DIVERGENCE, SOLID, WELLS = 6, 7, 8, 9, 10
 
 
+def gains_of(grid: Grid) -> tuple[str, ...]:
+    return (*GAINS, *grid.exchanges)
+
+
 def budget_entries(model: Model, equation: Equation) -> list[str]:
     """The start, and each way in which this field can gain mass."""
     sides = [GAINS[side] for side in range(2 * len(model.axes))]
     sides = [name for side, name in enumerate(sides) if not model.axes[side // 2].periodic]
     others = ["divergence"] * equation.advective + ["solid"] * bool(equation.solid)
     others += ["wells"] * bool(equation.wells)
-    return ["start", "source", "releases", *sides, *others]
+    return ["start", "source", "releases", *sides, *others, *model.grid.exchanges]
 
 
 @dataclass
@@ -35,7 +40,7 @@ class Ledger:
     """One field's totals over all ranks, as a checkpoint keeps them.
 
     start: the whole mass at the start.
-    initial_mass, gains: the inner mass at the start, and what it has gained, in the order of GAINS.
+    initial_mass, gains: the inner mass at the start, and what it has gained, as in gains_of().
     given: the mass of each side's Dirichlet nodes when the gains began to be counted.
     inflow: what the inner mass gained before that. Format 1 kept only this total.
     """

@@ -11,18 +11,18 @@ from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Quantity
 from hoc_petsc.kernels.fields import blend
-from hoc_petsc.scheme.ledger import GAINS
+from hoc_petsc.scheme.ledger import gains_of
 
 
 class Unknown(Field):
-    """`gains` is the mass that came in on this rank during the step, in each of the ways in GAINS.
+    """`gains` is the mass that came in on this rank during the step, in each way of gains_of().
 
     It follows the values in `memory`, so that one pass copies or blends both.
     """
 
     def __init__(self, piece: Piece):
         size = math.prod(piece.padded_shape)
-        self.memory = aligned_zeros([size + len(GAINS)], GHOSTS)
+        self.memory = aligned_zeros([size + len(gains_of(piece.grid))], GHOSTS)
         self.gains = self.memory[size:]
         super().__init__(piece, self.memory[:size].reshape(piece.padded_shape))
 

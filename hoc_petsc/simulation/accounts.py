@@ -11,7 +11,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.output.columns import MEASURES, TIME, UNATTRIBUTED, HistoryColumn, history_columns
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.ledger import GAINS, SIDES, Ledger, RunningSums
+from hoc_petsc.scheme.ledger import SIDES, Ledger, RunningSums, gains_of
 from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.simulation.probes import Probes
 from hoc_petsc.simulation.regions import Regions
@@ -20,7 +20,6 @@ from hoc_petsc.simulation.regions import Regions
 HISTORY_PARTS = 1000
 # A field's line in the log: its least and greatest values, inner mass, clamped mass and gains.
 _MEASURED = struct.Struct("4d")
-_LOGGED = 4 + len(GAINS)
 
 
 class Accounts:
@@ -31,7 +30,7 @@ class Accounts:
     """
 
     def __init__(self, model: Model, engine: Engine, stepper: Scheme):
-        self._model = model
+        self._model, self._gains = model, gains_of(model.grid)
         self._team = engine.team
         self._pairs = list(zip(stepper.gauges, stepper.state.fields, strict=True))
         self._amounts, self._has_storage = stepper.amounts, any(e.storage for e in model.equations)
@@ -44,7 +43,7 @@ class Accounts:
         self._time = model.start
         self._lost_at = np.full(len(self._pairs), math.inf)
         self._own_start, given = self._inner_masses(), self._given_masses()
-        self._sums = RunningSums(np.zeros((len(self._pairs), 1 + len(GAINS))))
+        self._sums = RunningSums(np.zeros((len(self._pairs), 1 + len(self._gains))))
         self.totals = [
             Ledger(math.fsum([inner, *sides]), inner, given=sides)
             for inner, *sides in self._team.total(np.c_[self._own_start, given]).tolist()
@@ -88,7 +87,7 @@ class Accounts:
             # Format 1 has no sides, so they are counted from here.
             known = {"start": self.totals[number].start, "given": given[number]} | kept
             ledger = Ledger(**{key: known[key] for key in asdict(Ledger()) if key in known})
-            ledger.gains += [0.0] * (len(GAINS) - len(ledger.gains))  # Those of later releases.
+            ledger.gains += [0.0] * (len(self._gains) - len(ledger.gains))  # Of later releases.
             for side in range(2 * len(self._model.axes)):
                 # Releases up to 0.2 held a side's nodes even where the field does not move.
                 if not self._model.equations[number].moves_along(side // 2):
@@ -154,7 +153,7 @@ class Accounts:
     def settle(self) -> None:
         """Add up over the ranks."""
         times, rows = np.array(self._times), np.array(self._rows, int)
-        log = np.frombuffer(self._log).reshape(len(times), len(self._pairs), _LOGGED)
+        log = np.frombuffer(self._log).reshape(len(times), len(self._pairs), 4 + len(self._gains))
         sums = self._sums.add(log[..., 3:])
         if not len(times):  # Just after a restart.
             log = np.array([self._measures()])
@@ -207,7 +206,7 @@ class Accounts:
             }
             gains = own[:, 3:-SIDES].copy()
             gains[:, :SIDES] += own[:, -SIDES:] - ledger.given
-            budget = dict(zip(GAINS, gains.T, strict=True))
+            budget = dict(zip(self._gains, gains.T, strict=True))
             budget["start"] = np.full(len(times), ledger.start)
             budget[UNATTRIBUTED] = np.full(len(times), self._unattributed.get(name, 0.0))
             table |= {

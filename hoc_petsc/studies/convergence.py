@@ -116,17 +116,17 @@ def _row(
 
 def _on_the_coarser(coarse: Model, fine: Model, values: Array) -> Array:
     if isinstance(coarse.grid, ModelGrid) and isinstance(fine.grid, ModelGrid):
-        return _at_centres(coarse.grid.refine, fine.grid.refine, values)
+        return _at_centres(coarse.grid.parts, fine.grid.parts, values)
     return _at_nodes_of(coarse.axes, fine.axes, values)
 
 
-def _at_centres(coarse: int, fine: int, values: Array) -> Array:
+def _at_centres(coarser: Sequence[int], finer: Sequence[int], values: Array) -> Array:
     """By a spline within each of a flow model's cells, which is all water or all land."""
     from scipy.interpolate import make_interp_spline
 
-    wanted, given = ((np.arange(parts) + 0.5) / parts for parts in (coarse, fine))
-    weights = make_interp_spline(given, np.eye(fine), k=min(3, fine - 1))(wanted)
-    for _ in "xy":
+    for coarse, fine in zip(coarser, finer, strict=True):
+        wanted, given = ((np.arange(parts) + 0.5) / parts for parts in (coarse, fine))
+        weights = make_interp_spline(given, np.eye(fine), k=min(3, fine - 1))(wanted)
         outer = values.shape[:-1]
         values = (values.reshape(*outer, -1, fine) @ weights.T).reshape(*outer, -1).swapaxes(-1, -2)
     return values

@@ -53,3 +53,8 @@ class ModelOutput(ABC):
 
     @abstractmethod
     def frame(self, number: int, rows: slice, columns: slice) -> ModelFrame: ...
+
+    def contents(self, number: int, rows: slice, columns: slice) -> list[Array | None]:
+        """All that a frame holds, with a value for each cell. A checkpoint knows it by these."""
+        frame = self.frame(number, rows, columns)
+        return [frame.velocity[0][..., 1:], frame.velocity[1][:, 1:], frame.thickness]

@@ -62,6 +62,7 @@ def stated_data(tables: Table, folder: Path, number: Callable[[Any], float]) -> 
 
     walk("parameters", [*tables.get("parameters", {}).values()])
     walk("boundary", tables.get("boundary"))
+    walk("inflow", tables.get("flow", {}).get("inflow"))
     walk("releases", tables.get("releases"))
     walk("fluid", tables.get("domain", {}).get("fluid"))
     for table in tables.get("equation", {}), *fields.values():

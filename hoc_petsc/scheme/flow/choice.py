@@ -11,6 +11,7 @@ from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.flow.flow import ChangingFlow, Flow, FramedFlow, SteadyFlow, SumOfFlows
 from hoc_petsc.scheme.flow.model_velocity import ModelVelocity
+from hoc_petsc.scheme.flow.saved_flow import SavedFlow
 from hoc_petsc.scheme.flow.velocity import OwnVelocity
 from hoc_petsc.scheme.geometry.geometry import Geometry
 from hoc_petsc.scheme.timing.foresight import sample_times
@@ -43,6 +44,8 @@ def _common_frames(model: Model, series: Sequence[Array]) -> Array:
 
 
 def _model_flow(model: Model, geometry: Geometry, equation: Equation, step: CurrentStep) -> Flow:
+    if geometry.aquifer:
+        return SavedFlow(geometry, equation)
     times = model.grid.frame_times
     used = times[around(times, model.start, model.end)] if len(times) > 1 else np.empty(0)
     frames = _common_frames(model, [used])

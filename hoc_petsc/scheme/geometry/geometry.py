@@ -34,6 +34,7 @@ from hoc_petsc.problem.model import Equation, Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.data import Points
+from hoc_petsc.scheme.geometry.aquifer_water import AquiferWater
 from hoc_petsc.scheme.geometry.coast import Coast, Cuts
 from hoc_petsc.scheme.geometry.edges import Edge, make_edge
 from hoc_petsc.scheme.geometry.filling import ChangingFilling, Filling, changing_capacity
@@ -111,9 +112,14 @@ class Geometry:
             volumes = volumes * parts
         self.crossed_edges = [edge for edge in self.edges if edge.crossed()]
         self.water: ModelWater | None = None
-        if isinstance(model.grid, ModelGrid):
+        self.aquifer: AquiferWater | None = None
+        if model.grid.is_porous:
+            self.aquifer = engine.shared("aquifer", lambda: AquiferWater(model, self.piece, step))
+        elif isinstance(model.grid, ModelGrid):
             self.water = ModelWater(model.grid, engine, self.wet, self._open_columns(), step.faults)
         self.filling = self._make_filling(model, equation, step)
+        # Whether a growing cell thins its field. An aquifer's storage makes up for that.
+        self.thins = self.filling.changes and not self.aquifer
         self.not_given = [self._not_given(axis, equation) for axis in self.axes]
         self.free = self.fluid * product(self.not_given)
         self.cell_volume = known(volumes) * product(self.halves) * self.filling.end
@@ -177,8 +183,8 @@ class Geometry:
 
     def _make_filling(self, model: Model, equation: Equation, step: CurrentStep) -> Filling:
         grid, capacity = model.grid, equation.capacity
-        if self.water and isinstance(grid, ModelGrid) and grid.output.has_thickness:
-            water = self.water
+        water = self.water or self.aquifer
+        if water and isinstance(grid, ModelGrid) and grid.output.has_thickness:
             return ChangingFilling(
                 water.thickness, self.with_ghosts, step, stacked=2, film=water.film
             )

@@ -24,7 +24,7 @@ class FieldOperator:
     def __init__(self, context: FieldContext, kinds: Iterable[type[Term]]):
         self.context, self.values = context, context.values
         self.geometry = geometry = context.geometry
-        self.terms = [kind(context) for kind in kinds]
+        self.terms = [term for kind in kinds for term in kind.made(context)]
         self.flux_terms = [term for term in self.terms if isinstance(term, FluxTerm)]
         self.node_terms = [term for term in self.terms if isinstance(term, NodeTerm)]
         self.dirichlet = DirichletValues(context)

@@ -54,10 +54,8 @@ class TransportOperator:
         keeps_range = [
             all(kind.keeps_range for kind in own)
             and "t" not in (equation.storage.variables if equation.storage else ())
-            and not (equation.storage and cells.filling.changes)
-            and (
-                equation.advective or (flow.divergence_free if flow else not cells.filling.changes)
-            )
+            and not (equation.storage and cells.thins)
+            and (equation.advective or (flow.divergence_free if flow else not cells.thins))
             for own, flow, cells, equation in zip(
                 kinds, self.flows, geometries, model.equations, strict=True
             )

@@ -8,10 +8,12 @@ from hoc_petsc.scheme.terms.dispersion import Dispersion
 from hoc_petsc.scheme.terms.divergence import Divergence
 from hoc_petsc.scheme.terms.general_flux import GeneralFlux
 from hoc_petsc.scheme.terms.nonlinear_diffusion import NonlinearDiffusion
+from hoc_petsc.scheme.terms.packages import PackageWater
 from hoc_petsc.scheme.terms.releases import Discharges, Spills
 from hoc_petsc.scheme.terms.side_flux import SideFlux
 from hoc_petsc.scheme.terms.solid_surface import SolidSurface
 from hoc_petsc.scheme.terms.source import Source
+from hoc_petsc.scheme.terms.stored_water import StoredWater, WaterTable
 from hoc_petsc.scheme.terms.term import Term
 from hoc_petsc.scheme.terms.wells import Wells
 
@@ -29,5 +31,8 @@ TERMS: list[type[Term]] = [
     Discharges,
     Spills,
     Wells,
+    PackageWater,
+    StoredWater,
+    WaterTable,
     Divergence,
 ]

@@ -100,6 +100,11 @@ class Term(ABC):
     @abstractmethod
     def is_in(model: Model, equation: Equation) -> bool: ...
 
+    @classmethod
+    def made(cls, context: FieldContext) -> Sequence["Term"]:
+        """There are several where each needs its own entry in the budget."""
+        return [cls(context)]
+
     def measure(self, time: float, state: State, slopes: Array) -> Sequence[float] | Array:
         """What rates() needs of this rank. `slopes` are a RateMeter's, for all the fields."""
         return ()

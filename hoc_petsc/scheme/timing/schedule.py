@@ -55,7 +55,8 @@ class Schedule:
         if not model.step:
             landings += [self._switches, self._snapped(_joined(foresight.kinks))]
         self.landings: list[float] = _joined(landings).tolist()
-        self.jumps: list[float] = _joined([breaks, self._switches]).tolist()
+        changes = frames if model.grid.flow_jumps and len(model.grid.frame_times) > 1 else breaks
+        self.jumps: list[float] = _joined([breaks, self._switches, changes]).tolist()
         self._times, self._steps = self._envelope()
         self.has_scales = bool(self._times.size)
         gaps = np.diff(self._times)
