@@ -26,11 +26,12 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
         absent if end is None else f"{end:.10g}"
         for end, absent in zip(field["bounds"], ("-inf", "inf"), strict=True)
     )
+    has_past = not model.steady
     enforced = "none" if field["bounds"] == [None, None] else f"[{lower}, {upper}]"
     lines = [
         f"  bounds  {enforced} enforced",
-        f"  range   [{field['min']:.6g}, {field['max']:.6g}] now, "
-        f"[{field['run_min']:.6g}, {field['run_max']:.6g}] over all steps",
+        f"  range   [{field['min']:.6g}, {field['max']:.6g}]"
+        + f" now, [{field['run_min']:.6g}, {field['run_max']:.6g}] over all steps" * has_past,
         f"  mass    {field['mass']:.10g}, error {field['mass_error']:.1e}, "
         f"clamped {field['clamped_mass']:.1e}",
     ]
@@ -41,11 +42,13 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
         lines.append(f"  error   max {field['error_max']:.4e}, L2 {field['error_l2']:.4e}")
     least = 1e-15 * max(map(abs, field["budget"].values()))
     gains = {k: gain for k, gain in field["budget"].items() if abs(gain) > least or k == "start"}
-    lines += _aligned("budget", {name: f"{gain:+.10g}" for name, gain in gains.items()})
+    lines += _aligned(
+        "budget" if has_past else "rates", {k: f"{v:+.10g}" for k, v in gains.items()}
+    )
     for kind in "probes", "regions":
         entries = {
-            name: f"{each['last']:.6g} now, at most {each['max']:.6g} "
-            f"at {_when(model, each['time_of_max'])}"
+            name: f"{each['last']:.6g}"
+            + f" now, at most {each['max']:.6g} at {_when(model, each['time_of_max'])}" * has_past
             for name, each in field[kind].items()
         }
         lines += _aligned(kind, entries)
@@ -55,12 +58,14 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
 def describe(model: Model, summary: dict[str, Any]) -> str:
     unit = f" {model.unit.symbol}" if model.epoch or model.unit.name else ""
     step = f" of {summary['step']:.4g}{unit}" if summary["step"] else ""
+    steps = f"{_when(model, summary['time'])} after {summary['steps']} steps{step}"
+    if model.steady:
+        steps = f"steady after {summary['steps']} iterations"
     lines = [
         model.title,
         f"  {'x'.join(map(str, summary['cells']))} cells, {summary['ranks']} rank(s), "
         f"{summary['engine']} engine, {summary['scheme']} scheme",
-        f"  {_when(model, summary['time'])} after {summary['steps']} steps{step}, "
-        f"in {summary['seconds']:.3g} s",
+        f"  {steps}, in {summary['seconds']:.3g} s",
     ]
     for equation in model.equations:
         lines.append(f"{equation.name} ({equation.units})" if equation.units else equation.name)

@@ -16,6 +16,7 @@ from hoc_petsc.engines.linear import AssembledLinear, Linear, LinearFormula, Mat
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.plan import Plan
+from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.compiler import compile_kernels
@@ -112,6 +113,10 @@ class Engine(ABC):
 
     @abstractmethod
     def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver: ...
+
+    @abstractmethod
+    def root_finder(self, name: str, system: NonlinearSystem, links: Sequence[Link]) -> RootFinder:
+        """`links` are the kinds of entries in the matrix that preconditions its Jacobian."""
 
     def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
         from hoc_petsc.engines.varying_solver import VaryingSolver

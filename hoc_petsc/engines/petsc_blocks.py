@@ -14,19 +14,23 @@ _TOLERANCE, _RESTART, _MOST_ITERATIONS = 1e-8, 50, 500
 _MULTIGRID_FROM = 150
 
 
+def sparse_matrix(name: str, rows: SparseRows, communicator: Any) -> Any:
+    matrix = PETSc.Mat().create(communicator)
+    matrix.setSizes(((rows.size, PETSc.DECIDE),) * 2, bsize=rows.fields)
+    matrix.setType("aij")
+    matrix.setPreallocationCSR((rows.starts, rows.columns, np.ones(len(rows.columns))))
+    matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+    matrix.setName(name)
+    return matrix
+
+
 class PetscBlocks:
     """Its options start with its name. By default each rank factors its block incompletely."""
 
     def __init__(self, name: str, rows: SparseRows, communicator: Any):
         self._rows, self._prefix = rows, f"{name}_"
-        sizes, pattern = ((rows.size, PETSc.DECIDE),) * 2, (rows.starts, rows.columns)
-        self._matrix = matrix = PETSc.Mat().create(communicator)
-        matrix.setSizes(sizes, bsize=rows.fields)
-        matrix.setType("aij")
-        matrix.setPreallocationCSR((*pattern, np.ones(len(rows.columns))))
-        matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
-        matrix.setName(name)
-        self._result, self._given = matrix.createVecs()
+        self._matrix = sparse_matrix(name, rows, communicator)
+        self._result, self._given = self._matrix.createVecs()
         self._ksp = self._new_ksp("ilu" if communicator.size == 1 else "asm")
 
     def _new_ksp(self, preconditioner: str) -> Any:

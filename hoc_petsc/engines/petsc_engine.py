@@ -20,8 +20,10 @@ from hoc_petsc.engines.partition import GHOSTS, Splits, partition
 from hoc_petsc.engines.petsc_blocks import PetscBlocks
 from hoc_petsc.engines.petsc_options import RunOptions
 from hoc_petsc.engines.petsc_poisson import PetscPoisson
+from hoc_petsc.engines.petsc_roots import PetscRoots
 from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver
 from hoc_petsc.engines.piece import Field, Piece
+from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
 from hoc_petsc.kernels.expressions import of, total
@@ -175,10 +177,16 @@ class PetscEngine(Engine):
         rows = functools.partial(weighted_rows, self.piece, weights)
         return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
 
-    def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
+    def _sparse_rows(self, links: Sequence[Link]) -> SparseRows:
         first = self.team.communicator.exscan(self.work.size) or 0
         numbering = self._numbering(first, PETSc.IntType, count_ghosts=False)
-        return PetscBlocks(name, SparseRows(self.piece, links, numbering), self._communicator)
+        return SparseRows(self.piece, links, numbering)
+
+    def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
+        return PetscBlocks(name, self._sparse_rows(links), self._communicator)
+
+    def root_finder(self, name: str, system: NonlinearSystem, links: Sequence[Link]) -> RootFinder:
+        return PetscRoots(name, system, self.piece, self._sparse_rows(links), self._communicator)
 
     def logged(self, phase: str, action: Logged) -> Logged:
         if not self._options.logging:

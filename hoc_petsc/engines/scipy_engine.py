@@ -12,6 +12,8 @@ from hoc_petsc.engines.engine import Engine, Poisson, Solver
 from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
 from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
 from hoc_petsc.engines.piece import Field
+from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
+from hoc_petsc.engines.scipy_roots import ScipyRoots
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
 
 
@@ -123,6 +125,9 @@ class ScipyEngine(Engine):
     def _sparse_solver(self, name: str, links: Sequence[Link]) -> BlockSolver:
         numbering = self._numbering(0, np.intp, count_ghosts=False)
         return _SparseBlocks(SparseRows(self.piece, links, numbering))
+
+    def root_finder(self, name: str, system: NonlinearSystem, links: Sequence[Link]) -> RootFinder:
+        return ScipyRoots(system, self._sparse_solver(name, links))
 
     def solver(self, name: str, axis: int, table: Array) -> Solver:
         if self.matrix_free:

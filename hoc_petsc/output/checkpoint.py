@@ -114,8 +114,12 @@ class Checkpoint:
         """Once the scheme is built, since that surveys the problem's data."""
         if reasons := differences(self._signature, signature(self._team, model), self.time):
             raise InputError(f"{self.path}: is a checkpoint of another problem: {reasons}")
-        if self.time > model.end:
+        if self.time > model.end and not model.steady:
             raise InputError(f"{self.path}: is at t = {self.time:g}, after the end, {model.end:g}")
+
+    def is_a_start(self, model: Model) -> bool:
+        """Whether only its fields count: a steady run has no past, and needs only a guess."""
+        return model.steady or bool(self.record.get("steady"))
 
     @property
     def scheme(self) -> str:

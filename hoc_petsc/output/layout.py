@@ -224,6 +224,8 @@ class FileLayout:
         model = self._model
         attributes: dict[str, Any] = {key: part for key, part in column._asdict().items() if part}
         attributes["long_name"] = _LONG_NAMES[column.kind].format(**column._asdict())
+        if model.steady and column.kind in ("budget", "mass_error"):
+            attributes["long_name"] += ", for each unit of time"
         attributes["_FillValue"] = np.nan
         if column.kind.endswith("time"):
             return ClassicVariable((self.names.history,), attributes | self._dated())

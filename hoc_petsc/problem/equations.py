@@ -8,12 +8,14 @@ from hoc_petsc.arrays import AXIS_NAMES
 from hoc_petsc.axis import Axis
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.formulas.quantities import Formula, Quantity
+from hoc_petsc.formulas.tree import number
 from hoc_petsc.problem.boundaries import StatedSides, sides_of
 from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.media import read_diffusivity, read_dispersivity, read_storage
 from hoc_petsc.problem.model import Bounds, Equation, Release
 from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.tables import TRANSPORT_KEYS, Table, choice, is_word, shown
+from hoc_petsc.problem.times import Times
 from hoc_petsc.problem.values import Scope, check_name
 
 
@@ -37,6 +39,7 @@ def read_equation(
     grid: Grid,
     sides: StatedSides,
     releases: tuple[Release, ...],
+    times: Times,
 ) -> Equation:
     axes, space_time = grid.axes, (*scope.space, "t")
     if len(stated := [each for each in TRANSPORT_KEYS if each in table]) > 1:
@@ -64,6 +67,10 @@ def read_equation(
     initial = exact
     if not is_word(table.get("initial", "exact"), "exact"):
         initial = scope.quantity(f"{key}.initial", table["initial"], space_time, "initial", name)
+    if initial is None and times.steady:
+        initial = Formula(
+            scope.label(f"{key}.initial"), number(float(np.clip(0, *bounds or Bounds())))
+        )
     if initial is None:
         raise InputError(f"{key}.initial: is missing, and there is no 'exact' to take it from")
     return Equation(

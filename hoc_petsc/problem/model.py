@@ -213,6 +213,8 @@ class Model:
     coast: str = "stepped"
     epoch: Epoch | None = None
     unit: TimeUnit = UNSTATED
+    # Whether the run solves for the state that no longer changes. It then ends where it starts.
+    steady: bool = False
     tolerance: float = 1e-3
     max_step: float = math.inf
     breaks: tuple[float, ...] = ()

@@ -35,6 +35,7 @@ from hoc_petsc.problem.model_grid import ModelGrid
 from hoc_petsc.problem.packages import with_packages
 from hoc_petsc.problem.regions import read_regions
 from hoc_petsc.problem.releases import read_releases
+from hoc_petsc.problem.steady import check_steady
 from hoc_petsc.problem.tables import Table, any_table, choice, is_word, path_of, shown
 from hoc_petsc.problem.times import Times, unit_of
 from hoc_petsc.problem.values import Scope, is_list
@@ -91,7 +92,7 @@ def read_model(
             key,
             table,
             has_solid,
-            read_equation(scope, field, key, table, grid, sides[field], releases[field]),
+            read_equation(scope, field, key, table, grid, sides[field], releases[field], times),
         )
         for field, (key, table) in fields.items()
     )
@@ -108,6 +109,7 @@ def read_model(
         end=times.end,
         epoch=times.epoch,
         unit=times.unit,
+        steady=times.steady,
         tables=tables,
         fluid=target.fluid,
         coast=coast_of(domain, target.fluid),
@@ -120,6 +122,8 @@ def read_model(
         regions=read_regions(scope, tables.get("output", {}), grid, folder),
     )
     model = replace(model, equations=with_packages(scope, model))
+    if model.steady:
+        check_steady(model)
     check_headers(model)
     warnings = [*times.warnings, *(flow.warnings if flow else ())]
     return replace(model, warnings=tuple(map(scope.label, warnings)))

@@ -45,7 +45,9 @@ class Times:
             else:
                 self.start = self._number(stated)
         with at("time.end"):
-            self.end = self.instant(required(table, "end"))
+            stated = required(table, "end")
+            self.steady = is_word(stated, "steady") and not scope.has_parameter(stated.strip())
+            self.end = self.start if self.steady else self.instant(stated)
             if self.end < self.start:
                 raise InputError(
                     f"the end, {self.shown(self.end)}, is before the start, "

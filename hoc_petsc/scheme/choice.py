@@ -120,6 +120,7 @@ def _unsplit_keys(model: Model) -> Iterator[str]:
         "[flow]": model.grid.is_curved,
         f'coordinates = "{model.grid.coordinates}"': model.grid.coordinates != "cartesian",
         "uneven nodes": not model.grid.is_plain,
+        'end = "steady"': model.steady,
         "order = 6": model.order == 6,
         "method.together": bool(model.together),
         f'limiter = "{model.limiter}"': model.limiter in ("monotone", "bounds"),

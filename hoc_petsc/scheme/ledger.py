@@ -27,12 +27,13 @@ def gains_of(grid: Grid) -> tuple[str, ...]:
 
 
 def budget_entries(model: Model, equation: Equation) -> list[str]:
-    """The start, and each way in which this field can gain mass."""
+    """The start, and each way in which this field can gain mass. A steady run has no start."""
     sides = [GAINS[side] for side in range(2 * len(model.axes))]
     sides = [name for side, name in enumerate(sides) if not model.axes[side // 2].periodic]
     others = ["divergence"] * equation.advective + ["solid"] * bool(equation.solid)
     others += ["wells"] * bool(equation.wells)
-    return ["start", "source", "releases", *sides, *others, *model.grid.exchanges]
+    start = ["start"] * (not model.steady)
+    return [*start, "source", "releases", *sides, *others, *model.grid.exchanges]
 
 
 @dataclass

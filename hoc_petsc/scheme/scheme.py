@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from hoc_petsc.arrays import Array
@@ -133,6 +133,10 @@ class Scheme(ABC):
     @abstractmethod
     def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
         """As advance(), with the same result. `before` is a copy of the state."""
+
+    def settle(self, check_signals: Callable[[], None]) -> int:
+        """Go to the steady state, with the gains as rates. Returns the number of iterations."""
+        raise NotImplementedError
 
     def volumes(self, field: int) -> Array:
         """What each of this rank's values is multiplied by in a field's mass, at present.

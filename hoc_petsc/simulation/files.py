@@ -94,21 +94,31 @@ class RunFiles:
         if not self.restart:
             return model
         self._restart = Checkpoint(team, model, self.restart)
-        self.run_id = self._restart.run_id
+        if not self._restart.is_a_start(model):
+            self.run_id = self._restart.run_id
+        elif self.output:
+            with team.together():
+                if team.is_root:
+                    check_writable(self.output, may_replace=self.overwrite)
         return replace(
             model, kept_scheme=self._restart.scheme, coast=self._restart.coast_for(model)
         )
 
     def open(self, model: Model, simulation: "Simulation") -> list[Observer]:
         """Restart if asked, prepare the first step, and only then touch the disk."""
-        engine, stepper, accounts = simulation.engine, simulation.stepper, simulation.accounts
+        engine, stepper = simulation.engine, simulation.stepper
         model.fingerprints.update(flow_fingerprints(engine.team, engine.piece, model))
         if self._restart:
             self._restart.check(model)
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
+        if self._restart and self._restart.is_a_start(model):
+            self._restart = None
+            simulation.start_afresh()
+        if self._restart:
             self._restart.read_maps(engine, simulation.maps, stepper.fluid)
             simulation.restore(self._restart.record, self._restart.history)
         simulation.prepare()
+        accounts = simulation.accounts
         self._confirm_claims()
         observers: list[Observer] = []
         if _reads_data_on_the_way(model):

@@ -9,6 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
+from hoc_petsc.errors import RunError
 from hoc_petsc.kernels.subnormals import flushed_subnormals
 from hoc_petsc.output.columns import wanted_maps
 from hoc_petsc.output.observer import Observer, Report
@@ -66,6 +67,8 @@ class Simulation:
         self._restored = False
         # Why the run cannot go on from its present state, which is sound.
         self.failure = ""
+        # If set, a steady solve looks at it between its steps.
+        self.stop: StopRequests | None = None
         self._batch = 1
         self._seconds_a_step = math.inf
         # If set, it is given advice that is no warning, on the first rank.
@@ -99,12 +102,29 @@ class Simulation:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
         self.engine.team.raise_first(self.stepper.faults.first)
         self._diagnosis.check_setup()
-        if not self._restored:
+        if self._model.steady:
+            self._settle()
+        elif not self._restored:
             self.clock.begin()
             self._enter_maps(self.clock.time)
         if targets := self._targets():
             self.clock.prepare(targets[0])
             self._diagnosis.check_pace()
+
+    def _settle(self) -> None:
+        def check_signals() -> None:
+            if self.engine.team.maximum(self.stop.received if self.stop else 0):
+                raise RunError("stopped by a signal before the steady state was found")
+
+        began = time.perf_counter()
+        with flushed_subnormals():
+            self.clock.steps = self.stepper.settle(check_signals)
+        self.seconds = time.perf_counter() - began
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Take the fields in the state for those that the run starts with."""
+        self.accounts = Accounts(self._model, self.engine, self.stepper)
 
     def run(self, observers: Sequence[Observer], stop: StopRequests, every: int | None) -> Report:
         """Run until the end or a signal, with a checkpoint due `every` so many steps."""
@@ -164,6 +184,7 @@ class Simulation:
             diagnosis.check_solution()
         record = clock.record() | {
             "scheme": self.stepper.name,
+            "steady": self._model.steady,
             "scheme_record": self.stepper.record(),
             "ledgers": self.accounts.record(),
         }

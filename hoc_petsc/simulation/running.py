@@ -86,6 +86,7 @@ def run(
                     to_run, engine, matrix_free=matrix_free, petsc_options=petsc_options, team=team
                 )
             )
+            simulation.stop = stop
             observers = files.open(to_run, simulation)
             if progress and team.is_root:
                 observers.append(_progress(to_run, simulation))

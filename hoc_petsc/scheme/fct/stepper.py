@@ -1,7 +1,7 @@
 """The unsplit step: a high-order step, a low-order one, and as much of the first as is safe."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -209,6 +209,11 @@ class UnsplitStepper(Scheme):
 
     def arrive(self, time: float) -> None:
         self._operator.arrive(time)
+
+    def settle(self, check_signals: Callable[[], None]) -> int:
+        from hoc_petsc.scheme.steady.solve import find_steady_state
+
+        return find_steady_state(self._operator, check_signals)
 
     def volumes(self, field: int) -> Array:
         geometry = self._fields[field].geometry

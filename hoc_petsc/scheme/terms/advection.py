@@ -149,7 +149,11 @@ class Advection(FluxTerm):
         yield from flow.doubts
         if flow.divergence_free or equation.advective:
             return
-        if flow.divergence * (model.end - model.start) > _NOTICEABLE:
+        span = model.end - model.start
+        if model.steady:  # The time in which the flow crosses the grid.
+            crossing = self.context.geometry.engine.team.maximum(flow.rates(model.start)[0])
+            span = max(axis.cells for axis in model.axes) / (crossing or math.inf)
+        if flow.divergence * span > _NOTICEABLE:
             name = equation.name
             yield f"divergence {name}", (
                 f"the velocity of {name} has divergence on this grid, counting any flow into a "
