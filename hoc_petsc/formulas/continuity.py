@@ -10,7 +10,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.formulas.tracing import is_polynomial, jumps_with
-from hoc_petsc.formulas.tree import Tree, in_order, number, operate, variable
+from hoc_petsc.formulas.tree import Tree, number, operate, substituted, variable
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -28,11 +28,7 @@ def _samples(ranges: Ranges) -> dict[str, Array]:
 
 
 def _substituted(root: Tree, name: str, value: Tree) -> Tree:
-    found = {variable(name).digest: value}
-    for node in in_order(root):
-        arguments = [found[argument.digest] for argument in node.arguments]
-        found.setdefault(node.digest, operate(node.operation, *arguments) if arguments else node)
-    return found[root.digest]
+    return substituted(root, {variable(name).digest: value})
 
 
 def with_ramps(quantity: Quantity, moving: Mapping[str, float]) -> Quantity:

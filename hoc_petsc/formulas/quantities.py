@@ -34,6 +34,8 @@ class Quantity(ABC):
 
     label: str
     variables: frozenset[str]
+    # Whether it is Python, of which nothing can be known but by calling it.
+    is_callable = False
 
     @abstractmethod
     def bind(self, fixed: Inputs, changing: Inputs) -> Callable[[], Array]:
@@ -123,6 +125,8 @@ class Function(Quantity):
     If it names none of `allowed`, as a ufunc does not, it gets them in that order. With
     `component`, it returns that many `components`, one per axis, and this quantity is one of them.
     """
+
+    is_callable = True
 
     def __init__(
         self,

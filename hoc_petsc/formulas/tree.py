@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,16 +61,18 @@ def data_in(root: Tree) -> list[Tree]:
     return [node for node in in_order(root) if node.data is not None]
 
 
+def substituted(root: Tree, changes: Mapping[str, Tree]) -> Tree:
+    """The tree with other nodes in the place of some, by their digests."""
+    found = dict(changes)
+    for node in (each for each in in_order(root) if each.digest not in changes):
+        arguments = [found[argument.digest] for argument in node.arguments]
+        found[node.digest] = operate(node.operation, *arguments) if arguments else node
+    return found[root.digest]
+
+
 def with_data(root: Tree, change: Callable[[Any], Tree]) -> Tree:
     """The tree with another node in the place of each of its data."""
-    changed: dict[str, Tree] = {}
-    for node in in_order(root):
-        arguments = [changed[argument.digest] for argument in node.arguments]
-        if node.data is not None:
-            changed[node.digest] = change(node.data)
-        else:
-            changed[node.digest] = operate(node.operation, *arguments) if arguments else node
-    return changed[root.digest]
+    return substituted(root, {node.digest: change(node.data) for node in data_in(root)})
 
 
 def is_linear_between_frames(root: Tree) -> bool:

@@ -1,6 +1,7 @@
 """Checkpoints: one frame, and all else that a run needs to go on from it."""
 
 import json
+import math
 import operator
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -86,7 +87,8 @@ class CheckpointWriter:
             (name, memory[field][part]) for (field, part), name in layout.names.maps.items()
         )
         file.write_history(report.history, is_last=True)
-        file.append_fields(report.time, report.fields, _checksum(team, report.fields, self._fluid))
+        time = self._model.stated_time(report.time)
+        file.append_fields(time, report.fields, _checksum(team, report.fields, self._fluid))
         file.publish(hurried=report.is_last and report.time < self._model.end)
 
     def close(self) -> None:
@@ -112,10 +114,14 @@ class Checkpoint:
 
     def check(self, model: Model) -> None:
         """Once the scheme is built, since that surveys the problem's data."""
-        if reasons := differences(self._signature, signature(self._team, model), self.time):
+        # Data are known from their first frame on, so a backward run needs them all as they were.
+        until = math.inf if model.backward else self.time
+        if reasons := differences(self._signature, signature(self._team, model), until):
             raise InputError(f"{self.path}: is a checkpoint of another problem: {reasons}")
         if self.time > model.end and not model.steady:
-            raise InputError(f"{self.path}: is at t = {self.time:g}, after the end, {model.end:g}")
+            time, end = model.stated_time(self.time), model.stated_time(model.end)
+            beyond = "before the start" if model.backward else "after the end"
+            raise InputError(f"{self.path}: is at t = {time:g}, {beyond}, {end:g}")
 
     def is_a_start(self, model: Model) -> bool:
         """Whether only its fields count: a steady run has no past, and needs only a guess."""

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from hoc_petsc.arrays import Array
 from hoc_petsc.problem.model import MAPS, Model
 from hoc_petsc.scheme.ledger import budget_entries
 
@@ -53,6 +56,17 @@ def history_columns(model: Model) -> list[HistoryColumn]:
         for name, entry in itertools.product(model.field_names, entries):
             columns += [column := HistoryColumn(name, kind, entry), column.times]
     return columns
+
+
+def stated_history(model: Model, columns: Sequence[HistoryColumn], history: Array) -> Array:
+    """With the user's t in its columns of times."""
+    is_time = [column.kind.endswith("time") for column in columns]
+    return np.where(is_time, model.stated_time(history), history) if model.forward else history
+
+
+def stated_maps(model: Model, maps: dict[str, Array]) -> dict[str, Array]:
+    """The same, for a field's maps by kind."""
+    return maps | {kind: model.stated_time(maps[kind]) for kind in ("time_of_max", "arrival")}
 
 
 def wanted_maps(model: Model) -> list[tuple[str, str]]:

@@ -88,7 +88,8 @@ class FileLayout:
         if exact:
             variables[names.checksum] = ClassicVariable((names.time,))
         # A plain box has nothing that format 3 added, so earlier releases may open it.
-        version = FORMAT_VERSION if cells.shared_volumes(model) or maps or model.regions else 2
+        is_new = maps or model.regions or model.backward or model.steady
+        version = FORMAT_VERSION if cells.shared_volumes(model) or is_new else 2
         general = {
             "Conventions": "CF-1.8",
             "title": model.title,
@@ -97,6 +98,8 @@ class FileLayout:
             "package_version": VERSION,
             "problem": as_toml(model.tables),
         }
+        if model.backward:
+            general["direction"] = "backward"
         if version > 2:
             general["stride"] = np.array(self.stride, np.int32)
         dimensions = {names.time: 0, names.history: 1} | lengths

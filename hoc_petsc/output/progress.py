@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 from hoc_petsc.data.cf.dates import Epoch, time_label
@@ -57,15 +58,27 @@ class ProgressBar:
 class Progress(ProgressBar):
     """Observes a run. Only one rank needs one."""
 
-    def __init__(self, start: float, end: float, epoch: Epoch | None = None):
+    def __init__(
+        self,
+        start: float,
+        end: float,
+        epoch: Epoch | None = None,
+        stated_time: Callable[[float], float] = float,
+    ):
         super().__init__()
+        self._stated_time = stated_time
         self._start, self._end, self._epoch = start, end, epoch
 
     def notice(self, report: Report) -> None:
         if not report.is_last:
             done = (report.time - self._start) / (self._end - self._start)
-            when = f"t = {report.time:.4g} of {self._end:g}"
-            if self._epoch and self._end * self._epoch.unit.seconds > _DATED_FROM_SECONDS:
+            now, end = self._stated_time(report.time), self._stated_time(self._end)
+            when = f"t = {now:.4g} {'of' if now <= end else 'back to'} {end:g}"
+            if (
+                self._epoch
+                and max(abs(self._start), self._end) * self._epoch.unit.seconds
+                > _DATED_FROM_SECONDS
+            ):
                 minute = 60 / self._epoch.unit.seconds
-                when = time_label(self._epoch, report.time // minute * minute)
+                when = time_label(self._epoch, now // minute * minute)
             self.advance(done, f"{when}, step {report.steps}")

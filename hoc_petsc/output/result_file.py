@@ -11,7 +11,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.output.checkpoint import Checkpoint
-from hoc_petsc.output.columns import HistoryColumn
+from hoc_petsc.output.columns import HistoryColumn, stated_history, stated_maps
 from hoc_petsc.output.frame_file import FrameFile
 from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
@@ -58,7 +58,7 @@ class ResultFile:
         self._file = FrameFile(engine, self._layout, path, fluid)
         blank = np.broadcast_to(np.nan, engine.piece.shape)
         self._blank_maps = [(name, blank) for name in self._layout.names.maps.values()]
-        self._last_time = -np.inf
+        self._columns, self._last_time = columns, -np.inf
         self._unsynced = 0
         self._has_warned = False
 
@@ -83,10 +83,12 @@ class ResultFile:
     def _write_maps(self, report: Report) -> None:
         """The header, which is written after them, says what time they cover."""
         for field, kept in report.maps.items():
-            for kind, values in kept.finished().items():
+            for kind, values in stated_maps(self._model, kept.finished()).items():
                 if name := self._layout.names.maps.get((field, kind)):
                     self._file.write_fixed([(name, values)])
-                    interval = np.array([kept.since[kind], report.time])
+                    interval = np.sort(
+                        self._model.stated_time(np.array([kept.since[kind], report.time]))
+                    )
                     self._layout.header.variables[name].attributes["interval"] = interval
 
     def go_on(self, restart: Checkpoint, history: Array, *, overwrite: bool) -> None:
@@ -94,6 +96,7 @@ class ResultFile:
         with team.together():
             found = self._earlier_frames(restart, overwrite) if team.is_root else None
         earlier: _Earlier | None = team.broadcast(found)
+        history = stated_history(self._model, self._columns, history)
         if earlier and len(earlier.times):
             self._last_time = earlier.times[-1]
         if earlier and earlier.grid_begins:
@@ -119,7 +122,10 @@ class ResultFile:
                 old = cleanup.enter_context(open_stored(source, "result")).dataset
             for frame, time in enumerate(times):
                 names = self._framed_names()
-                self._file.append(time, ((n, old[n][(frame, *index)][thinned]) for n in names))
+                self._file.append(
+                    self._model.stated_time(time),
+                    ((n, old[n][(frame, *index)][thinned]) for n in names),
+                )
 
     def _earlier_frames(self, restart: Checkpoint, overwrite: bool) -> _Earlier | None:
         path = self._path
@@ -134,8 +140,9 @@ class ResultFile:
                 raise InputError(f"{path} has frames with another output.stride: {_REMEDY}")
             later = earlier.times[earlier.times > restart.time]
             if lost := set(later) - set(self._model.output_times):
+                time = self._model.stated_time(min(lost))
                 raise InputError(
-                    f"{path} has a frame at t = {min(lost):g} that this run would not write "
+                    f"{path} has a frame at t = {time:g} that this run would not write "
                     f"again: {_REMEDY}"
                 )
             if max(earlier.thinning) > 1:
@@ -164,7 +171,7 @@ class ResultFile:
                 same_nodes = thinning and max(thinning) == 1
                 in_place = path == self._path and same_nodes and self._fits(stored)
                 begins = stored.beginnings[self._layout.first_coordinate] if in_place else None
-                return _Earlier(path, stored.times, thinning, begins)
+                return _Earlier(path, self._model.stated_time(stored.times), thinning, begins)
         except InputError:
             return None
 
@@ -200,10 +207,13 @@ class ResultFile:
         if report.is_last:
             self._write_maps(report)
         if report.is_frame or report.is_checkpoint or report.is_last:
-            self._file.write_history(report.history, is_last=report.is_last)
+            history = stated_history(self._model, self._columns, report.history)
+            self._file.write_history(history, is_last=report.is_last)
         if report.is_frame and report.time > self._last_time:
             volumes = dict(self._named_volumes(changing=True))
-            self._file.append_fields(report.time, {**report.fields, **volumes})
+            self._file.append_fields(
+                self._model.stated_time(report.time), {**report.fields, **volumes}
+            )
             self._last_time = report.time
             self._check_precision(report)
             self._unsynced += self._layout.frame_bytes

@@ -41,6 +41,7 @@ def _parts(model: Model) -> Signature:
     optional: Signature = {
         "coordinates": model.grid.coordinates != "cartesian" and model.grid.coordinates,
         "time.unit": model.unit.seconds != 1 and model.unit.name,
+        "direction": model.backward and f"backward from t = {model.stated.end!r}",
         "fluid": model.fluid and digests(model.fluid),
     }
     if isinstance(model.grid, ModelGrid):

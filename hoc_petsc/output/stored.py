@@ -41,8 +41,9 @@ class Stored:
         with path.open("rb") as file:
             self.beginnings = read_beginnings(file)
         times = self.time[: self._frames_within(path.stat().st_size)]
+        onward = -1 if getattr(dataset, "direction", "") == "backward" else 1
         # A frame that was not yet on the disk when the machine stopped reads as zeros.
-        self.times: Array = times[: 1 + np.argmin(np.append(np.diff(times) > 0, False))]
+        self.times: Array = times[: 1 + np.argmin(np.append(onward * np.diff(times) > 0, False))]
         self.is_cut = len(self.times) < len(self.time)
         if dataset.format_version == 1:
             known = [

@@ -67,9 +67,10 @@ def read_equation(
     initial = exact
     if not is_word(table.get("initial", "exact"), "exact"):
         initial = scope.quantity(f"{key}.initial", table["initial"], space_time, "initial", name)
-    if initial is None and times.steady:
+    if initial is None and (times.steady or times.backward):
         initial = Formula(
-            scope.label(f"{key}.initial"), number(float(np.clip(0, *bounds or Bounds())))
+            scope.label(f"{key}.initial"),
+            number(float(np.clip(0, *bounds)) if bounds and not times.backward else 0.0),
         )
     if initial is None:
         raise InputError(f"{key}.initial: is missing, and there is no 'exact' to take it from")

@@ -25,6 +25,8 @@ class Grid:
     is_curved = False
     # The run's t of each frame of a flow model that gives the grid.
     frame_times: Array = np.empty(0)
+    # Whether those are values of -t, for a backward run, and so of the last frame first.
+    is_mirrored = False
     # Whether water fills only a part of each cell, and whether the flow jumps at each frame.
     is_porous = flow_jumps = False
     # The entries that such a model adds to the budget.

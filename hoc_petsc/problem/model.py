@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ ORDERS = (4, 6)
 COASTS = ("cut", "stepped")
 INTEGRATORS = ("ssprk104", "ssprk2")
 MAPS = ("max", "time_of_max", "arrival", "exposure")
+
+_Times = TypeVar("_Times", float, Array)
 
 
 class Kind(StrEnum):
@@ -128,6 +130,18 @@ class Equation:
     dispersivity: tuple[Quantity, ...] = ()
     wells: tuple[Well, ...] = ()
     packages: tuple[PackageInflow, ...] = ()
+    # Whether it is a backward run's, whose form is not the stated one.
+    is_adjoint: bool = False
+
+    @property
+    def is_stated_advective(self) -> bool:
+        """This decides where the flow goes, so that a backward run's is the forward one's."""
+        return self.advective != self.is_adjoint
+
+    @property
+    def empties_by_inflow(self) -> bool:
+        """Whether what enters a cell limits the step, and not what leaves it."""
+        return self.advective and not self.exchanges_water
 
     @property
     def uniform_diffusivity(self) -> tuple[float, ...]:
@@ -215,6 +229,9 @@ class Model:
     unit: TimeUnit = UNSTATED
     # Whether the run solves for the state that no longer changes. It then ends where it starts.
     steady: bool = False
+    backward: bool = False
+    # If this is the adjoint that a backward run solves, in the time -t: the problem as stated.
+    forward: "Model | None" = None
     tolerance: float = 1e-3
     max_step: float = math.inf
     breaks: tuple[float, ...] = ()
@@ -239,6 +256,14 @@ class Model:
     warnings: tuple[str, ...] = ()
 
     @property
+    def stated(self) -> "Model":
+        return self.forward or self
+
+    def stated_time(self, time: _Times) -> _Times:
+        """The user's t for one of this model's, or the other way round."""
+        return 0.0 - time if self.forward else time
+
+    @property
     def axes(self) -> tuple[Axis, ...]:
         return self.grid.axes
 
@@ -256,7 +281,7 @@ class Model:
         return tuple(equation.name for equation in self.equations)
 
     def sample_times(self, quantities: list[Quantity], count: int) -> list[float]:
-        """Times at which to test the quantities: uneven, to miss the zeros of any rhythm."""
+        """_Times at which to test the quantities: uneven, to miss the zeros of any rhythm."""
         if not any("t" in quantity.variables for quantity in quantities):
             return [self.start]
         fractions = [0.0, 1.0, *(np.arange(1, count - 1) * (math.sqrt(5) - 1) / 2 % 1)]

@@ -10,6 +10,7 @@ from hoc_petsc.axis import Axis
 from hoc_petsc.data.cf import dates
 from hoc_petsc.data.sampling.gridded import Target
 from hoc_petsc.errors import InputError, at, suggest
+from hoc_petsc.problem.adjoint import as_solved
 from hoc_petsc.problem.aquifer_flow import AquiferFlow
 from hoc_petsc.problem.boundaries import StatedSides, solid_of, stated_sides
 from hoc_petsc.problem.domain import (
@@ -78,6 +79,7 @@ def read_model(
     if flow:
         grid.frame_times = flow.frame_times(times.start, times.end, times.epoch, times.unit)
     target.start, target.end, target.epoch = times.start, times.end, times.epoch
+    target.first = times.first
     scope.take_data(catalogue)
     if "fluid" in domain:
         target.fluid = scope.quantity("domain.fluid", domain["fluid"], scope.space, "fluid")
@@ -110,6 +112,7 @@ def read_model(
         epoch=times.epoch,
         unit=times.unit,
         steady=times.steady,
+        backward=times.backward,
         tables=tables,
         fluid=target.fluid,
         coast=coast_of(domain, target.fluid),
@@ -125,6 +128,7 @@ def read_model(
     if model.steady:
         check_steady(model)
     check_headers(model)
+    as_solved(model)  # For what it refuses.
     warnings = [*times.warnings, *(flow.warnings if flow else ())]
     return replace(model, warnings=tuple(map(scope.label, warnings)))
 

@@ -48,7 +48,7 @@ def read_releases(
         with at(f"{key}.mass"):
             mass = scope.number(table["mass"])
         with at(f"{key}.time"):
-            time = times.instant(table.get("time", times.start))
+            time = times.instant(table.get("time", times.first))
             if time < times.start:
                 raise InputError(
                     f"{times.shown(time)} is before the start, {times.shown(times.start)}"

@@ -51,7 +51,9 @@ class Problem:
         wells: A list of dictionaries, each with the place, the flow and the value of a well.
         fields: For a system, a dictionary with the settings of each field's equation.
         parameters: A dictionary of values that formulas use by name.
-        start, end, calendar: The run's span, in numbers, durations or dates.
+        start, end, calendar: The run's span, in numbers, durations or dates. `end` may be
+            `"steady"`.
+        direction: `"backward"` solves the adjoint problem, from the end back to the start.
         unit: That of t, and so of speeds and rates, such as `"days"`. The default is seconds.
         step, tolerance, max_step, breaks: A fixed step, or what guides the automatic one.
         scheme, order, limiter, integrator, tvb: The method.

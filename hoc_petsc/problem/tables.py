@@ -32,7 +32,8 @@ EQUATION_KEYS += ("capacity", "form", "project", "units", "carried", "storage", 
 SETTINGS = {
     "domain": (*AXIS_NAMES, "cells", "like", "coordinates", "fluid", "coast"),
     "equation": EQUATION_KEYS,
-    "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar", "unit"),
+    "time": ("start", "end", "step", "tolerance", "max_step", "breaks", "calendar", "unit")
+    + ("direction",),
     "method": ("limiter", "integrator", "tvb", "scheme", "order", "together"),
     "output": ("path", "times", "every", "probes", "precision", "stride")
     + ("maps", "threshold", "regions"),

@@ -35,6 +35,9 @@ class Times:
             self._calendar = dates.CALENDARS[
                 choice(table.get("calendar", calendar), dates.CALENDARS)
             ]
+        with at("time.direction"):
+            direction = choice(table.get("direction", "forward"), ("forward", "backward"))
+            self.backward = direction == "backward"
         with at("time.start"):
             stated = table.get("start", 0)
             if date := dates.date_of(stated):
@@ -54,6 +57,11 @@ class Times:
                     f"{self.shown(self.start)}"
                 )
         self._end_is_bare = not (self.unit.name or scope.has_time_units(table["end"]))
+
+    @property
+    def first(self) -> float:
+        """The time that the run goes from."""
+        return self.end if self.backward else self.start
 
     def shown(self, time: float) -> str:
         return dates.time_label(self.epoch, time) if self.epoch else f"{time:g}"
@@ -121,7 +129,8 @@ class Times:
                     raise InputError(f"must be positive and give at most {MOST_FRAMES} frames")
             # Fifteen digits make 3 * 0.1 the 0.3 that the user means.
             count = math.ceil((end - start - round_off) / every)
-            times += [float(f"{start + frame * every:.15g}") for frame in range(1, count)]
+            every *= -1 if self.backward else 1
+            times += [float(f"{self.first + frame * every:.15g}") for frame in range(1, count)]
         elif "times" in output:
             with at("output.times"):
                 times = self.instants(output["times"])

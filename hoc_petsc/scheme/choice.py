@@ -121,6 +121,7 @@ def _unsplit_keys(model: Model) -> Iterator[str]:
         f'coordinates = "{model.grid.coordinates}"': model.grid.coordinates != "cartesian",
         "uneven nodes": not model.grid.is_plain,
         'end = "steady"': model.steady,
+        'direction = "backward"': model.backward,
         "order = 6": model.order == 6,
         "method.together": bool(model.together),
         f'limiter = "{model.limiter}"': model.limiter in ("monotone", "bounds"),

@@ -14,6 +14,7 @@ from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.narrow_data import narrow_data_warnings
 from hoc_petsc.simulation.pace import long_run_warnings
+from hoc_petsc.simulation.stated_time import in_stated_time
 
 # Of the field's size times the volume of the fluid, per thousand steps.
 _ROUND_OFF_MASS = 1e-12
@@ -33,6 +34,8 @@ class Diagnosis:
 
     def warn(self, topic: str, message: str) -> None:
         if topic not in self._said and self._engine.team.is_root:
+            is_stated = message in self._model.warnings
+            message = message if is_stated else in_stated_time(self._model, message)
             warnings.warn(message, RunWarning, stacklevel=1)
         self._said.add(topic)
 

@@ -18,6 +18,7 @@ from hoc_petsc.output.result_file import ResultFile
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem
 from hoc_petsc.simulation.inputs import input_files
+from hoc_petsc.simulation.stated_time import errors_in_stated_time
 
 if TYPE_CHECKING:
     from hoc_petsc.simulation.loop import Simulation
@@ -107,7 +108,7 @@ class RunFiles:
     def open(self, model: Model, simulation: "Simulation") -> list[Observer]:
         """Restart if asked, prepare the first step, and only then touch the disk."""
         engine, stepper = simulation.engine, simulation.stepper
-        model.fingerprints.update(flow_fingerprints(engine.team, engine.piece, model))
+        model.fingerprints.update(flow_fingerprints(engine.team, engine.piece, model.stated))
         if self._restart:
             self._restart.check(model)
             self._restart.read_fields(engine, stepper.state.values, stepper.fluid)
@@ -117,7 +118,8 @@ class RunFiles:
         if self._restart:
             self._restart.read_maps(engine, simulation.maps, stepper.fluid)
             simulation.restore(self._restart.record, self._restart.history)
-        simulation.prepare()
+        with errors_in_stated_time(model):
+            simulation.prepare()
         accounts = simulation.accounts
         self._confirm_claims()
         observers: list[Observer] = []
@@ -170,7 +172,8 @@ class RunFiles:
         if self._result:
             self._result.notice(replace(report, is_last=True))
         path = self.save(model, simulation, report)
-        return f"The run is saved at t = {report.time:.6g}: go on with --restart {path}"
+        time = model.stated_time(report.time)
+        return f"The run is saved at t = {time:.6g}: go on with --restart {path}"
 
 
 def _reads_data_on_the_way(model: Model) -> bool:

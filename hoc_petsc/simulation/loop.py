@@ -23,6 +23,7 @@ from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
 from hoc_petsc.simulation.pace import matrix_free_advice
 from hoc_petsc.simulation.signals import StopRequests
+from hoc_petsc.simulation.stated_time import errors_in_stated_time
 
 if TYPE_CHECKING:
     from hoc_petsc.output.maps import FieldMaps
@@ -53,8 +54,9 @@ class Simulation:
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine
-        check_data(model, engine)
-        self.stepper = make_scheme(model, engine)
+        check_data(model.stated, engine)
+        with errors_in_stated_time(model):
+            self.stepper = make_scheme(model, engine)
         for equation in model.equations:
             if equation.exact:
                 values_at_nodes(engine, equation.exact, model.end, engine.work, self.stepper.fluid)

@@ -9,7 +9,7 @@ from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import RunError
-from hoc_petsc.formulas.quantities import Formula, Function, Quantity
+from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.formulas.tree import Tree, in_order
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.data import Points
@@ -35,7 +35,7 @@ def narrow_data_warnings(
             (equation.initial, "initial data", "a release with a mass"),
             (equation.source, "source", "a release with a rate"),
         ):
-            if not isinstance(quantity, Formula | Function) or quantity.has_data:
+            if quantity.has_data:
                 continue
             if quantity.variables.isdisjoint(model.axis_names):
                 continue

@@ -11,7 +11,14 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, suggest
-from hoc_petsc.output.columns import MEASURES, HistoryColumn, Names, wanted_maps
+from hoc_petsc.output.columns import (
+    MEASURES,
+    HistoryColumn,
+    Names,
+    stated_history,
+    stated_maps,
+    wanted_maps,
+)
 from hoc_petsc.problem.grid import Grid
 from hoc_petsc.problem.model import Model
 
@@ -40,7 +47,7 @@ class Result:
         self._team, self._piece = engine.team, engine.piece
         self._grid, self._names = model.grid, model.field_names
         self._values = dict(simulation.stepper.state.values)
-        maps = {name: kept.finished() for name, kept in simulation.maps.items()}
+        maps = {name: stated_maps(model, kept.finished()) for name, kept in simulation.maps.items()}
         for (field, kind), name in Names(self._names, [], wanted_maps(model)).maps.items():
             self._values[name] = maps[field][kind]
             self._names += (name,)
@@ -52,7 +59,8 @@ class Result:
         self.summary = _summary(model, engine, simulation)
         accounts = simulation.accounts
         names = Names(model.field_names, accounts.columns).columns.values()
-        self.history = dict(zip(names, accounts.history.T, strict=True))
+        history = stated_history(model, accounts.columns, accounts.history)
+        self.history = dict(zip(names, history.T, strict=True))
 
     @functools.cached_property
     def coordinates(self) -> dict[str, Array]:
@@ -157,7 +165,8 @@ def _field_summary(
     entry["budget"] = budget
     for kind, named in accounts.series(name).items():
         entry[kind] = {
-            place: {key: series[key] for key in ("last", "max", "time_of_max")}
+            place: {key: series[key] for key in ("last", "max")}
+            | {"time_of_max": model.stated_time(series["time_of_max"])}
             for place, series in named.items()
         }
     return entry
@@ -170,7 +179,7 @@ def _summary(model: Model, engine: "Engine", simulation: "Simulation") -> dict[s
         for number, name in enumerate(model.field_names)
     }
     return {
-        "time": clock.time,
+        "time": model.stated_time(clock.time),
         "steps": clock.steps,
         "step": clock.plan.step if clock.plan else None,
         "cells": [axis.cells + axis.whole_cells for axis in model.axes],

@@ -16,6 +16,7 @@ from hoc_petsc.errors import InputError, RunError, at
 from hoc_petsc.formulas.quantities import DataError
 from hoc_petsc.output.observer import Observer
 from hoc_petsc.output.progress import Progress
+from hoc_petsc.problem.adjoint import as_solved
 from hoc_petsc.problem.files.reports import data_notes
 from hoc_petsc.problem.model import Model
 from hoc_petsc.problem.statement import Problem, load
@@ -23,6 +24,7 @@ from hoc_petsc.problem.tables import path_of
 from hoc_petsc.simulation.files import RunFiles
 from hoc_petsc.simulation.result import Result, on_every_rank
 from hoc_petsc.simulation.signals import RelayedSignals, StopRequests
+from hoc_petsc.simulation.stated_time import errors_in_stated_time, in_stated_time
 from hoc_petsc.simulation.watchdog import Watchdog
 
 if TYPE_CHECKING:
@@ -63,7 +65,7 @@ def run(
     every rank.
     """
     problem = problem if isinstance(problem, Problem) else load(problem)
-    model = problem._model
+    model = as_solved(problem._model)
     if checkpoint_every is not None and (checkpoint is None or checkpoint_every < 1):
         raise InputError("--checkpoint-every needs --checkpoint, and a positive number of steps")
     with at("output, checkpoint or restart"):
@@ -111,7 +113,8 @@ def _run_to_end(
     checkpoint_every: int | None,
 ) -> Result:
     try:
-        last = simulation.run(observers, stop, checkpoint_every)
+        with errors_in_stated_time(model):
+            last = simulation.run(observers, stop, checkpoint_every)
     except DataError as error:
         if not (saved := files.rescue(model, simulation)):
             raise
@@ -119,10 +122,11 @@ def _run_to_end(
     if last.time < model.end:
         path = files.checkpoint or files.save(model, simulation, last)
         if simulation.failure:
-            raise RunError(f"{simulation.failure}. The run is saved: go on with --restart {path}")
+            failure = in_stated_time(model, simulation.failure)
+            raise RunError(f"{failure}. The run is saved: go on with --restart {path}")
         raise RunError(
-            f"stopped by {signal.Signals(stop.received).name} at t = {last.time:.6g}; "
-            f"go on with --restart {path}"
+            f"stopped by {signal.Signals(stop.received).name} "
+            f"at t = {model.stated_time(last.time):.6g}; go on with --restart {path}"
         )
     return Result(model, simulation.engine, simulation)
 
@@ -131,9 +135,9 @@ def _progress(model: Model, simulation: "Simulation") -> Progress:
     """Announce the run, and return what shows how it goes."""
     stepper = simulation.stepper
     lines = [f"scheme: {stepper.name}{', as ' if stepper.reason else ''}{stepper.reason}"]
-    lines += [f"data: {note}" for note in (*model.notes, *data_notes(model))]
+    lines += [f"data: {note}" for note in (*model.notes, *data_notes(model.stated))]
     print("\n".join(lines), file=sys.stderr, flush=True)
-    shown = Progress(simulation.clock.time, model.end, model.epoch)
+    shown = Progress(simulation.clock.time, model.end, model.epoch, model.stated_time)
     simulation.advise = shown.say
     return shown
 
@@ -150,7 +154,7 @@ def simulation_of(
     """A simulation at its start. Numba is imported only here, so that bad input fails at once."""
     from hoc_petsc.simulation.loop import Simulation
 
-    name, everyone = start_team(engine)
+    model, (name, everyone) = as_solved(model), start_team(engine)
     team = team or everyone
     solver = make_engine(name, team, model, matrix_free=matrix_free, options=petsc_options)
     with closing(solver):

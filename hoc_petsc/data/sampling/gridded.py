@@ -40,6 +40,8 @@ class Target:
     unit: TimeUnit = UNSTATED
     start: float = 0.0
     end: float = 0.0
+    # The one of those two that the run goes from.
+    first: float = 0.0
     epoch: Epoch | None = None
     fluid: Quantity | None = None
 

@@ -42,7 +42,7 @@ def draw_map(axes: Any, frames: DrawnFrames, field: str, kind: str, scale: Scale
         measuring.axhline(threshold, **THRESHOLD)
     if threshold is not None and kind == "arrival":
         title = title.replace("the threshold", f"{field} = {threshold:g}")
-    if (since := variable.interval[0]) > stored.times[0]:
+    if (since := variable.interval[0]) > stored.times.min():
         title += f", since {short_label(stored.epoch, since, (), stored.unit)}"
     axes.set_title(title, fontsize="medium", parse_math=False)
     caption = stored.caption(variable.name)

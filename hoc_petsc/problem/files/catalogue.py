@@ -103,6 +103,6 @@ class Catalogue:
         if not takes_last and (len(series) > 1 or (rule == "interpolate" and series.time_axis)):
             with at(series.request.name):
                 timeline = Timeline(series, target.epoch, target.start, target.end, target.unit)
-            held = timeline.at(target.start) if kind == "initial" else None
+            held = timeline.at(target.first) if kind == "initial" else None
         method = series.request.interpolation or ("nearest" if kind == "fluid" else "linear")
         return GriddedData(key, series, target, ROLES.get(kind, ""), timeline, held, method)

@@ -75,7 +75,7 @@ def uses_of(model: Model) -> list[Use]:
             "wells": [each for well in equation.wells for each in (well.flow, well.value)],
         }
         for kind, quantities in kinds.items():
-            end = model.start if kind == "initial" else model.end
+            end = model.start if kind == "initial" and not model.backward else model.end
             uses += [
                 Use(each, kind, f"{kind} {number} of {equation.name}", end)
                 for number, each in enumerate(quantities)

@@ -102,7 +102,7 @@ class SlottedFlow(Flow):
         self._writer.close()
 
     def _meter(self, flows: FaceFlows) -> Maxima:
-        rates = cell_rates(self._geometry, flows.faces, self._equation.advective)
+        rates = cell_rates(self._geometry, flows.faces, self._equation.empties_by_inflow)
         return Maxima(self._geometry.piece, rates)
 
     def find_divergence(self, times: Sequence[float]) -> None:

@@ -26,7 +26,7 @@ class ModelVelocity(FlowWriter):
     def __init__(self, geometry: Geometry, equation: Equation, step: CurrentStep):
         assert geometry.water
         self._geometry, self._water, self._step = geometry, geometry.water, step
-        self._advective, self._is_balanced = equation.advective, geometry.filling.changes
+        self._advective, self._is_balanced = equation.is_stated_advective, geometry.filling.changes
         self.axes, self.projects = list(geometry.axes), self._is_balanced or equation.project
         self._projection = None
         if self.projects and not self._is_balanced:

@@ -44,7 +44,7 @@ class OwnVelocity(FlowWriter):
         remembers: bool,
     ):
         self._geometry, self._step, self._order = geometry, step, order
-        self._advective, self._is_potential = equation.advective, bool(equation.potential)
+        self._advective, self._is_potential = equation.is_stated_advective, bool(equation.potential)
         stated = equation.velocity or equation.potential
         self._given = {number: each for number, each in enumerate(stated) if not each.is_zero}
         filling = geometry.filling

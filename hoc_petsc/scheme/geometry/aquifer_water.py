@@ -81,6 +81,11 @@ class AquiferWater:
     film = FILM
 
     def __init__(self, model: Model, piece: Piece, step: CurrentStep):
+        self._is_backward, self._stated_time, model = (
+            model.backward,
+            model.stated_time,
+            model.stated,
+        )
         assert isinstance(grid := model.grid, AquiferGrid)
         self.block, self._ends, self._faults = (
             AquiferBlock(grid, piece),
@@ -88,12 +93,20 @@ class AquiferWater:
             step.faults,
         )
         self._frames = grid.output.times.frames_of(model.start, model.end)
-        self._frame, self.steady = self._frames[0], len(self._frames) == 1
+        self._frame, self.steady = self._frames[-self._is_backward], len(self._frames) == 1
         self._followers: list[Callable[[int], None]] = []
         self._filling, self._shape = functools.lru_cache(3)(self.block.filling), piece.shape
-        self.faces = functools.lru_cache(1)(self.block.faces)
-        self.package = functools.lru_cache(len(grid.output.packages))(self.block.package)
+        self.faces = functools.lru_cache(1)(self._faces)
+        self.package = functools.lru_cache(len(grid.output.packages))(self._package)
         step.followers.append(lambda: self.hold(step.time(0.5)))
+
+    def _faces(self, frame: int) -> list[Array]:
+        return [-each if self._is_backward else each for each in self.block.faces(frame)]
+
+    def _package(self, frame: int, package: Package, auxiliary: str = "") -> PackageFlows:
+        flows = self.block.package(frame, package, auxiliary)
+        turned = flows._replace(entering=flows.leaving, leaving=flows.entering)
+        return turned if self._is_backward else flows
 
     def _guarded(self, read: Callable[[int], _Read], frame: int) -> _Read | None:
         try:
@@ -109,7 +122,11 @@ class AquiferWater:
 
     def hold(self, time: float) -> int:
         """Take the frame that holds from a time on, and return its number."""
-        after = int(self._ends.searchsorted(time, "right"))
+        after = int(
+            self._ends.searchsorted(
+                self._stated_time(time), "left" if self._is_backward else "right"
+            )
+        )
         if (frame := min(max(after, self._frames[0]), self._frames[-1])) != self._frame:
             self._frame = frame
             for write in self._followers:
@@ -118,7 +135,7 @@ class AquiferWater:
 
     def thickness(self, time: float) -> Array:
         """As a part of the most. It is linear between the frames' ends, and level before those."""
-        ends, slack = self._ends, _ROUND_OFF * abs(time)
+        ends, slack, time = self._ends, _ROUND_OFF * abs(time), self._stated_time(time)
         after = min(int(ends.searchsorted(time - slack)), len(ends) - 1)
         if (last := self._guarded(self._filling, after)) is None:
             return np.ones(self._shape)

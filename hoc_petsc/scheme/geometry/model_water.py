@@ -58,7 +58,11 @@ class ModelWater:
         return self._basins.totals((self._wet * thickness).sum(axis=0, keepdims=True) * x * y)
 
     def _frame(self, number: int) -> WaterFrame:
-        frame = self._read(number)
+        if self._grid.is_mirrored:
+            frame = self._read(len(self._grid.frame_times) - 1 - number)
+            frame = frame._replace(flows=[-each for each in frame.flows])
+        else:
+            frame = self._read(number)
         if not self._basins:
             return frame
         scale = self._first_volumes / self._volumes(frame.thickness)

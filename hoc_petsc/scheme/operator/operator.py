@@ -54,6 +54,7 @@ class TransportOperator:
         keeps_range = [
             all(kind.keeps_range for kind in own)
             and "t" not in (equation.storage.variables if equation.storage else ())
+            and not (equation.is_adjoint and cells.filling.changes and not cells.thins)
             and not (equation.storage and cells.thins)
             and (equation.advective or (flow.divergence_free if flow else not cells.thins))
             for own, flow, cells, equation in zip(

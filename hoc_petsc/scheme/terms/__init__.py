@@ -13,7 +13,7 @@ from hoc_petsc.scheme.terms.releases import Discharges, Spills
 from hoc_petsc.scheme.terms.side_flux import SideFlux
 from hoc_petsc.scheme.terms.solid_surface import SolidSurface
 from hoc_petsc.scheme.terms.source import Source
-from hoc_petsc.scheme.terms.stored_water import StoredWater, WaterTable
+from hoc_petsc.scheme.terms.stored_water import AdjointStoredWater, StoredWater, WaterTable
 from hoc_petsc.scheme.terms.term import Term
 from hoc_petsc.scheme.terms.wells import Wells
 
@@ -33,6 +33,7 @@ TERMS: list[type[Term]] = [
     Wells,
     PackageWater,
     StoredWater,
+    AdjointStoredWater,
     WaterTable,
     Divergence,
 ]

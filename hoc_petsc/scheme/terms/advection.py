@@ -147,7 +147,7 @@ class Advection(FluxTerm):
         flow, model, equation = self._flow, self.context.model, self.context.equation
         yield from entering_warnings(flow.enters_by)
         yield from flow.doubts
-        if flow.divergence_free or equation.advective:
+        if flow.divergence_free or equation.is_stated_advective:
             return
         span = model.end - model.start
         if model.steady:  # The time in which the flow crosses the grid.

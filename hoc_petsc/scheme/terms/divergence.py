@@ -16,11 +16,12 @@ class Divergence(NodeTerm):
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return equation.advective and (equation.has_flow or equation.capacity_changes)
+        may_fill = equation.capacity_changes or model.grid.is_curved
+        return equation.advective and (equation.has_flow or may_fill)
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         context = self.context
         geometry, filling = context.geometry, context.geometry.filling
         gathering = context.flow.at(stage.part).gathering(geometry) if context.flow else ZERO
-        gathering -= filling.growth(stage.part) / context.step.length
+        gathering -= geometry.thins * filling.growth(stage.part) / context.step.length
         return -context.values(stage.state) * gathering / (1 + filling.above_end(stage.part))

@@ -25,7 +25,7 @@ class FastCells:
     def __init__(self, context: FieldContext):
         assert context.flow
         self._context, geometry = context, context.geometry
-        self._rates = cell_rates(geometry, context.flow.at(None).faces, context.equation.advective)
+        self._rates = cell_rates(geometry, context.flow.at(None).faces, False)
         self._shares = geometry.new_array()
         self._crossing = np.zeros(geometry.piece.shape)
         self._measure = Loop(geometry.piece, [(of(self._crossing), self._rates[0])]).run

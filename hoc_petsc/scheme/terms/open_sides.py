@@ -20,11 +20,15 @@ class OpenPart(NamedTuple):
 
 
 def open_parts(context: FieldContext) -> list[OpenPart]:
-    """This rank's. An outflow brings in its starting value. It is collective."""
+    """This rank's. An outflow brings in its starting value. It is collective.
+
+    In the adjoint, a flux side and a gradient side change places as the two forms do.
+    """
+    own = Kind.FLUX if context.equation.is_adjoint else Kind.GRADIENT
     parts, initial = [], context.state.values[context.equation.name]
     with context.geometry.engine.team.together():
         for edge in context.geometry.edges:
-            for side, nodes in edge.of_kind(Kind.OPEN, Kind.OUTFLOW, Kind.GRADIENT):
+            for side, nodes in edge.of_kind(Kind.OPEN, Kind.OUTFLOW, own):
                 outside: Given | None = None
                 if side.kind == Kind.OUTFLOW:
                     outside = Constant(of(initial[edge.layer].copy()))

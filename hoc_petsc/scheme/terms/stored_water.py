@@ -40,7 +40,7 @@ class StoredWater(WaterExchange):
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return equation.carried and isinstance(model.grid, AquiferGrid)
+        return equation.carried and model.grid.is_porous and not equation.is_adjoint
 
     def _write(self, frame: int) -> None:
         faces = enumerate(self._aquifer.faces(frame))
@@ -60,6 +60,26 @@ class StoredWater(WaterExchange):
         return super().measure(time, state, slopes)
 
 
+class AdjointStoredWater(StoredWater):
+    """For a backward run. What went into storage was lost, so that water brings nothing back.
+
+    But water that evaporated left its mass behind, so it comes back with the cell's value.
+    """
+
+    keeps_range = False
+
+    @staticmethod
+    def is_in(model: Model, equation: Equation) -> bool:
+        return equation.carried and model.grid.is_porous and equation.is_adjoint
+
+    def _write(self, frame: int) -> None:
+        self._stored[...] = self._all_leaving[...] = 0
+        for each in self.context.equation.packages:
+            entering, leaving, _ = self._aquifer.package(frame, each.package, each.auxiliary)
+            self._stored -= (entering - leaving) * each.package.evaporates
+            self._all_leaving += leaving
+
+
 class WaterTable(NodeTerm):
     """What a falling water table leaves behind, or a rising one finds, has the cell's value."""
 
@@ -71,7 +91,8 @@ class WaterTable(NodeTerm):
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
-        return isinstance(model.grid, AquiferGrid) and model.grid.output.has_thickness
+        moves = isinstance(model.grid, AquiferGrid) and model.grid.output.has_thickness
+        return moves and not equation.is_adjoint
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         context, filling = self.context, self.context.geometry.filling

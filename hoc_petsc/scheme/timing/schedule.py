@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.formulas.quantities import Function
 from hoc_petsc.problem.model import Model
 from hoc_petsc.scheme.timing.foresight import Foresight
 
@@ -37,7 +36,7 @@ class Schedule:
         self.arrivals = {
             each.time for eq in model.equations for each in eq.releases if each.rate is None
         }
-        self._has_callables = any(isinstance(q, Function) and "t" in q.variables for q in drivers)
+        self._has_callables = any(q.is_callable and "t" in q.variables for q in drivers)
         self.ceiling = model.max_step
         if self._has_callables and model.max_step == math.inf:
             self.ceiling = (model.end - model.start) / _FEWEST_STEPS_WITH_CALLABLES or math.inf
