@@ -6,6 +6,7 @@ import warnings
 from benchmarks import (
     accuracy,
     answers,
+    calibration,
     changing_velocity,
     control,
     frames,
@@ -30,6 +31,8 @@ BENCHMARKS = {
         changing_velocity.changing_velocity,
         frames.frame_cost,
         answers.cost_of_maps,
+        calibration.cost_of_grid_checks,
+        calibration.grid_errors,
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,

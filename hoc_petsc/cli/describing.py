@@ -21,6 +21,15 @@ def _aligned(heading: str, entries: dict[str, str]) -> list[str]:
     ]
 
 
+def _sampled(model: Model, entry: dict[str, Any]) -> str:
+    """A probe or a region."""
+    greatest = f"{entry['max']:.6g}"
+    greatest += "" if entry.get("grid_error") is None else f" +- {entry['grid_error']:.2g}"
+    if model.steady:
+        return greatest
+    return f"{entry['last']:.6g} now, at most {greatest} at {_when(model, entry['time_of_max'])}"
+
+
 def _field(model: Model, field: dict[str, Any]) -> list[str]:
     lower, upper = (
         absent if end is None else f"{end:.10g}"
@@ -40,17 +49,17 @@ def _field(model: Model, field: dict[str, Any]) -> list[str]:
         lines.append("  centre  " + ", ".join(f"{axis} = {at:.6g}" for axis, at in pairs))
     if "error_max" in field:
         lines.append(f"  error   max {field['error_max']:.4e}, L2 {field['error_l2']:.4e}")
+    if share := field["numerical_mixing"]:
+        lines.append(f"  mixing  {share:.1%} by the scheme, and the rest by the diffusivity")
+    if field.get("grid_error") is not None:
+        lines.append(f"  grid    error up to about {field['grid_error']:.2g}" + " now" * has_past)
     least = 1e-15 * max(map(abs, field["budget"].values()))
     gains = {k: gain for k, gain in field["budget"].items() if abs(gain) > least or k == "start"}
     lines += _aligned(
         "budget" if has_past else "rates", {k: f"{v:+.10g}" for k, v in gains.items()}
     )
     for kind in "probes", "regions":
-        entries = {
-            name: f"{each['last']:.6g}"
-            + f" now, at most {each['max']:.6g} at {_when(model, each['time_of_max'])}" * has_past
-            for name, each in field[kind].items()
-        }
+        entries = {name: _sampled(model, each) for name, each in field[kind].items()}
         lines += _aligned(kind, entries)
     return lines
 

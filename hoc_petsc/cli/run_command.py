@@ -26,6 +26,9 @@ def configure(parser: Parser, *, needs_problem: bool = True) -> None:
     )
     parser.add_argument("--cells", metavar="N|NXxNY", help="the grid size")
     parser.add_argument("--refine", metavar="N", help="cut a flow model's cells N times each way")
+    parser.add_argument(
+        "--estimate-error", action="store_true", help="solve on a second grid too, and compare"
+    )
     add_settings(parser)
     parser.add_argument("--output", metavar="FILE", type=Path, help="the NetCDF result file")
     parser.add_argument("--overwrite", action="store_true", help="allow replacing existing files")
@@ -68,6 +71,7 @@ def execute(options: argparse.Namespace) -> int:
             checkpoint=options.checkpoint,
             checkpoint_every=options.checkpoint_every,
             restart=options.restart,
+            estimate_error=options.estimate_error,
             **engine_options(options),
         )
         if print_json:

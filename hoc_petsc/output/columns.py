@@ -23,7 +23,7 @@ _LONGEST_NAME = 200
 class HistoryColumn(NamedTuple):
     """`kind` is "time", one of MEASURES, or with an `entry` "budget" or one of SAMPLED.
 
-    Each of the last has a column of times of its own.
+    Each of the last has a column of times of its own, and may have one of errors.
     """
 
     field: str
@@ -32,16 +32,32 @@ class HistoryColumn(NamedTuple):
 
     @property
     def times(self) -> "HistoryColumn":
-        return self._replace(kind=f"{self.kind}_time") if self.kind in SAMPLED else TIME
+        kind = self.kind.removesuffix("_error")
+        return self._replace(kind=f"{kind}_time") if kind in SAMPLED else TIME
+
+    @property
+    def errors(self) -> "HistoryColumn":
+        return self._replace(kind=f"{self.kind}_error")
 
     @property
     def usual_name(self) -> str:
-        if self.kind.endswith("_time"):
-            return f"{self.field}_{self.kind.removesuffix('_time')}_{self.entry}_time"
+        kind, _, suffix = self.kind.partition("_")
+        if kind in SAMPLED and suffix:
+            return f"{self.field}_{kind}_{self.entry}_{suffix}"
         return "_".join(filter(None, (self.field or "history", self.kind, self.entry)))
 
 
 TIME = HistoryColumn("", "time")
+
+
+class GridErrors(NamedTuple):
+    """`greatest` has one for each probe's and region's column, and for each field's "max".
+
+    `series` has the columns of errors, with a value for each row of the history.
+    """
+
+    greatest: dict[HistoryColumn, float]
+    series: dict[HistoryColumn, Array]
 
 
 def history_columns(model: Model) -> list[HistoryColumn]:
@@ -56,6 +72,11 @@ def history_columns(model: Model) -> list[HistoryColumn]:
         for name, entry in itertools.product(model.field_names, entries):
             columns += [column := HistoryColumn(name, kind, entry), column.times]
     return columns
+
+
+def error_columns(columns: Iterable[HistoryColumn]) -> list[HistoryColumn]:
+    """Those that a run adds when it estimates its error."""
+    return [each.errors for each in columns if each.kind in SAMPLED]
 
 
 def stated_history(model: Model, columns: Sequence[HistoryColumn], history: Array) -> Array:

@@ -185,6 +185,8 @@ class FrameFile:
     def _history_parts(self, rows: Array) -> Iterator[tuple[int, Array]]:
         """Rows that follow those in the file."""
         names, variables = self._layout.names.columns.values(), self._layout.header.variables
+        # The errors come last, and are known only once the run has ended.
+        rows = np.pad(rows, [(0, 0), (0, len(names) - rows.shape[1])], constant_values=np.nan)
         for name, column in zip(names, rows.T, strict=True):
             yield variables[name].begin + 8 * self._rows, column.astype(">f8")
 
@@ -198,6 +200,11 @@ class FrameFile:
                 start = header.encode() if is_last else header.encode_lengths()
                 self._put(*self._history_parts(history[self._rows :]), (0, start))
         self._rows = len(history)
+
+    def replace_history(self, history: Array) -> None:
+        """With as many rows as it has. The header is written again too."""
+        self._rows = 0
+        self.write_history(history, is_last=True)
 
     def sync(self) -> None:
         with self._writing():

@@ -14,7 +14,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.dates import cf_attributes
 from hoc_petsc.output import cells
 from hoc_petsc.output.classic_header import ClassicHeader, ClassicVariable
-from hoc_petsc.output.columns import MAP_MEMORY, HistoryColumn, Names, wanted_maps
+from hoc_petsc.output.columns import MAP_MEMORY, SAMPLED, HistoryColumn, Names, wanted_maps
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.problem.tables import as_toml
 from hoc_petsc.version import VERSION
@@ -30,8 +30,10 @@ _LONG_NAMES = {
     "budget": "budget of {field}: {entry}",
     "probe": "{field} at {entry}",
     "probe_time": "time",
+    "probe_error": "estimated error in space of {field} at {entry}",
     "region": "mass of {field} in {entry}",
     "region_time": "time",
+    "region_error": "estimated error in space of the mass of {field} in {entry}",
 }
 # A long name, and CF's method over time.
 _MAPS = {
@@ -58,8 +60,10 @@ class FileLayout:
         columns: Sequence[HistoryColumn],
         attributes: Mapping[str, str],
         rows: int,
+        *,
+        has_errors: bool = False,
     ):
-        """`rows` is the most that the history will have."""
+        """`rows` is the most that the history will have. `has_errors` leaves room for estimates."""
         self._model = model
         self.is_checkpoint = exact = attributes["content"] == "checkpoint"
         maps = wanted_maps(model)
@@ -84,6 +88,9 @@ class FileLayout:
         for (field, kind), name in names.maps.items():
             variables[name] = ClassicVariable(self._space) if exact else self._map(field, kind)
             variables[name].attributes |= {"field": field, "memory" if exact else "map": kind}
+        sampled = [name for column, name in names.columns.items() if column.kind in SAMPLED]
+        for name in [*fields, *sampled] if has_errors else ():
+            variables[name].attributes["grid_error"] = np.nan
         variables[names.time] = ClassicVariable((names.time,), {"axis": "T"} | self._dated())
         if exact:
             variables[names.checksum] = ClassicVariable((names.time,))
@@ -236,6 +243,6 @@ class FileLayout:
         if column.kind == "probe":
             attributes["position"] = np.array(model.probes[column.entry], float)
         equation = model.equations[model.field_names.index(column.field)]
-        if equation.units and column.kind in ("min", "max", "probe"):
+        if equation.units and column.kind in ("min", "max", "probe", "probe_error"):
             attributes["units"] = equation.units
         return ClassicVariable((self.names.history,), attributes)

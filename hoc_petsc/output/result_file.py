@@ -1,7 +1,7 @@
 """Stores a run's frames, history and maps."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError, RunWarning
 from hoc_petsc.output.checkpoint import Checkpoint
-from hoc_petsc.output.columns import HistoryColumn, stated_history, stated_maps
+from hoc_petsc.output.columns import HistoryColumn, error_columns, stated_history, stated_maps
 from hoc_petsc.output.frame_file import FrameFile
 from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
@@ -50,11 +50,13 @@ class ResultFile:
         *,
         run_id: str,
         history_rows: int,
+        has_errors: bool = False,
     ):
         """`volumes` gives those of a field's nodes at the present time, by its number."""
         self._team, self._model, self._path, self._volumes = engine.team, model, path, volumes
         attributes = {"content": "result", "run_id": run_id}
-        self._layout = FileLayout(model, columns, attributes, history_rows)
+        stored = [*columns, *error_columns(columns if has_errors else ())]
+        self._layout = FileLayout(model, stored, attributes, history_rows, has_errors=has_errors)
         self._file = FrameFile(engine, self._layout, path, fluid)
         blank = np.broadcast_to(np.nan, engine.piece.shape)
         self._blank_maps = [(name, blank) for name in self._layout.names.maps.values()]
@@ -222,6 +224,17 @@ class ResultFile:
         if self._unsynced > due:
             self._file.sync()
             self._unsynced = 0
+
+    def add_errors(
+        self, greatest: Mapping[HistoryColumn, float], history: Mapping[HistoryColumn, Array]
+    ) -> None:
+        """After the last report. A field's error comes under its column of greatest values."""
+        names, variables = self._layout.names.columns, self._layout.header.variables
+        for column, error in greatest.items():
+            name = names[column] if column.entry else column.field
+            variables[name].attributes["grid_error"] = error
+        self._file.replace_history(np.column_stack([history[column] for column in names]))
+        self._file.sync()
 
     def _check_precision(self, report: Report) -> None:
         if self._layout.type != "f4" or not self._team.is_root or self._has_warned:

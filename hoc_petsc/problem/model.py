@@ -281,7 +281,7 @@ class Model:
         return tuple(equation.name for equation in self.equations)
 
     def sample_times(self, quantities: list[Quantity], count: int) -> list[float]:
-        """_Times at which to test the quantities: uneven, to miss the zeros of any rhythm."""
+        """Times at which to test the quantities: uneven, to miss the zeros of any rhythm."""
         if not any("t" in quantity.variables for quantity in quantities):
             return [self.start]
         fractions = [0.0, 1.0, *(np.arange(1, count - 1) * (math.sqrt(5) - 1) / 2 % 1)]

@@ -95,6 +95,12 @@ class Problem:
         problem._read(tables, settings, **self._source | {"home": self._model.axes})
         return problem
 
+    def _on_grid(self, **settings: Any) -> Problem:
+        """As replace(), but arrays stay on this problem's grid."""
+        problem = Problem.__new__(Problem)
+        problem._read(self._model.tables, settings, **{"home": self._model.axes} | self._source)
+        return problem
+
     def _read(self, document: Table, settings: Table, **source: Any) -> None:
         self._source = source
         with at(source["origin"]) if source["origin"] else nullcontext():

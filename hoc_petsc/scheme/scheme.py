@@ -9,6 +9,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.kernels.expressions import Expression
 from hoc_petsc.problem.model import Bounds
 from hoc_petsc.scheme.state import Faults, State
+from hoc_petsc.scheme.variance import VarianceSums
 
 # A topic and its message. Each topic is said once in a run.
 Warnings = Iterable[tuple[str, str]]
@@ -70,6 +71,10 @@ class Scheme(ABC):
     steps_between_estimates = 4
     # Whether the step as it was last set has a solve that may not converge.
     may_fail = False
+    # While it is set, each step shows it the result that it would have without its limiter.
+    on_unlimited: Callable[[State], None] | None = None
+    # So many steps, times the root of their number, lie between two that do. It follows the cost.
+    mixing_interval = 1
 
     @abstractmethod
     def measure_rates(self, time: float) -> Array:
@@ -152,6 +157,10 @@ class Scheme(ABC):
     @abstractmethod
     def masses(self, field: int) -> Expression:
         """The mass at each of this rank's nodes, for a loop that runs after amounts()."""
+
+    @abstractmethod
+    def variance_sums(self) -> list[VarianceSums]:
+        """One for each field. It is asked once."""
 
     def record(self) -> dict[str, Any]:
         """What a restart needs besides the fields, fit for JSON and the same on every rank."""

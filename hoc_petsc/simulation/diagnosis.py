@@ -12,8 +12,10 @@ from hoc_petsc.scheme.ledger import Ledger
 from hoc_petsc.scheme.scheme import Scheme, Warnings
 from hoc_petsc.scheme.timing.clock import Clock
 from hoc_petsc.simulation.accounts import Accounts
+from hoc_petsc.simulation.mixing import Mixing
 from hoc_petsc.simulation.narrow_data import narrow_data_warnings
 from hoc_petsc.simulation.pace import long_run_warnings
+from hoc_petsc.simulation.resolution import grid_warnings
 from hoc_petsc.simulation.stated_time import in_stated_time
 
 # Of the field's size times the volume of the fluid, per thousand steps.
@@ -114,6 +116,9 @@ class Diagnosis:
         if not self._clock.steps:
             times = schedule.telling_times(3)
             self._warn_of(narrow_data_warnings(self._model, self._engine, sizes, times))
+
+    def check_grid(self, mixing: Mixing, accounts: Accounts) -> None:
+        self._warn_of(grid_warnings(self._model, mixing, accounts))
 
     def check_solution(self) -> None:
         clock = self._clock

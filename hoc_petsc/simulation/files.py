@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.output.checkpoint import Checkpoint, CheckpointWriter
 from hoc_petsc.output.claims import Claim, InUse
+from hoc_petsc.output.columns import GridErrors, HistoryColumn
 from hoc_petsc.output.flow_fingerprints import flow_fingerprints
 from hoc_petsc.output.last_sound import LastSound
 from hoc_petsc.output.observer import Observer, Report
@@ -32,6 +34,7 @@ class RunFiles:
     checkpoint: Path | None
     restart: Path | None
     overwrite: bool
+    has_errors: bool = False
     run_id: str = ""
     _team: Team = field(default_factory=Team)
     _claims: list[Claim] = field(default_factory=list)
@@ -95,6 +98,11 @@ class RunFiles:
         if not self.restart:
             return model
         self._restart = Checkpoint(team, model, self.restart)
+        if self.has_errors and not model.steady and self._restart.record.get("began_steady"):
+            raise InputError(
+                f"--estimate-error: this run starts from a steady state, by {self.restart}, and no "
+                "other grid has that state. Make both runs on a second grid, and compare them"
+            )
         if not self._restart.is_a_start(model):
             self.run_id = self._restart.run_id
         elif self.output:
@@ -131,7 +139,7 @@ class RunFiles:
         if self.output:
             result = ResultFile(
                 engine, model, self.output, accounts.columns, stepper.fluid, stepper.volumes,
-                run_id=self.run_id, history_rows=accounts.most_rows(),
+                run_id=self.run_id, history_rows=accounts.most_rows(), has_errors=self.has_errors,
             )  # fmt: skip
             if self._restart:
                 result.go_on(self._restart, accounts.history, overwrite=self.overwrite)
@@ -141,6 +149,11 @@ class RunFiles:
             observers.insert(0, result)
             self._result = result
         return observers
+
+    def add_errors(self, errors: GridErrors, history: dict[HistoryColumn, Array]) -> None:
+        if self._result:
+            self._confirm_claims()
+            self._result.add_errors(errors.greatest, history)
 
     def _checkpoint_writer(self, model: Model, simulation: "Simulation") -> CheckpointWriter:
         self._writer = self._writer or CheckpointWriter(

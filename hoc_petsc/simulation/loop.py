@@ -21,6 +21,7 @@ from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.scheme.timing.clock import Clock, StepFailure
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
+from hoc_petsc.simulation.mixing import Mixing
 from hoc_petsc.simulation.pace import matrix_free_advice
 from hoc_petsc.simulation.signals import StopRequests
 from hoc_petsc.simulation.stated_time import errors_in_stated_time
@@ -62,11 +63,12 @@ class Simulation:
                 values_at_nodes(engine, equation.exact, model.end, engine.work, self.stepper.fluid)
         self.clock = Clock(model, engine, self.stepper)
         self.accounts = Accounts(model, engine, self.stepper)
+        self.mixing = Mixing(model, engine, self.stepper)
         self.maps = _make_maps(model, engine, self.stepper)
         self.clock.before_arrival = self._enter_maps
         self.seconds = 0.0
         self._diagnosis = Diagnosis(model, engine, self.stepper, self.clock)
-        self._restored = False
+        self._restored = self._began_steady = False
         # Why the run cannot go on from its present state, which is sound.
         self.failure = ""
         # If set, a steady solve looks at it between its steps.
@@ -81,7 +83,9 @@ class Simulation:
         self.stepper.restore(record.get("scheme_record", {}))
         self.clock.restore(record)
         self.accounts.restore(record["ledgers"], history, record["time"])
-        self._restored = True
+        if "mixing" in record:  # Else it is counted from here.
+            self.mixing.restore(record["mixing"])
+        self._restored, self._began_steady = True, bool(record.get("began_steady"))
         for field, kind in wanted_maps(self._model):
             if (since := self.maps[field].since[kind]) > self._model.start:
                 self._diagnosis.warn(
@@ -109,6 +113,7 @@ class Simulation:
         elif not self._restored:
             self.clock.begin()
             self._enter_maps(self.clock.time)
+            self.mixing.enter(self.clock.time, 0, 0.0, is_fresh=True)
         if targets := self._targets():
             self.clock.prepare(targets[0])
             self._diagnosis.check_pace()
@@ -126,6 +131,7 @@ class Simulation:
 
     def start_afresh(self) -> None:
         """Take the fields in the state for those that the run starts with."""
+        self._began_steady = True
         self.accounts = Accounts(self._model, self.engine, self.stepper)
 
     def run(self, observers: Sequence[Observer], stop: StopRequests, every: int | None) -> Report:
@@ -153,11 +159,16 @@ class Simulation:
     def take_steps(self, target: float, count: int) -> None:
         """Up to `count` steps towards a time, with no meeting."""
         clock, faults, alone = self.clock, self.stepper.faults, self.engine.team.size == 1
-        taken, began = 0, time.perf_counter()
+        mixing, taken, began = self.mixing, 0, time.perf_counter()
         with flushed_subnormals(), np.errstate(all="ignore"):
             while taken < count and clock.time < target:
+                start = clock.time
+                if clock.steps + 1 >= mixing.due:
+                    mixing.watch()
                 clock.step(target)
                 taken += 1
+                has_spilt = clock.time in clock.schedule.arrivals
+                mixing.enter(clock.time, clock.steps, clock.time - start, is_fresh=has_spilt)
                 if self.maps:
                     self._enter_maps(clock.time)
                 sound = self.accounts.enter(clock.time) and not faults.first
@@ -175,6 +186,7 @@ class Simulation:
         stop.received, self._batch = stop.received or int(signal), int(-batch)
         is_last = bool(signal or self.failure) or clock.time == self._model.end
         self.accounts.settle()
+        self.mixing.settle()
         diagnosis.check_finite(self.accounts)
         diagnosis.check_step()
         diagnosis.check_pace()
@@ -184,11 +196,15 @@ class Simulation:
             diagnosis.check_options()
         if is_frame or is_last:
             diagnosis.check_solution()
+        if clock.time == self._model.end:
+            diagnosis.check_grid(self.mixing, self.accounts)
         record = clock.record() | {
             "scheme": self.stepper.name,
             "steady": self._model.steady,
+            "began_steady": self._began_steady,
             "scheme_record": self.stepper.record(),
             "ledgers": self.accounts.record(),
+            "mixing": self.mixing.record(),
         }
         fields, history = self.stepper.state.values, self.accounts.history
         for kept in self.maps.values() if is_frame else ():

@@ -3,16 +3,19 @@
 import copy
 import functools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, Index
 from hoc_petsc.engines.gathering import pieces_on_root
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, suggest
 from hoc_petsc.output.columns import (
     MEASURES,
+    SAMPLED,
+    GridErrors,
     HistoryColumn,
     Names,
     stated_history,
@@ -58,9 +61,24 @@ class Result:
         self.rank = engine.team.rank
         self.summary = _summary(model, engine, simulation)
         accounts = simulation.accounts
-        names = Names(model.field_names, accounts.columns).columns.values()
         history = stated_history(model, accounts.columns, accounts.history)
-        self.history = dict(zip(names, history.T, strict=True))
+        self._columns = dict(zip(accounts.columns, history.T, strict=True))
+        self.history = self._named_columns()
+
+    def _named_columns(self) -> dict[str, Array]:
+        names = Names(self.summary["fields"], list(self._columns)).columns
+        return {names[column]: values for column, values in self._columns.items()}
+
+    def _add_errors(self, errors: GridErrors | None) -> None:
+        """With None, the summary says that there is no estimate."""
+        for name, field in self.summary["fields"].items():
+            entries = {HistoryColumn(name, "max"): field}
+            for kind in SAMPLED:
+                entries |= {HistoryColumn(name, kind, k): v for k, v in field[f"{kind}s"].items()}
+            for column, entry in entries.items():
+                entry["grid_error"] = errors and errors.greatest[column]
+        self._columns |= errors.series if errors else {}
+        self.history = self._named_columns()
 
     @functools.cached_property
     def coordinates(self) -> dict[str, Array]:
@@ -92,10 +110,15 @@ class Result:
             return None
         shape = self._piece.grid_shape[-len(self._piece.axes) :]
         whole = np.empty(shape if self._team.is_root else 0)
-        own = own if self._fluid is None else np.where(self._fluid, own, np.nan)
-        for index, block in pieces_on_root(self._team, self._piece, own):
+        for index, block in self._parts(own):
             whole[index] = block
         return whole if self._team.is_root else None
+
+    def _parts(self, own: Array | None) -> Iterator[tuple[Index, Array]]:
+        """Of an array on the pieces, on rank 0. All ranks must iterate to the end."""
+        if own is not None:
+            own = own if self._fluid is None else np.where(self._fluid, own, np.nan)
+            yield from pieces_on_root(self._team, self._piece, own)
 
 
 def on_every_rank(everyone: Team, grid: Grid, result: Result | None) -> Result:
@@ -144,6 +167,7 @@ def _field_summary(
         "mass_error": mass_error,
         "clamped_mass": ledger.clamped_mass,
         "centre_of_mass": _centre_of_mass(engine, simulation, number),
+        "numerical_mixing": simulation.mixing.fields[name].share,
     }
     if equation.exact:
         from hoc_petsc.scheme.data import values_at_nodes

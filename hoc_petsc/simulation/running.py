@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +41,7 @@ def run(
     checkpoint: PathLike | None = None,
     checkpoint_every: int | None = None,
     restart: PathLike | None = None,
+    estimate_error: bool = False,
     engine: str | None = None,
     matrix_free: bool = False,
     petsc_options: str | Sequence[str] = (),
@@ -56,6 +57,8 @@ def run(
         checkpoint: A file in which to save the state at the end, or when told to stop.
         checkpoint_every: The number of steps between further checkpoints.
         restart: A checkpoint to go on from.
+        estimate_error: Whether to solve on a second grid too, and so give each field, probe and
+            region a `grid_error`.
         engine: `"petsc"`, which is the default wherever it imports, or the serial `"scipy"`.
         matrix_free: Whether to store no matrices, which is faster and takes less memory.
         petsc_options: PETSc's options, such as `"-ksp_type cg -log_view"`, or a list of words.
@@ -70,8 +73,13 @@ def run(
         raise InputError("--checkpoint-every needs --checkpoint, and a positive number of steps")
     with at("output, checkpoint or restart"):
         paths = [None if path is None else path_of(path) for path in (output, checkpoint, restart)]
-    files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite)
+    files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite, estimate_error)
     everyone = start_team(engine)[1]
+
+    def simulate(model: Model, team: Team) -> AbstractContextManager["Simulation"]:
+        return simulation_of(
+            model, engine, matrix_free=matrix_free, petsc_options=petsc_options, team=team
+        )
 
     def work(team: Team) -> Result:
         # Abort before the clean-up, which is collective.
@@ -83,11 +91,7 @@ def run(
             cleanup.callback(files.close)
             files.claim(team, problem)
             to_run = files.read_checkpoint(team, model)
-            simulation = cleanup.enter_context(
-                simulation_of(
-                    to_run, engine, matrix_free=matrix_free, petsc_options=petsc_options, team=team
-                )
-            )
+            simulation = cleanup.enter_context(simulate(to_run, team))
             simulation.stop = stop
             observers = files.open(to_run, simulation)
             if progress and team.is_root:
@@ -95,7 +99,17 @@ def run(
             for observer in observers:
                 cleanup.callback(observer.close)
             observers = [*watchers, files, *observers]
-            return _run_to_end(to_run, simulation, files, observers, stop, checkpoint_every)
+            result = _run_to_end(to_run, simulation, files, observers, stop, checkpoint_every)
+            if estimate_error:
+                from hoc_petsc.simulation.second_run import estimate_errors
+
+                errors = estimate_errors(
+                    problem, result, simulate, watchers, stop, progress=progress
+                )
+                result._add_errors(errors)
+                if errors:
+                    files.add_errors(errors, result._columns)
+            return result
 
     with ExitStack() as listening, everyone.never_hanging():
         idle = IdleRanks(everyone, working_ranks(everyone, model, petsc_options))

@@ -26,7 +26,7 @@ def test_the_summary_has_the_documented_keys_and_follows_the_flags():
     assert " ".join(summary) == "time steps step cells ranks engine scheme seconds fields"
     assert (summary["cells"], summary["steps"], summary["ranks"]) == ([20, 24], 6, 2)
     keys = "bounds min max run_min run_max mass mass_error clamped_mass centre_of_mass"
-    keys += " error_max error_l2"
+    keys += " numerical_mixing error_max error_l2"
     assert list(summary["fields"]["u"]) == [*keys.split(), "budget", "probes", "regions"]
     assert summary["fields"]["u"]["bounds"] == [None, None]
     assert summary["fields"]["u"]["error_l2"] == pytest.approx(expected["fields"]["u"]["error_l2"])

@@ -12,7 +12,11 @@ from hoc_petsc.errors import InputError
 from hoc_petsc.output.stored import Stored
 
 # The kinds of history column in each table.
-TABLES = {"probes": ("probe",), "regions": ("region",), "budget": ("budget", "mass", "mass_error")}
+TABLES = {
+    "probes": ("probe", "probe_error"),
+    "regions": ("region", "region_error"),
+    "budget": ("budget", "mass", "mass_error"),
+}
 
 
 def write_table(stored: Stored, fields: Sequence[str], table: str, path: Path) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.errors import InputError
 from hoc_petsc.output.columns import TIME, HistoryColumn
 from hoc_petsc.output.drawing import new_figure
@@ -31,16 +32,29 @@ def _dress(axes: Any, stored: Stored, caption: str = "", *, beside: bool = True)
         text.set_parse_math(False)
 
 
+def _draw_band(axes: Any, stored: Stored, column: HistoryColumn, colour: str) -> list[Array]:
+    """Returns its edges. It stops at 0 if the field was never negative."""
+    times, values, errors = (stored.columns[e][:] for e in (column.times, column, column.errors))
+    least = np.fmin.reduce(stored.columns[HistoryColumn(column.field, "min")][:])
+    edges = [np.maximum(values - errors, 0 if least >= 0 else -np.inf), values + errors]
+    axes.fill_between(times, *edges, color=colour, alpha=0.2, linewidth=0)
+    return edges
+
+
 def draw_probes(axes: Any, stored: Stored, field: str, scale: Scale, *, beside: bool) -> None:
-    """Each has the colour of its mark on the map, and a dot at its peak."""
+    """Each has the colour of its mark on the map, a dot at its peak, and any error as a band."""
     series = {name: variable[:] for name, variable in stored.entries(field, "probe").items()}
+    heights = list(series.values())
     for number, (name, values) in enumerate(series.items()):
-        times = stored.columns[HistoryColumn(field, "probe_time", name)][:]
+        column = HistoryColumn(field, "probe", name)
+        times = stored.columns[column.times][:]
+        if column.errors in stored.columns:
+            heights += _draw_band(axes, stored, column, f"C{number}")
         axes.plot(times, values, color=f"C{number}", gid=name)
         if not np.isnan(values).all() and np.nanmax(values) > np.nanmin(values):
             peak = np.nanargmax(values)
             axes.plot(times[peak], values[peak], "o", ms=4, color=f"C{number}")
-    scale.set_heights(axes, *scale.range_of(f"{field} at the probes", series.values()))
+    scale.set_heights(axes, *scale.range_of(f"{field} at the probes", heights))
     if (threshold := stored.threshold(field)) is not None:
         axes.axhline(threshold, gid=f"the threshold, {threshold:g}", **THRESHOLD)
     _dress(axes, stored, stored.caption(field), beside=beside)
@@ -61,11 +75,13 @@ def _regions(stored: Stored, fields: Sequence[str], scale: Scale) -> Any:
     figure = new_figure(stored.attribute("title"), len(fields), 2)
     for field, axes in zip(fields, figure.subplots(len(fields), squeeze=False)[:, 0], strict=True):
         series = {name: variable[:] for name, variable in stored.entries(field, "region").items()}
-        for name, masses in series.items():
-            axes.plot(
-                stored.columns[HistoryColumn(field, "region", name).times][:], masses, gid=name
-            )
-        scale.set_heights(axes, *scale.range_of(f"{field} in the regions", series.values()))
+        heights = list(series.values())
+        for number, (name, masses) in enumerate(series.items()):
+            column = HistoryColumn(field, "region", name)
+            if column.errors in stored.columns:
+                heights += _draw_band(axes, stored, column, f"C{number}")
+            axes.plot(stored.columns[column.times][:], masses, color=f"C{number}", gid=name)
+        scale.set_heights(axes, *scale.range_of(f"{field} in the regions", heights))
         _dress(axes, stored, f"mass of {field}")
     return figure
 

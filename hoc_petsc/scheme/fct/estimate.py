@@ -1,6 +1,6 @@
 """The error of the high-order step, from its own stages, and what the limiter adds to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -25,12 +25,12 @@ class EmbeddedEstimate:
         self._unlimited: list[Array] = []
 
     @contextmanager
-    def branch(self, plan: Plan) -> Iterator[Plan]:
+    def branch(self, plan: Plan, or_if: Callable[[], object] = bool) -> Iterator[Plan]:
         """The rest of the plan must not depend on what a branch writes."""
         branch = self._engine.plan()
         yield branch
         carry_out = branch.finish()
-        plan.call(lambda: carry_out() if self._is_wanted else None)
+        plan.call(lambda: carry_out() if self._is_wanted or or_if() else None)
 
     def error_of(self, field: SteppedField) -> Expression:
         """Where a step leaves the error of the amounts."""
@@ -46,7 +46,7 @@ class EmbeddedEstimate:
             branch.loop([(error, (error if stage else ZERO) + weight * change)])
 
     def keep_unlimited(self, result: State) -> None:
-        self._unlimited = [field.owned.copy() for field in result.fields]
+        self._unlimited = [field.owned.copy() for field in result.fields if self._is_wanted]
 
     def of_step(self, advance: Action, state: State) -> LocalErrors:
         self._is_wanted = True

@@ -18,6 +18,7 @@ from hoc_petsc.scheme.fct.field import SteppedField
 from hoc_petsc.scheme.fct.high_order import HighOrderStep
 from hoc_petsc.scheme.fct.limiter import FluxLimiter, add_correction
 from hoc_petsc.scheme.fct.low_order import LowOrderStep
+from hoc_petsc.scheme.fct.mixing import variance_sums
 from hoc_petsc.scheme.fct.reactions import add_amendment, reacting_groups
 from hoc_petsc.scheme.fct.stability import Method, Stability
 from hoc_petsc.scheme.fct.tableaux import RK4, ROS34PW2
@@ -26,6 +27,7 @@ from hoc_petsc.scheme.operator.operator import TransportOperator
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
 from hoc_petsc.scheme.state import State
 from hoc_petsc.scheme.terms.term import StageState
+from hoc_petsc.scheme.variance import VarianceSums
 
 if TYPE_CHECKING:
     from hoc_petsc.scheme.fct.imex import ImexStep
@@ -134,11 +136,12 @@ class UnsplitStepper(Scheme):
             for field in self._fields:
                 fluxes = field.antidiffusive_fluxes
                 field.implicit.subtract_ending_at(plan, fluxes, field.values(result))
-        with self._estimate.branch(plan) as branch:
+        with self._estimate.branch(plan, or_if=lambda: self.on_unlimited) as branch:
             if not (imex or method.stiff):
                 high.add_result(branch, result, counted=False)
                 result = self._operator.values_of(branch, result, 1)
             branch.call(functools.partial(self._estimate.keep_unlimited, result))
+            branch.call(lambda: self.on_unlimited and self.on_unlimited(result))
 
     def _add_limited_result(self, plan: Plan, method: Method, spare: State) -> None:
         operator, stage = self._operator, self._stage
@@ -226,6 +229,9 @@ class UnsplitStepper(Scheme):
     def masses(self, field: int) -> Expression:
         geometry = self._fields[field].geometry
         return geometry.fluid * geometry.cell_volume * of(self.amounts()[field])
+
+    def variance_sums(self) -> list[VarianceSums]:
+        return [variance_sums(field) for field in self._operator.fields]
 
     def measure_rates(self, time: float) -> Array:
         return self._operator.measure(time)

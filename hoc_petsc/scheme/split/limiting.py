@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -43,6 +45,13 @@ class Limiter:
             self._lines = WholeLines
         self._outside = False
         self.limit = space.engine.logged("Limit", self._limit)
+
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        """A block in which no value is out of bounds."""
+        kept, self._range = self._range, (-_HUGE, _HUGE)
+        yield
+        self._range = kept
 
     def add(self, out: Field, base: Array, change: Array, scale: float, *, clamp: bool) -> None:
         """out = base + scale * change, clamped, or else with no regard to the bounds."""

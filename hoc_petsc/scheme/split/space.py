@@ -93,8 +93,11 @@ class Space:
     def mass(self, values: Array) -> float:
         return measure(values, *self._whole)[2]
 
+    def widths(self, axis: int) -> Expression:
+        return known(oriented(self._whole[2 - axis], axis))
+
     def volumes(self) -> Expression:
-        return product(known(oriented(self._whole[2 - axis], axis)) for axis in self.axes)
+        return product(map(self.widths, self.axes))
 
     def given_masses(self, values: Array) -> Array:
         """The mass of the Dirichlet nodes of each side. A corner belongs to the earlier axis."""

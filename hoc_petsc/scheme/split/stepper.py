@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,7 @@ from hoc_petsc.scheme.split.dirichlet import Dirichlet
 from hoc_petsc.scheme.split.fronts import front_warnings
 from hoc_petsc.scheme.split.integrators import INTEGRATORS, KeptTerm, Stage, time_in_step
 from hoc_petsc.scheme.split.limiting import Limiter
+from hoc_petsc.scheme.split.mixing import variance_sums
 from hoc_petsc.scheme.split.outflows import Outflows
 from hoc_petsc.scheme.split.recovery import Recovery
 from hoc_petsc.scheme.split.space import Face, Space
@@ -29,6 +31,7 @@ from hoc_petsc.scheme.split.step_limits import StepLimits
 from hoc_petsc.scheme.split.terms.fluxes import Flux, make_flux
 from hoc_petsc.scheme.split.terms.source import SplitSource
 from hoc_petsc.scheme.state import Faults, State, Unknown
+from hoc_petsc.scheme.variance import VarianceSums
 
 if TYPE_CHECKING:
     from hoc_petsc.scheme.split.terms.sinks import Sinks
@@ -123,6 +126,7 @@ class Stepper(Scheme):
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
 
     name = "split"
+    mixing_interval = 8  # A sample takes a whole step more.
 
     def __init__(self, model: Model, engine: Engine):
         self._model = model
@@ -205,6 +209,12 @@ class Stepper(Scheme):
     def masses(self, field: int) -> Expression:
         return self.fields[field].space.volumes() * of(self.state.fields[field].data)
 
+    def variance_sums(self) -> list[VarianceSums]:
+        return [
+            variance_sums(scheme.space, field, equation.uniform_diffusivity)
+            for (scheme, field), equation in zip(self._pairs, self._model.equations, strict=True)
+        ]
+
     def measure_rates(self, time: float) -> Array:
         """A velocity's speeds are the largest since the last measurement."""
         rates = self._meter.measure(self.state, time)
@@ -253,7 +263,24 @@ class Stepper(Scheme):
             scheme.dirichlet.set_step(step, row)
 
     def advance(self, start: float, end: float) -> None:
+        if self.on_unlimited and (self._tvb or any(each.limiter.active for each in self.fields)):
+            self._show_unlimited(start, end, self.on_unlimited)
         self._logged_advance(start, end)
+
+    def _show_unlimited(self, start: float, end: float, show: Callable[[State], None]) -> None:
+        """Take the step without its limiters, and take it back."""
+        before = [field.memory.copy() for field in self.state.fields]
+        kept = self.faults.first, self._has_run_out, [each.add_tvb for each in self.fields]
+        with ExitStack() as lifted:
+            for scheme in self.fields:
+                lifted.enter_context(scheme.limiter.lifted())
+                scheme.add_tvb = None
+            self._logged_advance(start, end)
+        show(self.state)
+        # A callable may refuse values beyond the bounds, which is no fault of the run's.
+        self.faults.first, self._has_run_out, tvb = kept
+        for (scheme, field), memory, add_tvb in zip(self._pairs, before, tvb, strict=True):
+            field.memory[:], scheme.add_tvb = memory, add_tvb
 
     def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
         """By step doubling, since no embedded pair sees the splitting error.
@@ -263,8 +290,8 @@ class Stepper(Scheme):
         step, middle = self._step, time_in_step(start, end, 0.5)
         self._has_run_out = False
         self._set_step(step / 2, self._rates, [each.diffusion.cycles for each in self.fields])
-        self.advance(start, middle)
-        self.advance(middle, end)
+        self._logged_advance(start, middle)
+        self._logged_advance(middle, end)
         errors = [field.owned.copy() for field in self.state.fields]
         self.state.copy_from(before)
         self.set_step(step, self._rates)
