@@ -1,6 +1,6 @@
-"""Lets the processes of a test run share the loops that they compile.
+"""Lets the processes of a test run take turns at a loop that the disk lacks.
 
-Otherwise every rank of every launch would compile the same ones again.
+Otherwise every rank of a launch would compile it at once, on the same few cores.
 """
 
 import fcntl
@@ -8,24 +8,13 @@ from pathlib import Path
 
 from hoc_petsc.kernels import machine_code
 
+_stored_or_compiled = machine_code._stored_or_compiled
+
 
 def share_loops(folder):
-    """The first process to want a loop compiles it, while any others sleep on its file's lock."""
-    unwritten = {}
+    def in_turn(text, key):
+        with Path(folder, key[:2]).open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return _stored_or_compiled(text, key)
 
-    def fetch(module):
-        file = Path(folder, module.name).open("a+b")  # noqa: SIM115
-        fcntl.flock(file, fcntl.LOCK_EX)
-        whole = Path(f"{file.name}.o")
-        if whole.exists():
-            file.close()
-            return whole.read_bytes()
-        unwritten[module.name] = file
-        return None
-
-    def keep(module, code):
-        with unwritten.pop(module.name) as file:
-            Path(file.name).write_bytes(code)
-            Path(file.name).replace(f"{file.name}.o")
-
-    machine_code._compiler().set_object_cache(keep, fetch)
+    machine_code._stored_or_compiled = in_turn

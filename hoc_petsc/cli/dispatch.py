@@ -1,6 +1,9 @@
 """Picks the command, and turns errors into one message and an exit status."""
 
+import atexit
 import contextlib
+import gc
+import importlib
 import io
 import os
 import sys
@@ -9,32 +12,17 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from hoc_petsc.cli import (
-    console,
-    convergence_command,
-    doctor_command,
-    examples_command,
-    export_command,
-    inspect_command,
-    plot_command,
-    reproduce_command,
-    run_command,
-)
+from hoc_petsc.cli import console
 from hoc_petsc.cli.options import Parser
 from hoc_petsc.engines.petsc_start import split_options
 from hoc_petsc.errors import InputError, RunError, RunWarning, suggest
 from hoc_petsc.version import VERSION
 
-_COMMANDS: dict[str, Any] = {
-    "run": run_command,
-    "examples": examples_command,
-    "inspect": inspect_command,
-    "plot": plot_command,
-    "export": export_command,
-    "convergence": convergence_command,
-    "reproduce": reproduce_command,
-    "doctor": doctor_command,
-}
+_COMMANDS = ("run", "examples", "inspect", "plot", "export", "convergence", "reproduce", "doctor")
+
+
+def _command(name: str) -> Any:
+    return importlib.import_module(f"hoc_petsc.cli.{name}_command")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def dispatch() -> int:
         if name in ("-h", "--help"):
-            listing = (f"  {word:13}{command.__doc__}" for word, command in _COMMANDS.items())
+            listing = (f"  {word:13}{_command(word).__doc__}" for word in _COMMANDS)
             console.say("\n".join(["usage: hoc-petsc COMMAND [--help] [options]\n", *listing]))
             return 0
         if name == "--version":
@@ -51,14 +39,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         if name not in _COMMANDS:
             raise InputError(f"unknown command '{name}'; {suggest(name, _COMMANDS)}")
-        return _execute(f"hoc-petsc {name}", _COMMANDS[name], rest)
+        return _execute(f"hoc-petsc {name}", _command(name), rest)
 
     return _reporting(dispatch)
 
 
 def run2d() -> int:
     """hoc-petsc run, which with no problem draws an example."""
-    return _reporting(lambda: _execute("run2d.py", run_command, sys.argv[1:], needs_problem=False))
+    command = _command("run")
+    return _reporting(lambda: _execute("run2d.py", command, sys.argv[1:], needs_problem=False))
 
 
 def _execute(program: str, command: Any, arguments: list[str], **configuration: Any) -> int:
@@ -75,6 +64,8 @@ def _execute(program: str, command: Any, arguments: list[str], **configuration: 
 
 def _reporting(action: Callable[[], int]) -> int:
     said = set()
+    # Else Python ends by searching all that was imported for garbage, a tenth of a small run.
+    atexit.register(gc.freeze)
 
     def show(message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in said:

@@ -20,6 +20,7 @@ from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.compiler import compile_kernels
+from hoc_petsc.kernels.machine_code import expect_processes
 
 if TYPE_CHECKING:
     from hoc_petsc.engines.varying_solver import VaryingSolver
@@ -52,6 +53,7 @@ class Engine(ABC):
     name: str
 
     def __init__(self, team: Team, piece: Piece, *, matrix_free: bool):
+        expect_processes(team.size)
         self.team = team
         self.piece = piece
         self.matrix_free = matrix_free

@@ -45,7 +45,8 @@ def _load() -> tuple[Any, Any, Any]:
         raise ImportError(str(error).splitlines()[0]) from None
     if "petsc4py.PETSc" not in sys.modules:
         # Some options count only at the start. PETSc's own signal handler would abort the run.
-        petsc4py.init([sys.argv[0], "-no_signal_handler", *split_options(sys.argv[1:])[1]])
+        program = sys.argv[0].lstrip("-")  # Or PETSc would take "-c" for an option.
+        petsc4py.init([program, "-no_signal_handler", *split_options(sys.argv[1:])[1]])
     from petsc4py import PETSc
 
     return petsc4py, PETSc, MPI

@@ -78,9 +78,22 @@ def compile_kernels(*, announce: bool = False) -> None:
             compiled.disable_compile()
 
 
+def _load(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Take a kernel from the cache, if it is there.
+
+    Numba's own way first imports all that a compilation might need, SciPy included, which takes
+    as long as the rest of a small run. Should these private names change, that way still works.
+    """
+    if found := compiled._cache._load_overload(arguments, compiled.targetctx):
+        compiled.add_overload(found)
+        compiled._cache_hits[arguments] += 1
+
+
 def _compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
     """No fault of the cache stops a run. A fault of the kernel's own is raised by the last try."""
     with suppress(Exception):  # Unpickling a damaged file can raise nearly anything.
+        _load(compiled, arguments)
+    with suppress(Exception):
         compiled.compile(arguments)
     with suppress(OSError):
         if not compiled.signatures:

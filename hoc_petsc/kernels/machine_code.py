@@ -6,9 +6,15 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
+from hoc_petsc.kernels import stored_code
+
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)
+_SETTINGS = {"opt": 2, "jit": True}
+# Compiling costs a large job no more than a small one, but its ranks would queue for shared files.
+_MOST_PROCESSES_ON_DISK = 64
 
 
 @functools.cache
@@ -29,7 +35,7 @@ def lanes() -> int:
 def _machine() -> Any:
     features = _features()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True
+        cpu=llvm.get_host_cpu_name(), features=features, **_SETTINGS
     )
 
 
@@ -42,17 +48,48 @@ def assembly(text: str) -> str:
     return str(_machine().emit_assembly(llvm.parse_assembly(text)))
 
 
+@functools.cache
+def _emitter() -> Any:
+    """A machine of our own: the compiler takes over the one that it is given."""
+    return _machine()
+
+
+@functools.cache
+def _maker() -> str:
+    """All that the code depends on, but for its text."""
+    processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
+    return repr((processor, llvmlite.__version__, llvm.llvm_version_info, _SETTINGS))
+
+
+def _compile(text: str, key: str) -> bytes:
+    module = llvm.parse_assembly(text.replace("@loop(", f"@loop_{key}("))
+    module.triple, module.data_layout = _emitter().triple, str(_emitter().target_data)
+    return bytes(_emitter().emit_object(module))
+
+
+def _stored_or_compiled(text: str, key: str) -> bytes:
+    code = stored_code.fetch(key)
+    if code is None:
+        stored_code.keep(key, code := _compile(text, key))
+    return code
+
+
 _functions: dict[str, Callable[[Any], None]] = {}
+_uses_disk = True
+
+
+def expect_processes(count: int) -> None:
+    """Say how many processes are about to want much the same loops."""
+    global _uses_disk
+    _uses_disk = count <= _MOST_PROCESSES_ON_DISK
 
 
 def function_of(text: str) -> Callable[[Any], None]:
     """The function lives as long as the process."""
     if text not in _functions:
-        name, compiler = f"loop_{hashlib.sha256(text.encode()).hexdigest()}", _compiler()
-        module = llvm.parse_assembly(text.replace("@loop(", f"@{name}("))
-        module.name = name  # The same in every process, so that the tests can share the code.
-        compiler.add_module(module)
+        key, compiler = hashlib.sha256((_maker() + text).encode()).hexdigest(), _compiler()
+        code = (_stored_or_compiled if _uses_disk else _compile)(text, key)
+        compiler.add_object_file(llvm.ObjectFileRef.from_data(code))
         compiler.finalize_object()
-        _functions[text] = _SIGNATURE(compiler.get_function_address(name))
-        compiler.remove_module(module)
+        _functions[text] = _SIGNATURE(compiler.get_function_address(f"loop_{key}"))
     return _functions[text]

@@ -2,12 +2,14 @@
 
 import errno
 import runpy
+import sys
 from pathlib import Path
 
 import numba
 import pytest
 from numba.core import caching
 
+from benchmarks.processes import execute
 from hoc_petsc.kernels import compiler
 
 SOURCE = """
@@ -56,3 +58,18 @@ def test_and_is_done_without_if_the_disk_is_still_full(load, monkeypatch):
     cut("nbi", 0.5)
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert load().stats.cache_misses
+
+
+RUN = """
+import sys, hoc_petsc
+from hoc_petsc.kernels import machine_code
+compiled, compile_loop = [], machine_code._compile
+machine_code._compile = lambda *given: compiled.append(given) or compile_loop(*given)
+hoc_petsc.run(hoc_petsc.load("coastal-spill", end="1 min"))
+print(len(compiled), *{"pint", "scipy.linalg", "scipy.sparse"} & set(sys.modules))
+"""
+
+
+def test_a_second_run_compiles_nothing_and_imports_no_more_than_it_needs():
+    execute(sys.executable, "-c", RUN)
+    assert execute(sys.executable, "-c", RUN).stdout.split() == ["0"]

@@ -192,7 +192,24 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+# Starting Pint takes as long as a whole small run, so it is not asked for the usual words.
+_USUAL_WORDS: dict[str, _Product | None] = {
+    **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], _Product(lengths=1)),
+    **dict.fromkeys(["km", "kilometer", "kilometers"], _Product(lengths=1, size=1000.0)),
+    "cm": _Product(lengths=1, size=0.01),
+    **dict.fromkeys(["s", "sec", "second", "seconds"], _Product(times=1)),
+    **dict.fromkeys(["min", "minute", "minutes"], _Product(times=1, size=60.0)),
+    **dict.fromkeys(["h", "hour", "hours"], _Product(times=1, size=3600.0)),
+    **dict.fromkeys(["d", "day", "days"], _Product(times=1, size=86400.0)),
+    **dict.fromkeys(["since", "kg", "g", "mg", "l", "mol", "mmol", "kilogram", "pa", "k"]),
+}
+
+
 def _unit(word: str) -> _Product | None:
+    return _USUAL_WORDS[word] if word in _USUAL_WORDS else _unit_from_pint(word)
+
+
+def _unit_from_pint(word: str) -> _Product | None:
     registry = _registry()
     for prefix, name, _ in registry.parse_unit_name(word)[:1]:
         if prefix in _PREFIXES and name in _LENGTHS | _SPEEDS | _TIMES:

@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 from hoc_petsc import InputError, Problem
-from hoc_petsc.data.cf.units import measure_of, value_factor
+from hoc_petsc.data.cf.units import _USUAL_WORDS, _unit_from_pint, measure_of, value_factor
 
 HOUR, DAY, YEAR = 3600, 86400, 365.25 * 86400
 SURVEY_FOOT = 1200 / 3937
@@ -65,3 +65,8 @@ def test_an_unknown_unit_on_a_coordinate_is_refused_by_name(axis, units):
     for file in data, "line.csv":
         with pytest.raises(InputError, match=f"{axis} has the unknown unit '{units}'"):
             Problem(x=[0, 1], cells=4, initial=0, end=1, source={"file": file})
+
+
+def test_the_usual_words_mean_what_pint_says():
+    for word, meaning in _USUAL_WORDS.items():
+        assert meaning == _unit_from_pint(word), word
