@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.linear import weighted_rows
 from hoc_petsc.engines.piece import Piece
+from hoc_petsc.engines.rows import weighted_rows
 from hoc_petsc.kernels.expressions import Offset
 
 HERE: Offset = (0, 0, 0)
@@ -72,7 +72,7 @@ class SparseRows:
         self.fields = count = 1 + max(link.row for link in links)
         nodes = np.arange(np.prod(piece.shape))
         rows = np.concatenate([count * nodes + link.row for link in links])
-        shifted = (weighted_rows(piece, {e.offset: np.zeros(())}, numbering)[1] for e in links)
+        shifted = (weighted_rows(piece, {e.offset: np.ones(())}, numbering)[1] for e in links)
         pairs = zip(shifted, links, strict=True)
         columns = np.concatenate([count * own.astype(np.int64) + e.column for own, e in pairs])
         width = int(columns.max()) + 1

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, aligned_zeros, array_order
+from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.loops import Loop, arrays_of
 from hoc_petsc.engines.operators import Operator
-from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
@@ -80,21 +79,6 @@ class AssembledLinear(Linear):
         field = self._shared("operand", lambda: Field(piece))
         plan.loop([(of(field.data), operand)])
         return field
-
-
-def weighted_rows(
-    piece: Piece, weights: MatrixWeights, numbering: Array
-) -> tuple[Array, Array, Array]:
-    """The piece's rows in CSR form, as matrix_rows() gives them."""
-    columns = np.empty((*piece.shape, len(weights)), numbering.dtype)
-    entries = np.empty(columns.shape)
-    for slot, (offset, values) in enumerate(weights.items()):
-        parts = zip(offset, piece.sizes, strict=False)
-        shifted = [slice(GHOSTS + at, GHOSTS + at + size) for at, size in parts]
-        columns[..., slot] = numbering[array_order(shifted, slice(None))]
-        entries[..., slot] = values
-    starts = np.arange(0, columns.size + 1, len(weights), dtype=numbering.dtype)
-    return starts, columns.reshape(-1), entries.reshape(-1)
 
 
 def offset_along(axis: int, nodes: int) -> Offset:

@@ -1,4 +1,4 @@
-"""Describes an operator on the grid, and applies it from compiled loops or as matrix rows."""
+"""Describes an operator on the grid, and applies it from compiled loops."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, array_order, outer_product
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.halo import Halo
-from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.strips import WHOLE, Task, Whole, nothing
 from hoc_petsc.kernels.stencil import apply_along, apply_stencil, apply_two_terms
@@ -101,32 +100,3 @@ class LoopOperator(Operator):
             self._special(field.data, out, WHOLE)
         else:
             apply_stencil(field.data, out, add, *self._general)
-
-
-def matrix_rows(piece: Piece, stencil: Stencil, numbering: Array) -> tuple[Array, Array, Array]:
-    """The piece's rows in CSR form, as starts, columns and entries.
-
-    `numbering` is the column of each node and ghost. A row's columns need not be in order, and
-    at a boundary they repeat.
-    """
-    tables = stencil.local_tables(piece)
-    dimensions = len(piece.axes)
-    used = np.zeros(array_order([3] * dimensions, 1), bool)
-    for term in stencil.terms:
-        rows = [term.get(axis, np.array([[0, 1, 0]])) for axis in range(dimensions)]
-        used |= outer_product([np.abs(table).sum(axis=0) for table in rows]) > 0
-    offsets = [offset[::-1][:dimensions] for offset in np.argwhere(used).tolist()]
-    columns = np.empty((*piece.shape, len(offsets)), numbering.dtype)
-    entries = np.zeros(columns.shape)
-    for slot, offset in enumerate(offsets):
-        parts = zip(offset, piece.sizes, strict=True)
-        shifted = [slice(GHOSTS - 1 + at, GHOSTS - 1 + at + size) for at, size in parts]
-        index = array_order(shifted, slice(None))
-        columns[..., slot] = numbering[index]
-        for number in range(len(stencil.terms)):
-            weights = outer_product([tables[axis][number, :, at] for axis, at in enumerate(offset)])
-            if stencil.factors is not None:
-                weights *= stencil.factors[number][index]
-            entries[..., slot] += weights
-    starts = np.arange(0, columns.size + 1, len(offsets), dtype=numbering.dtype)
-    return starts, columns.reshape(-1), entries.reshape(-1)

@@ -1,4 +1,4 @@
-"""The PETSc engine: a DMDA, distributed matrices, and a KSP for every solve."""
+"""The PETSc engine: distributed matrices, and a KSP for every solve."""
 
 import functools
 import math
@@ -13,9 +13,9 @@ from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.axis import Axis
 from hoc_petsc.engines.blocks import BlockSolver, Link, SparseRows
 from hoc_petsc.engines.engine import Engine, Logged, Poisson, Solver
-from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
+from hoc_petsc.engines.linear import MatrixWeights, tridiagonal
 from hoc_petsc.engines.loops import Loop
-from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
+from hoc_petsc.engines.operators import Operator, Stencil
 from hoc_petsc.engines.partition import GHOSTS, Splits, partition
 from hoc_petsc.engines.petsc_blocks import PetscBlocks
 from hoc_petsc.engines.petsc_options import RunOptions
@@ -24,6 +24,7 @@ from hoc_petsc.engines.petsc_roots import PetscRoots
 from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
+from hoc_petsc.engines.rows import matrix_rows, weighted_rows
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError
 from hoc_petsc.kernels.expressions import of, total
@@ -84,21 +85,25 @@ class PetscEngine(Engine):
         except InputError:
             self._options.restore()
             raise
-        self._grid = PETSc.DMDA().create(
+        self._communicator = PETSc.Comm(team.communicator)
+        super().__init__(team, Piece(axes, splits, team.rank), matrix_free=matrix_free)
+        if self._options.database.hasName("dm_view"):
+            self._view_split()
+        self._vectors: dict[int, Any] = {}
+        self._matrices: list[Any] = []
+
+    def _view_split(self) -> None:
+        """A DMDA shows itself as it is made. No run keeps one: it takes 24 bytes a node."""
+        axes, splits = self.piece.axes, self.piece.splits
+        PETSc.DMDA().create(
             sizes=[axis.nodes for axis in axes],
             proc_sizes=[len(sizes) for sizes in splits],
             ownership_ranges=splits,
             boundary_type=["periodic" if axis.periodic else "ghosted" for axis in axes],
             stencil_type="box",
             stencil_width=GHOSTS,
-            comm=team.communicator,
-        )
-        self._communicator = self._grid.getComm()
-        owned = self._grid.getOwnershipRanges()
-        piece = Piece(axes, tuple(tuple(sizes.tolist()) for sizes in owned), team.rank)
-        super().__init__(team, piece, matrix_free=matrix_free)
-        self._vectors: dict[int, Any] = {}
-        self._matrices: list[Any] = []
+            comm=self._communicator,
+        ).destroy()
 
     def _choose_splits(self, team: Team, axes: Sequence[Axis]) -> Splits:
         splits = partition(axes, team.size, self._options.wanted_pieces())
@@ -121,7 +126,7 @@ class PetscEngine(Engine):
     def _assemble(
         self, name: str, rows_of: Callable[[Array], Any], *, ghosted_operand: bool
     ) -> Any:
-        """A matrix whose rows are the DMDA's nodes. `rows_of` gives them for a numbering.
+        """A matrix whose rows are the grid's nodes. `rows_of` gives them for a numbering.
 
         Its columns are those nodes too, or their places in the ghosted arrays that fields live
         in, which saves a copy per product. PETSc fetches other ranks' values in both cases.
@@ -129,7 +134,7 @@ class PetscEngine(Engine):
         width = math.prod(self.piece.padded_shape if ghosted_operand else self.piece.shape)
         first = self.team.communicator.exscan(width) or 0
         numbering = self._numbering(first, PETSc.IntType, count_ghosts=ghosted_operand)
-        rows = _merged(*rows_of(numbering))
+        rows = rows_of(numbering)
         sizes = (self.work.size, PETSc.DECIDE), (width, PETSc.DECIDE)
         blocks = rows if self.team.size == 1 else _own_and_others(*rows, first, width)
         matrix = PETSc.Mat().createAIJWithArrays(sizes, blocks, comm=self._communicator)
@@ -216,7 +221,7 @@ class PetscEngine(Engine):
 
     def close(self) -> None:
         super().close()
-        for item in [*self._matrices, *(pair[0] for pair in self._vectors.values()), self._grid]:
+        for item in [*self._matrices, *(pair[0] for pair in self._vectors.values())]:
             item.destroy()
         self._options.restore()
 
@@ -230,13 +235,3 @@ def _own_and_others(starts: Array, columns: Array, entries: Array, first: int, w
         (starts - before, columns[own] - first, entries[own]),
         (before, columns[foreign], entries[foreign]),
     )
-
-
-def _merged(starts: Array, columns: Array, entries: Array) -> tuple[Array, Array, Array]:
-    """CSR rows as PETSc needs them: columns in order, none twice, and no zeros."""
-    import scipy.sparse
-
-    matrix = scipy.sparse.csr_matrix((entries, columns, starts), copy=False)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix.indptr, matrix.indices, matrix.data

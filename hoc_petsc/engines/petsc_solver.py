@@ -219,9 +219,12 @@ def _largest(vector: Any) -> float:
 
 
 def _solver_options(database: Any) -> dict[str, str]:
-    """From the command line, the environment and files alike. PETSc ignores their case."""
+    """From the command line, the environment and files alike. PETSc ignores their case.
+
+    Those with a prefix are another solver's, or else matter only once -pc_type is given.
+    """
     options = {name.lower(): value for name, value in database.getAll().items()}
-    return {name: value for name, value in options.items() if "ksp_" in name or "pc_" in name}
+    return {name: value for name, value in options.items() if name.startswith(("ksp_", "pc_"))}
 
 
 def _cause(error: Exception) -> str:

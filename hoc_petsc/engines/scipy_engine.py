@@ -9,10 +9,11 @@ import scipy.sparse.linalg
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.blocks import BlockSolver, Link, SparseRows
 from hoc_petsc.engines.engine import Engine, Poisson, Solver
-from hoc_petsc.engines.linear import MatrixWeights, tridiagonal, weighted_rows
-from hoc_petsc.engines.operators import Operator, Stencil, matrix_rows
+from hoc_petsc.engines.linear import MatrixWeights, tridiagonal
+from hoc_petsc.engines.operators import Operator, Stencil
 from hoc_petsc.engines.piece import Field
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
+from hoc_petsc.engines.rows import matrix_rows, weighted_rows
 from hoc_petsc.engines.scipy_roots import ScipyRoots
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
 
@@ -48,8 +49,6 @@ class _SparseSolver:
 
 class _SparsePoisson:
     def __init__(self, matrix: scipy.sparse.csr_matrix):
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
         self._factors = scipy.sparse.linalg.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
 
     def solve(self, values: Array) -> None:

@@ -183,3 +183,14 @@ def test_options_work_whatever_was_imported_first(first, tmp_path):
     )
     output = execute(sys.executable, script, "-ksp_type", "bcgs", "-ksp_view", "-log_view").stdout
     assert "type: bcgs" in output and "Solve B_x" in output
+
+
+def test_another_solvers_options_leave_the_line_solves_in_place():
+    others = "-project_ksp_rtol", 1e-9, "-diffuse_pc_type", "sor"
+    log = command(*SMALL, "-log_view", *others).stdout
+    assert "Solve B_x" in log and "VecNorm" not in log
+
+
+def test_only_dm_view_makes_a_dmda():
+    assert "Distributed Mesh" not in command(*SMALL, "-log_view").stdout
+    assert "X range of indices: 0 16" in command(*SMALL, "-dm_view").stdout
