@@ -17,6 +17,9 @@ from hoc_petsc.scheme.terms.term import NEWTON_LIMIT, FieldContext
 _FAST_PART = 0.01
 # Rates are counted in bins, whose edges no rank count changes.
 _BINS_AN_OCTAVE, _OCTAVES = 4, 40
+# A cell counts by how full it is, or those that fall dry would set the step. Whole numbers add up
+# to the same on any rank count.
+_WEIGHT_WHEN_FULL = 1000
 
 
 class FastCells:
@@ -27,8 +30,9 @@ class FastCells:
         self._context, geometry = context, context.geometry
         self._rates = cell_rates(geometry, context.flow.at(None).faces, False)
         self._shares = geometry.new_array()
-        self._crossing = np.zeros(geometry.piece.shape)
-        self._measure = Loop(geometry.piece, [(of(self._crossing), self._rates[0])]).run
+        self._measured = np.zeros((2, *geometry.piece.shape))
+        pairs = zip(map(of, self._measured), (self._rates[0], geometry.filling.end), strict=True)
+        self._measure = Loop(geometry.piece, list(pairs)).run
         self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
 
     def add_shares(self, plan: Plan, *, is_implicit: bool) -> None:
@@ -45,12 +49,14 @@ class FastCells:
     def slow_rate(self) -> float:
         """That at which the flow crosses the fastest of the other cells, rounded up."""
         self._measure()
-        team, rates = self._context.geometry.engine.team, self._crossing[self._is_free]
-        if not 0 < (fastest := float(team.maximum(rates.max(initial=0)))) < np.inf:
+        team, measured = self._context.geometry.engine.team, self._measured[:, self._is_free]
+        (rates, fillings), (fastest, fullest) = measured, team.maximum(measured.max(1, initial=0))
+        if not 0 < fastest < np.inf:
             return 0.0
         last = _BINS_AN_OCTAVE * _OCTAVES
         # Edges at which round-off would decide lie just beside the likely ratios.
         bins = _BINS_AN_OCTAVE * np.log2(fastest / np.maximum(rates, 1e-300)) - 1e-6
-        counts = team.total(np.bincount(bins.clip(0, last).astype(int), minlength=last + 1))
+        weights = np.rint(_WEIGHT_WHEN_FULL * fillings / fullest)
+        counts = team.total(np.bincount(bins.clip(0, last).astype(int), weights, last + 1))
         slow = int(np.searchsorted(np.cumsum(counts), _FAST_PART * counts.sum(), "right"))
-        return fastest * 2 ** (-slow / _BINS_AN_OCTAVE)
+        return float(fastest) * 2 ** (-slow / _BINS_AN_OCTAVE)
