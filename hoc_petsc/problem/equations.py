@@ -21,6 +21,8 @@ from hoc_petsc.problem.values import Scope, check_name
 
 def field_tables(tables: Table) -> dict[str, tuple[str, Table]]:
     """The key and table of each field, by its name."""
+    if tables.get("flow") and not (tables.get("equation") or tables.get("fields")):
+        return {"u": ("equation", {})}
     if bool(tables.get("equation")) == bool(tables.get("fields")):
         raise InputError("equation: give either [equation] or one [fields.NAME] table per field")
     if tables.get("equation"):

@@ -234,8 +234,9 @@ class FramedFlow(SlottedFlow):
             # The user's own step may run past a frame.
             self._hold(*frames if cover(*frames) else (start, end))
         first, second = self._times
+        span = np.nan_to_num(second - first) or math.inf  # A steady flow has one frame.
         for part, blend in self._blends.items():
-            blend[0, 0, 0] = (self._step.time(part) - first) / (second - first or 1)
+            blend[0, 0, 0] = (self._step.time(part) - first) / span
 
     def at(self, part: float | None) -> FaceFlows:
         blend = of(self._blends.setdefault(0.5 if part is None else part, np.zeros((1, 1, 1))))

@@ -8,7 +8,7 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Maxima, arrays_of
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.errors import InputError
-from hoc_petsc.kernels.expressions import Expression, of
+from hoc_petsc.kernels.expressions import Expression, of, where
 from hoc_petsc.problem.model import Equation, Model, Release
 from hoc_petsc.scheme.coefficient import SNAPSHOTS, Snapshots, value_at
 from hoc_petsc.scheme.data import sample
@@ -26,16 +26,25 @@ from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, StageState, Term
 
 
 def _main_axes(context: FieldContext, node: Node) -> list[int]:
-    """Those along which the field is mostly carried at a node, at some time."""
+    """Those along which the field is mostly carried through a node, at some time.
+
+    At a well there are none: the water comes from all sides, or goes to all.
+    """
     geometry, flow = context.geometry, context.flow
     if not flow:
         return [axis for axis, each in enumerate(context.equation.flux) if not each.is_zero]
     if not flow.steady:
-        return flow.axes
+        # A model's layers may be few, and an aquitard may lie between them.
+        return flow.axes[:2] if context.equation.carried else flow.axes
     rates = np.zeros(len(geometry.axes))
     if index := local_index(geometry.piece, node):
         region = {axis: range(index[2 - axis], index[2 - axis] + 1) for axis in geometry.axes}
-        speeds = [geometry.inverse_volume(a) * abs(c) for a, c in enumerate(flow.at(0).nodes)]
+        speeds = [
+            geometry.inverse_volume(axis) * where(above * above.shifted(axis, -1) < 0, 0, abs(mean))
+            for axis, (above, mean) in enumerate(
+                zip(flow.at(0).faces, flow.at(0).nodes, strict=True)
+            )
+        ]
         rates = Maxima(geometry.piece, speeds, region)()
     squares = geometry.engine.team.maximum(rates) ** 2
     return [axis for axis in geometry.axes if squares[axis] > squares.max() / 2]
