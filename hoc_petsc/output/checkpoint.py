@@ -4,10 +4,9 @@ import json
 import math
 import operator
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,9 @@ from hoc_petsc.output.columns import MAP_MEMORY, TIME, HistoryColumn, history_co
 from hoc_petsc.output.frame_file import FrameFile
 from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
-from hoc_petsc.output.signature import differences, signature
-from hoc_petsc.output.stored import Stored, open_stored
+from hoc_petsc.output.signature import Signature, differences, signature
+from hoc_petsc.output.stored import open_stored
+from hoc_petsc.output.stored_parts import StoredParts
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
@@ -95,28 +95,65 @@ class CheckpointWriter:
         """No file stays open."""
 
 
+class _Header(NamedTuple):
+    """`memory` names the variables of each field's maps."""
+
+    signature: Signature
+    record: dict[str, Any]
+    time: float
+    run_id: str
+    result: str
+    history: Array
+    checksum: float
+    memory: dict[str, dict[str, str]]
+
+
+def _read_header(model: Model, path: Path) -> _Header:
+    damaged = InputError(f"{path}: the checkpoint is truncated or damaged")
+    with open_stored(path, "checkpoint") as stored:
+        if len(stored.times) != 1:
+            raise damaged
+        try:
+            dataset, absent = stored.dataset, np.full(len(stored.columns[TIME]), np.nan)
+            record = json.loads(dataset.record)
+            columns = [stored.columns.get(each, absent)[:] for each in history_columns(model)]
+            return _Header(
+                json.loads(dataset.signature),
+                record,
+                record["time"],
+                dataset.run_id,
+                stored.attribute("result"),
+                np.column_stack(columns),
+                float(dataset[stored.records[-1]][0]),
+                {
+                    field: {k: v.name for k, v in stored.of_field(field, "memory").items()}
+                    for field in stored.fields
+                },
+            )
+        except (AttributeError, LookupError, RuntimeError, json.JSONDecodeError):
+            raise damaged from None
+
+
 class Checkpoint:
     """Its record is read at once, since that says which scheme to build. Methods are collective."""
 
     def __init__(self, team: Team, model: Model, path: Path):
         self.path = path
         self._team = team
-        with self._reading() as stored:
-            self._signature = json.loads(stored.dataset.signature)
-            self.record: dict[str, Any] = json.loads(stored.dataset.record)
-            self.run_id: str = stored.dataset.run_id
-            self.time: float = self.record["time"]
-            result = stored.attribute("result")
-            self.result_path = path.resolve().parent / result if result else None
-            absent = np.full(len(stored.columns[TIME]), np.nan)
-            columns = [stored.columns.get(each, absent)[:] for each in history_columns(model)]
-            self.history = np.column_stack(columns)
+        with team.together():
+            found = _read_header(model, path) if team.is_root else None
+        self._header = header = _Header(*team.broadcast(found))
+        self.record, self.time, self.run_id = header.record, header.time, header.run_id
+        self.history = header.history
+        self.result_path = path.resolve().parent / header.result if header.result else None
+        self._parts = StoredParts(team, path, "checkpoint")
 
     def check(self, model: Model) -> None:
         """Once the scheme is built, since that surveys the problem's data."""
         # Data are known from their first frame on, so a backward run needs them all as they were.
         until = math.inf if model.backward else self.time
-        if reasons := differences(self._signature, signature(self._team, model), until):
+        stored = self._header.signature
+        if reasons := differences(stored, signature(self._team, model), until):
             raise InputError(f"{self.path}: is a checkpoint of another problem: {reasons}")
         if self.time > model.end and not model.steady:
             time, end = model.stated_time(self.time), model.stated_time(model.end)
@@ -140,29 +177,18 @@ class Checkpoint:
             )
         return coast
 
-    @contextmanager
-    def _reading(self) -> Iterator[Stored]:
-        damaged = InputError(f"{self.path}: the checkpoint is truncated or damaged")
-        with self._team.together(), open_stored(self.path, "checkpoint") as stored:
-            if len(stored.times) != 1:
-                raise damaged
-            try:
-                yield stored
-            except (AttributeError, LookupError, RuntimeError, json.JSONDecodeError):
-                raise damaged from None
+    def _own_part(self, engine: "Engine", name: str, frame: int | None) -> Array:
+        return self._parts.read(name, frame, engine.piece.index[-len(engine.piece.axes) :])
 
     def read_fields(
         self, engine: "Engine", fields: Mapping[str, Array], fluid: Array | None
     ) -> None:
         """Each rank reads its own piece."""
-        with self._reading() as stored:
-            index = (0, *engine.piece.index[-len(stored.axes) :])
-            for name, values in fields.items():
-                values[...] = stored.dataset[name][index]
-                if fluid is not None:
-                    np.copyto(values, 0.0, where=np.logical_not(fluid))
-            checksum = float(stored.dataset[stored.records[-1]][0])
-        self._check_sum(checksum, fields, fluid)
+        for name, values in fields.items():
+            values[...] = self._own_part(engine, name, 0)
+            if fluid is not None:
+                np.copyto(values, 0.0, where=np.logical_not(fluid))
+        self._check_sum(self._header.checksum, fields, fluid)
 
     def read_maps(
         self, engine: "Engine", maps: Mapping[str, "FieldMaps"], fluid: Array | None
@@ -172,10 +198,9 @@ class Checkpoint:
             if not (record := self.record.get("maps", {}).get(name)):
                 maps[name].enter(self.time)
                 continue
-            with self._reading() as stored:
-                for part, variable in stored.of_field(name, "memory").items():
-                    values = variable[engine.piece.index[-len(stored.axes) :]]
-                    np.copyto(memory[part], values, where=True if fluid is None else fluid)
+            for part, variable in self._header.memory.get(name, {}).items():
+                values = self._own_part(engine, variable, None)
+                np.copyto(memory[part], values, where=True if fluid is None else fluid)
             self._check_sum(record["checksum"], memory, fluid)
             maps[name].restore(record)
 

@@ -7,6 +7,7 @@ makes no such promise. Every rank writes its own part of a frame, and the first 
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,8 +16,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
-from hoc_petsc.engines.shared_file import SharedFile, write_at
-from hoc_petsc.errors import RunError
+from hoc_petsc.engines.shared_file import SharedFile, create, is_seen_by_all, write_at
+from hoc_petsc.errors import RunError, RunWarning
 from hoc_petsc.output.disk import reserve, sync_folder
 from hoc_petsc.output.layout import FileLayout
 
@@ -93,12 +94,12 @@ class FrameFile:
         header = layout.header.encode()
         with self._writing():
             if self._team.is_root:
-                self._current.unlink(missing_ok=True)
-                self._current.write_bytes(header)
+                create(self._team, self._current)
+                self._put((0, header))
                 self._put(*self._history_parts(np.full((1, len(layout.names.columns)), np.nan)))
                 begin = variables[layout.first_coordinate].begin
                 reserve(self._current, begin, layout.frame_begins(0) - begin)
-        self._shared.find(self._current, header)
+        self._find(header)
         with self._writing():
             if len(self.kept) == 1:  # They are as large as a frame.
                 own = layout.coordinates(0, self.kept[0]).astype(">f8")
@@ -109,6 +110,15 @@ class FrameFile:
         for name, along in zip(layout.curved, AXIS_NAMES, strict=False):
             self._write_coordinate(name, self._piece.coordinates()[along])
         self.write_fixed(fixed)
+
+    def _find(self, header: bytes) -> None:
+        self._shared.is_shared = is_seen_by_all(self._team, self._current, header, "r+b")
+        if not self._shared.is_shared and self._team.is_root:
+            message = (
+                f"{self._path}: some ranks cannot write to it, so the first writes every part, one "
+                "after another. That is slow on many ranks: use a folder that all machines share"
+            )
+            warnings.warn(message, RunWarning, stacklevel=1)
 
     def write_fixed(self, fixed: Iterable[tuple[str, Array]]) -> None:
         """Values on this rank's piece that have no frames, each with its name."""
@@ -142,7 +152,7 @@ class FrameFile:
             self._put((len(bare), header[len(bare) :]), *self._history_parts(history), sync=True)
             self._put((0, header[: len(bare)]))
         self._rows = len(history)
-        self._shared.find(self._current, header)
+        self._find(header)
 
     def stored_part(self, values: Array) -> Array:
         """The nodes of this rank's piece that the file keeps."""

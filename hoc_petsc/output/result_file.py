@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +15,7 @@ from hoc_petsc.output.frame_file import FrameFile
 from hoc_petsc.output.layout import FileLayout
 from hoc_petsc.output.observer import Report
 from hoc_petsc.output.stored import Stored, open_stored
+from hoc_petsc.output.stored_parts import StoredParts
 from hoc_petsc.problem.model import Model
 
 if TYPE_CHECKING:
@@ -119,15 +119,10 @@ class ResultFile:
         ][::-1]
         # The library is very slow to skip values itself.
         thinned = tuple(slice(None, None, step) for step in reversed(thinning))
-        with ExitStack() as cleanup:
-            with self._team.together():
-                old = cleanup.enter_context(open_stored(source, "result")).dataset
-            for frame, time in enumerate(times):
-                names = self._framed_names()
-                self._file.append(
-                    self._model.stated_time(time),
-                    ((n, old[n][(frame, *index)][thinned]) for n in names),
-                )
+        parts = StoredParts(self._team, source, "result")
+        for frame, time in enumerate(times):
+            own = [(name, parts.read(name, frame, index)[thinned]) for name in self._framed_names()]
+            self._file.append(self._model.stated_time(time), iter(own))
 
     def _earlier_frames(self, restart: Checkpoint, overwrite: bool) -> _Earlier | None:
         path = self._path

@@ -1,5 +1,6 @@
 """Reads a result or a checkpoint, of any format version."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,12 +59,15 @@ class Stored:
                 if "kind" in each.ncattrs()
             }
 
+    @property
+    def frame_bytes(self) -> int:
+        records = [self.dataset[name] for name in self.records]
+        return sum(math.prod(each.shape[1:]) * each.dtype.itemsize for each in records)
+
     def _frames_within(self, size: int) -> int:
         if not self.beginnings or not len(self.time):
             return len(self.time)
-        records = [self.dataset[name] for name in self.records]
-        frame_bytes = sum(each.size * each.dtype.itemsize for each in records) // len(self.time)
-        return int(max(size - self.beginnings[self.records[0]], 0) // frame_bytes)
+        return int(max(size - self.beginnings[self.records[0]], 0) // self.frame_bytes)
 
     def attribute(self, name: str, absent: Any = "") -> Any:
         return self.dataset.getncattr(name) if name in self.dataset.ncattrs() else absent
