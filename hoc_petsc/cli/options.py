@@ -82,5 +82,5 @@ def load_problem(options: argparse.Namespace, **settings: Any) -> Problem:
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not '{assignment}'")
         settings.setdefault("parameters", {})[name.strip()] = value
-    with start_team(options.engine)[1].together():
+    with start_team(options.engine)[1].together(in_step=True):
         return load(options.problem, **{k: v for k, v in settings.items() if v is not None})

@@ -16,7 +16,9 @@ from hoc_petsc.data.cf.times import TimeAxis
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.layouts import VariableLayout
-from hoc_petsc.data.readers.formats import format_of, opened, reading
+from hoc_petsc.data.readers.formats import format_of, opened, reading, reopening
+from hoc_petsc.data.readers.headers import learn_headers
+from hoc_petsc.data.readers.large_chunks import Fetched, Part, can_fetch
 from hoc_petsc.data.request import Request, name_of
 from hoc_petsc.errors import InputError
 
@@ -27,6 +29,8 @@ _BLOCKS_KEPT = 3
 _AHEAD = 7
 _MARGIN = 3
 _SMALL = 2**16
+# Frames in large chunks are fetched so many at a time, each by another rank.
+FRAMES_AT_ONCE = 8
 
 
 class Block(NamedTuple):
@@ -70,6 +74,8 @@ class _File(NamedTuple):
     layout: VariableLayout
     # The time coordinate's first value as it is stored, by which a replaced file is known.
     stamp: str
+    # If it is in large chunks, which other ranks may read.
+    variable: Variable | None
 
 
 class Series:
@@ -85,6 +91,7 @@ class Series:
         self._lay_out, self._nodes = lay_out, nodes
         self._files: list[_File] = []
         time_axes = []
+        learn_headers(request.stores)
         for store in request.stores:
             with reading(store), opened(store, request, nodes) as dataset:
                 layout = lay_out(dataset)
@@ -93,7 +100,9 @@ class Series:
                 self._check_alike(layout)
                 time_axes.append(layout.time_axis)
                 slim = layout._replace(axes=self.layout.axes, time_axis=None)
-                self._files.append(_File(store, slim, _stamp(dataset, layout)))
+                variable = dataset.get(layout.variable)
+                kept = reopening(store, request, variable) if variable and variable.chunks else None
+                self._files.append(_File(store, slim, _stamp(dataset, layout), kept))
         self.axes = self.layout.axes
         self.time_axis: TimeAxis | None = None
         counts = [file.layout.frames for file in self._files]
@@ -106,6 +115,8 @@ class Series:
         self._stack = ExitStack()
         self._open: tuple[int, Variable] | None = None
         self._holding = False
+        self._expected: list[int] = []
+        self._format = "netcdf"
         self.forget()
 
     def __len__(self) -> int:
@@ -126,6 +137,47 @@ class Series:
         self._validity: list[Block] = []
         self._log: Array | None = None
         self.gaps = Gaps()
+        self._fetched = Fetched()
+        self._fetched_at: list[Indices] = []
+
+    @property
+    def has_large_chunks(self) -> bool:
+        return any(file.variable for file in self._files)
+
+    def expect(self, frames: Sequence[int]) -> None:
+        """A run begins, which will go through these in order."""
+        self.forget()
+        self._expected = list(dict.fromkeys(frames))
+
+    def fetch_as_before(self, frames: Sequence[int]) -> None:
+        """Have the parts of these frames at hand that were fetched of others."""
+        for indices, frame in product(self._fetched_at, frames):
+            self._fetch(frame, indices, self._expected)
+
+    def _lacking(self, frame: int, indices: Indices) -> list[tuple[int, Part]]:
+        parts = [
+            Part.at(file.variable.chunks, index, int(number))
+            for number, position in (self._places[frame], *self._repeats.get(frame, ()))
+            if (file := self._files[number]).variable and file.variable.chunks
+            for _, index in self._runs_in(file, int(position), indices)
+        ]
+        return [(frame, part) for part in parts if self._fetched.lacks(part)]
+
+    def _fetch(self, frame: int, indices: Indices, order: Sequence[int]) -> None:
+        """With the next frame, or the next few if the one before it was wanted too."""
+        if not (can_fetch() and (wanted := self._lacking(frame, indices))):
+            return
+        kept = {frame, *self._fetched.labels[-1:]}
+        if frame in order:
+            at = order.index(frame)
+            goes_on = at > 0 and order[at - 1] in self._fetched.labels
+            for later in order[at + 1 : at + (FRAMES_AT_ONCE if goes_on else 2)]:
+                wanted += self._lacking(later, indices)
+            kept |= {*order[max(at - 2, 0) : at + FRAMES_AT_ONCE]}
+        self._fetched.keep_only(kept)
+        self._fetched.fetch(wanted)
+        if not any(each is indices for each in self._fetched_at):
+            self._fetched_at = [indices, *self._fetched_at][:_BLOCKS_KEPT]
 
     @property
     def name(self) -> str:
@@ -193,7 +245,7 @@ class Series:
     def _variable(self, number: int) -> Variable:
         if self._open is None or self._open[0] != number:
             self._close()
-            store, layout, stamp = self._files[number]
+            store, layout, stamp, _ = self._files[number]
             self._format = format_of(store)
             dataset = self._stack.enter_context(opened(store, self.request, self._nodes))
             variable = dataset.get(layout.variable)
@@ -207,23 +259,36 @@ class Series:
             self._open = number, variable
         return self._open[1]
 
+    def _runs_in(
+        self, file: _File, position: int | slice, indices: Indices
+    ) -> Iterator[tuple[tuple[slice, ...], tuple[Any, ...]]]:
+        """Each unbroken part of a block: where it is in the block, and its index in the file."""
+        for runs in product(*map(_runs, indices)):
+            where: dict[Any, Any] = {a: run[1] for a, run in zip(self.axes, runs, strict=True)}
+            where["t"] = position
+            yield tuple(run[0] for run in runs), tuple(where.get(e, e) for e in file.layout.places)
+
+    def _numbers(self, number: int, index: tuple[Any, ...]) -> tuple[Array, Variable]:
+        kept = self._files[number].variable
+        if kept and kept.chunks and (values := self._fetched.find(kept.chunks, index)) is not None:
+            return np.array(values, float), kept
+        variable = self._variable(number)
+        return variable.numbers(index), variable
+
     def _read(self, number: int, position: int | slice, indices: Indices) -> Array:
-        store, layout, _ = self._files[number]
+        store, layout, *_ = file = self._files[number]
         kept = [axis for axis in layout.places if axis in self.axes]
         order = [kept.index(axis) for axis in self.axes]
         values = np.empty([len(each) for each in indices])
         with self.held_open(), reading(store):
-            variable = self._variable(number)
-            for runs in product(*map(_runs, indices)):
-                where: dict[Any, Any] = {a: run[1] for a, run in zip(self.axes, runs, strict=True)}
-                where["t"] = position
-                part = variable.numbers(tuple(where.get(each, each) for each in layout.places))
+            for place, index in self._runs_in(file, position, indices):
+                part, variable = self._numbers(number, index)
                 self.gaps.blank(part, variable)
                 if self._format != "array":
                     self.gaps.blank_sentinels(part, variable, number, layout.places)
                 if not indices:
                     return part * layout.factor
-                values[tuple(run[0] for run in runs)] = part.transpose(order)
+                values[place] = part.transpose(order)
         values *= layout.factor
         return values
 
@@ -241,12 +306,14 @@ class Series:
         for kept, block in self._blocks:
             if kept == frame and (part := block.part(indices)) is not None:
                 return part
+        self._fetch(frame, indices, self._expected)
         small = math.prod(map(len, indices)) <= _SMALL
         number = self._places[frame][0]
         with self.held_open():
             blocks = [(frame, self._block(frame, indices))]
             # Opening a file costs more than reading a small block, so the next few come along.
             ahead = _AHEAD * (keep and small and isinstance(self._files[number].store, Path))
+            ahead *= frame not in self._fetched.labels
             with suppress(InputError):  # It is raised when that frame is needed.
                 for later in range(frame + 1, min(frame + 1 + ahead, len(self))):
                     if self._places[later][0] == number:
@@ -295,7 +362,8 @@ class Series:
         )
         valid = np.ones([len(each) for each in wider], bool)
         with self.held_open():
-            for number, position in self._places.tolist():
+            for frame, (number, position) in enumerate(self._places.tolist()):
+                self._fetch(frame, wider, range(len(self)))
                 valid &= ~np.isnan(self._read(number, position, wider))
         self._validity.append(Block(wider, valid))
         return self.validity(indices)

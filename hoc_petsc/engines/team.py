@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.readers.sharing import reading_with
+from hoc_petsc.engines.errands import Errands
 from hoc_petsc.errors import InputError, RunError
 
 # An array, the rank at the other end, and a tag.
@@ -71,20 +73,27 @@ class Team:
 
     def raise_first(self, error: Exception | None) -> None:
         """If any rank has an error, raise the lowest such rank's on every rank."""
-        first = -self.maximum(-self.rank if error else -np.inf)
+        self._raise(error, -float(self.maximum(-self.rank if error else -np.inf)))
+
+    def _raise(self, error: Exception | None, first: float) -> None:
         if np.isfinite(first):
             kind, message = self.broadcast((type(error), str(error)), int(first))
             raise error if error and self.rank == first else kind(message)
 
     @contextmanager
-    def together(self) -> Iterator[None]:
-        """A block, without communication, that fails on every rank if it fails on one."""
+    def together(self, *, in_step: bool = False) -> Iterator[None]:
+        """A block, without communication, that fails on every rank if it fails on one.
+
+        In it the ranks share their reading of files. `in_step` says that they all read the same.
+        """
+        errands = Errands(self)
         try:
-            yield
+            with reading_with(errands if self.size > 1 else None, in_step=in_step):
+                yield
         except (InputError, RunError) as error:
-            self.raise_first(error)
+            self._raise(error, -errands.leave(-self.rank))
         else:
-            self.raise_first(None)
+            self._raise(None, -errands.leave(-np.inf))
 
     @contextmanager
     def never_hanging(self) -> Iterator[None]:

@@ -95,7 +95,7 @@ class CheckpointWriter:
         """No file stays open."""
 
 
-class _Header(NamedTuple):
+class _Saved(NamedTuple):
     """`memory` names the variables of each field's maps."""
 
     signature: Signature
@@ -108,7 +108,7 @@ class _Header(NamedTuple):
     memory: dict[str, dict[str, str]]
 
 
-def _read_header(model: Model, path: Path) -> _Header:
+def _read_header(model: Model, path: Path) -> _Saved:
     damaged = InputError(f"{path}: the checkpoint is truncated or damaged")
     with open_stored(path, "checkpoint") as stored:
         if len(stored.times) != 1:
@@ -117,7 +117,7 @@ def _read_header(model: Model, path: Path) -> _Header:
             dataset, absent = stored.dataset, np.full(len(stored.columns[TIME]), np.nan)
             record = json.loads(dataset.record)
             columns = [stored.columns.get(each, absent)[:] for each in history_columns(model)]
-            return _Header(
+            return _Saved(
                 json.loads(dataset.signature),
                 record,
                 record["time"],
@@ -142,7 +142,7 @@ class Checkpoint:
         self._team = team
         with team.together():
             found = _read_header(model, path) if team.is_root else None
-        self._header = header = _Header(*team.broadcast(found))
+        self._header = header = _Saved(*team.broadcast(found))
         self.record, self.time, self.run_id = header.record, header.time, header.run_id
         self.history = header.history
         self.result_path = path.resolve().parent / header.result if header.result else None
@@ -153,7 +153,7 @@ class Checkpoint:
         # Data are known from their first frame on, so a backward run needs them all as they were.
         until = math.inf if model.backward else self.time
         stored = self._header.signature
-        if reasons := differences(stored, signature(self._team, model), until):
+        if reasons := differences(stored, signature(self._team, model, stored), until):
             raise InputError(f"{self.path}: is a checkpoint of another problem: {reasons}")
         if self.time > model.end and not model.steady:
             time, end = model.stated_time(self.time), model.stated_time(model.end)

@@ -8,6 +8,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.team import Team
 from hoc_petsc.formulas.quantities import Quantity
+from hoc_petsc.problem.files.node_for_node import SUM_MARK, NodeForNode
 from hoc_petsc.problem.model import Kind, Model
 from hoc_petsc.problem.model_grid import ModelGrid
 
@@ -16,21 +17,27 @@ Signature = dict[str, Any]
 _DATA = "data for "
 
 
-def signature(team: Team, model: Model) -> Signature:
-    """Only the first rank works it out, as that can mean reading input files."""
-    with team.together():
-        parts = _parts(model) if team.is_root else None
+def signature(team: Team, model: Model, like: Signature | None = None) -> Signature:
+    """The first rank's, in the form of an earlier one that it is to be compared with."""
+    by_files = like is not None and SUM_MARK not in str(like)
+    with team.together(in_step=not by_files):
+        parts = _parts(model, by_files) if team.is_root or not by_files else None
     return team.broadcast(parts)
 
 
-def _parts(model: Model) -> Signature:
+def _parts(model: Model, by_files: bool) -> Signature:
     fractions = (np.arange(1, 65) * np.sqrt([[2], [3], [5], [7]])) % 1
     probes = dict.fromkeys(model.field_names, fractions[3]) | {"t": np.array(model.start)}
     for axis, line in zip(model.axes, fractions, strict=False):
         probes[axis.name] = axis.lower + (axis.upper - axis.lower) * line
 
     def digests(*quantities: Quantity) -> list[str | list[float]]:
-        return [quantity.signature(probes) for quantity in quantities]
+        return [
+            each.file_digest()
+            if by_files and isinstance(each, NodeForNode)
+            else each.signature(probes)
+            for each in quantities
+        ]
 
     parts: Signature = {
         "cells": "x".join(str(axis.cells + axis.whole_cells) for axis in model.axes),

@@ -1,6 +1,6 @@
 """Reads the [flow] table, and opens the flow model's files that it names."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ class FlowFiles:
     notes: list[str]
     warnings: list[str]
     series: Series
-    check_frames: Callable[[Iterable[int]], None]
+    check_frames: Callable[[list[int]], list[str]]
 
     @property
     def calendar(self) -> str:
@@ -62,8 +62,7 @@ class FlowFiles:
                 raise InputError(f"{self.series.name} has frames, but no times for them")
             timeline = Timeline(self.series, epoch, start, end, unit)
             timeline.check_covers(start, end)
-            self.check_frames(timeline.frames.tolist())
-        self.warnings += self.series.range_notes()
+            self.warnings += self.check_frames(timeline.frames.tolist())
         if self.series.time_axis.origin and not epoch:
             self.warnings.append(
                 "flow: it has dates, and the run has none, so t = 0 is its first frame, "

@@ -23,7 +23,7 @@ COASTS = ("cut", "stepped")
 INTEGRATORS = ("ssprk104", "ssprk2")
 MAPS = ("max", "time_of_max", "arrival", "exposure")
 
-_Times = TypeVar("_Times", float, Array)
+_Instants = TypeVar("_Instants", float, Array)
 
 
 class Kind(StrEnum):
@@ -259,7 +259,7 @@ class Model:
     def stated(self) -> "Model":
         return self.forward or self
 
-    def stated_time(self, time: _Times) -> _Times:
+    def stated_time(self, time: _Instants) -> _Instants:
         """The user's t for one of this model's, or the other way round."""
         return 0.0 - time if self.forward else time
 

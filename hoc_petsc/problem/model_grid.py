@@ -1,14 +1,20 @@
 """A flow model's own cells as a run's grid, each cut into `refine` along x and along y."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from hoc_petsc.arrays import AXIS_NAMES, Array
 from hoc_petsc.axis import Axis
 from hoc_petsc.data.models.output import ModelCells, ModelOutput
+from hoc_petsc.data.models.patches import Patch
+from hoc_petsc.data.models.windows import over_tiles
+from hoc_petsc.data.readers.large_chunks import can_fetch
 from hoc_petsc.errors import InputError
+from hoc_petsc.formulas.quantities import around
 from hoc_petsc.problem.grid import Grid, NodeNumbers
 
 _CELLS_AT_ONCE = 2**20
@@ -47,13 +53,17 @@ class ModelGrid(Grid):
             raise InputError(
                 f"a grid of {columns} x {rows} cells is too narrow: widen the window, or refine it"
             )
-        ends, self.has_land, self._least_width = [], False, math.inf
-        for _, cells in self._strips():
-            places = (cells.x, cells.y, cells.heights)[: len(nodes)]
-            ends.append([(each.min(), each.max()) for each in places if each is not None])
-            self.has_land |= not cells.wet.all()
-            self._least_width = min(self._least_width, *(each.min() for each in cells.widths))
-        lowers, uppers = np.min(ends, axis=(0, 2)).tolist(), np.max(ends, axis=(0, 2)).tolist()
+        self._located: dict[tuple[float, ...], tuple[float, ...]] = {}
+
+        def extremes(tile: Patch, cells: ModelCells) -> Array:
+            """The greatest of each."""
+            places = [e for e in (cells.x, cells.y, cells.heights)[: len(nodes)] if e is not None]
+            sizes = [not cells.wet.all(), -min(each.min() for each in cells.widths)]
+            return np.array([*sizes, *(end for e in places for end in (-e.min(), e.max()))])
+
+        found = self._over_cells("extremes", extremes, np.maximum)
+        self.has_land, self._least_width = bool(found[0]), float(-found[1])
+        lowers, uppers = (-found[2::2]).tolist(), found[3::2].tolist()
         axes = [
             Axis(name, lower, upper, count - 1, False, whole_cells=True, divisible=name != "z")
             for name, lower, upper, count in zip(AXIS_NAMES, lowers, uppers, nodes, strict=False)
@@ -74,11 +84,30 @@ class ModelGrid(Grid):
     def area_varies(self, axis: int) -> bool:
         return False  # It is asked for the sake of half cells, and these are whole.
 
-    def _strips(self) -> Iterator[tuple[int, ModelCells]]:
+    def _over_cells(
+        self, name: object, work: Callable[[Patch, ModelCells], Any], merge: Callable[..., Any]
+    ) -> Any:
+        def on_tile(tile: Patch) -> Any:
+            return work(tile, self.output.cells(*(slice(e.start, e.stop) for e in tile[:2])))
+
         layers, rows, columns = self.output.shape
-        step = max(_CELLS_AT_ONCE // (layers * columns), 1)
-        for first in range(0, rows, step):
-            yield first, self.output.cells(slice(first, min(first + step, rows)), slice(0, columns))
+        whole = Patch(range(rows), range(columns))
+        return over_tiles(name, whole, on_tile, merge, max(_CELLS_AT_ONCE // layers, 1))
+
+    def read_ahead(self, ranges: Sequence[slice], time: float | None) -> None:
+        """What some nodes will need at a time, while the ranks can share the work of reading it.
+
+        None stands for the files' first frame, whose volume a closed basin keeps.
+        """
+        if not can_fetch():
+            return
+        ends = [np.array([own.start - _MARGIN, own.stop + _MARGIN]) for own in ranges[:2]]
+        rows, columns, _ = self._around(ends)
+        frames = range(max(len(self.frame_times), 1))[:: -1 if self.is_mirrored else 1]
+        frame = 0 if time is None else frames[around(self.frame_times, time, time).start]
+        if any(each.has_large_chunks for each in self.output.series):
+            with suppress(InputError):  # It is raised when the frame is needed.
+                self.output.frame(frame, rows, columns)
 
     def _in_the_model(self, index: Array) -> Array:
         """The model's cell numbers, which need not be whole, for the run's node numbers."""
@@ -180,12 +209,18 @@ class ModelGrid(Grid):
 
     def locate(self, place: Sequence[float]) -> tuple[float, ...]:
         """A place in an outermost cell, beyond its centre, is taken to be at that centre."""
-        nearest = []
-        for first, cells in self._strips():
+        if (key := tuple(place)) not in self._located:
+            self._located[key] = self._search(key)
+        return self._located[key]
+
+    def _search(self, place: tuple[float, ...]) -> tuple[float, ...]:
+        def nearest(tile: Patch, cells: ModelCells) -> tuple[float, int, int]:
             distances = np.hypot(*self._offsets([cells.x, cells.y], place))[0]
             row, column = np.unravel_index(distances.argmin(), distances.shape)
-            nearest.append((distances.min(), column, first + row))
-        index = start = (np.array(min(nearest)[1:]) + 0.5) * self.refine - 0.5
+            return distances.min(), tile.rows[row], tile.columns[column]
+
+        _, row, column = self._over_cells(place, nearest, min)
+        index = start = (np.array([column, row]) + 0.5) * self.refine - 0.5
         for _ in range(6):  # Newton's method, which stays near the nearest cell.
             points = self.points([np.array([at, at + 1e-3]) for at in index])
             offsets = np.array(np.broadcast_arrays(*self._offsets([*points.values()], place)))[:, 0]

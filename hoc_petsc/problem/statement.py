@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from hoc_petsc.data.readers.headers import keeping_headers
 from hoc_petsc.data.readers.text import read_text
 from hoc_petsc.errors import InputError, at, suggest
 from hoc_petsc.problem.reader import read_model
@@ -103,7 +104,7 @@ class Problem:
 
     def _read(self, document: Table, settings: Table, **source: Any) -> None:
         self._source = source
-        with at(source["origin"]) if source["origin"] else nullcontext():
+        with at(source["origin"]) if source["origin"] else nullcontext(), keeping_headers():
             tables = normalised(document)
             if source["origin"] and isinstance(settings.get("parameters"), dict):
                 _check_known(settings["parameters"], tables.get("parameters", {}))

@@ -21,6 +21,7 @@ from hoc_petsc.scheme.scheme import Scheme
 from hoc_petsc.scheme.timing.clock import Clock, StepFailure
 from hoc_petsc.simulation.accounts import Accounts
 from hoc_petsc.simulation.diagnosis import Diagnosis
+from hoc_petsc.simulation.feed import Feed
 from hoc_petsc.simulation.mixing import Mixing
 from hoc_petsc.simulation.pace import matrix_free_advice
 from hoc_petsc.simulation.signals import StopRequests
@@ -55,6 +56,7 @@ class Simulation:
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine
+        self._feed = Feed(model, engine)
         check_data(model.stated, engine)
         with errors_in_stated_time(model):
             self.stepper = make_scheme(model, engine)
@@ -80,6 +82,7 @@ class Simulation:
 
     def restore(self, record: dict[str, Any], history: Array) -> None:
         """Go on from a checkpoint whose fields are already in the state."""
+        self._feed.before_step(record["time"])
         self.stepper.restore(record.get("scheme_record", {}))
         self.clock.restore(record)
         self.accounts.restore(record["ledgers"], history, record["time"])
@@ -107,6 +110,7 @@ class Simulation:
     def prepare(self) -> None:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
         self.engine.team.raise_first(self.stepper.faults.first)
+        self._feed.before_step(self.clock.time)
         self._diagnosis.check_setup()
         if self._model.steady:
             self._settle()
@@ -163,6 +167,7 @@ class Simulation:
         with flushed_subnormals(), np.errstate(all="ignore"):
             while taken < count and clock.time < target:
                 start = clock.time
+                self._feed.before_step(start)
                 if clock.steps + 1 >= mixing.due:
                     mixing.watch()
                 clock.step(target)

@@ -67,14 +67,16 @@ def run(
     It raises InputError for bad input, and RunError for a run that fails or is told to stop, on
     every rank.
     """
-    problem = problem if isinstance(problem, Problem) else load(problem)
+    everyone = start_team(engine)[1]
+    if not isinstance(problem, Problem):
+        with everyone.together(in_step=True):
+            problem = load(problem)
     model = as_solved(problem._model)
     if checkpoint_every is not None and (checkpoint is None or checkpoint_every < 1):
         raise InputError("--checkpoint-every needs --checkpoint, and a positive number of steps")
     with at("output, checkpoint or restart"):
         paths = [None if path is None else path_of(path) for path in (output, checkpoint, restart)]
     files = RunFiles(paths[0] or model.output_path, paths[1], paths[2], overwrite, estimate_error)
-    everyone = start_team(engine)[1]
 
     def simulate(model: Model, team: Team) -> AbstractContextManager["Simulation"]:
         return simulation_of(

@@ -58,7 +58,7 @@ def estimate_errors(
     try:
         with warnings.catch_warnings():  # They would be of a grid that the user did not ask for.
             warnings.simplefilter("ignore", RunWarning)
-            with team.together():
+            with team.together(in_step=True):
                 model = as_solved(on_another_grid(problem, own.summary["scheme"]))
             grid = "x".join(str(axis.cells + axis.whole_cells) for axis in model.axes) + " cells"
             idle = IdleRanks(team, ranks_that_fit(model.axes, team.size))

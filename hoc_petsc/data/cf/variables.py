@@ -1,6 +1,7 @@
 """The one form in which every format offers its contents."""
 
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,16 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.packing import Limit, Packing
 from hoc_petsc.errors import InputError
+
+
+class Chunks(NamedTuple):
+    """Of a variable of the shape `whole` that is stored in large chunks, in a file as it was."""
+
+    path: Path
+    version: tuple[int, int]
+    name: str
+    whole: tuple[int, ...]
+    shape: tuple[int, ...]
 
 
 class Variable(NamedTuple):
@@ -23,6 +34,7 @@ class Variable(NamedTuple):
     attributes: Mapping[str, Any]
     read: Callable[[tuple[Any, ...]], Any]
     limits: tuple[Limit, ...] = ()
+    chunks: Chunks | None = None
 
     @classmethod
     def of(cls, name: str, dimensions: Iterable[str], values: Any, **attributes: Any) -> "Variable":

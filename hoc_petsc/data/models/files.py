@@ -1,6 +1,5 @@
 """A flow model's files, seen as one, and read a patch at a time."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +15,9 @@ from hoc_petsc.data.cf.units import value_factor
 from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.layouts import VariableLayout, single_time
 from hoc_petsc.data.models.patches import Patch
-from hoc_petsc.data.readers.formats import opened, reading
+from hoc_petsc.data.readers.formats import opened, reading, reopening
+from hoc_petsc.data.readers.headers import learn_headers
+from hoc_petsc.data.readers.sharing import shared_out
 from hoc_petsc.data.request import Request, name_of
 from hoc_petsc.data.series import Series, covering
 from hoc_petsc.errors import InputError
@@ -27,7 +28,8 @@ GRID_REMEDY = 'name the file that has the grid, with grid = "..."'
 class ModelFiles(Mapping[str, Variable]):
     """Each variable as the first file that has it gives it. No file stays open between reads.
 
-    `attributes` are the files' own, with names in lower case.
+    `attributes` are the files' own, with names in lower case. `series` are those of the
+    variables whose frames() were asked for.
     """
 
     def __init__(self, flow: Request, grid: Request | None = None):
@@ -35,15 +37,17 @@ class ModelFiles(Mapping[str, Variable]):
         self.attributes: dict[str, Any] = {}
         self._stores: dict[str, list[Any]] = defaultdict(list)
         self._homes: dict[str, Dataset] = {}
+        self.series: list[Series] = []
         for request in filter(None, [flow, grid]):
             # The grid's file may be one of the run's, or another run's: its frames do not count.
             known = set(self._homes)
+            learn_headers(request.stores)
             for store in request.stores:
                 with reading(store), opened(store, request) as dataset:
                     if new := dataset.keys() - self._homes.keys():
                         check_is_no_mesh(dataset)
                         self.attributes = getattr(dataset, "attributes", {}) | self.attributes
-                        home = {name: _reopening(store, request, dataset[name]) for name in dataset}
+                        home = {name: reopening(store, request, dataset[name]) for name in dataset}
                         self._homes |= {name: home for name in dataset if name in new}
                     for name in dataset.keys() - known:
                         self._stores[name].append(store)
@@ -91,26 +95,22 @@ class ModelFiles(Mapping[str, Variable]):
     def frames(self, variable: Variable, plane: Sequence[str] = ()) -> "ModelVariable":
         """`plane` names the dimensions of its rows and columns, if they are not its last two."""
         stores = tuple(self._stores[variable.name])
-        return ModelVariable(replace(self.request, stores=stores), variable, plane)
+        found = ModelVariable(replace(self.request, stores=stores), variable, plane)
+        self.series.append(found.series)
+        return found
 
     def stays_put(self, coordinate: Variable, beside: Variable) -> bool:
         """Whether its middle value is the same in each frame, and in each file of another."""
-        found = []
-        for store in self._stores[beside.name]:
+
+        def middles(store: Any) -> list[float]:
             with reading(store), opened(store, self.request) as dataset:
-                if own := dataset.get(coordinate.name):
-                    middle = [size // 2 for size in own.shape[-2:]]
-                    found += [*own.numbers((*[slice(None)] * len(own.shape[:-2]), *middle)).flat]
+                if not (own := dataset.get(coordinate.name)):
+                    return []
+                middle = [size // 2 for size in own.shape[-2:]]
+                return [*own.numbers((*[slice(None)] * len(own.shape[:-2]), *middle)).flat]
+
+        found = shared_out(("middles", coordinate.name), self._stores[beside.name], middles)
         return bool(np.allclose(found, found[:1], rtol=1e-6, atol=1e-6, equal_nan=True))
-
-
-def _reopening(store: Any, request: Request, variable: Variable) -> Variable:
-    return variable._replace(read=functools.partial(_read, store, request, variable.name))
-
-
-def _read(store: Any, request: Request, name: str, index: tuple[Any, ...]) -> Any:
-    with reading(store), opened(store, request) as dataset:
-        return dataset[name].read(index)
 
 
 def fixed_values(variable: Variable, patch: Patch, *, layered: bool = False) -> Array:

@@ -1,8 +1,7 @@
 """A flow model's cells and flow, in the layers and the window that a problem asks for."""
 
-import functools
-from collections.abc import Iterable
-from itertools import product
+import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from hoc_petsc.data.models.patches import FACE_REACH, Patch, beside_faces
 from hoc_petsc.data.models.vertical import Levels
 from hoc_petsc.data.models.windows import MapWindow, a_cell_of, patch_covering, strips
 from hoc_petsc.data.readers.formats import holding_open
+from hoc_petsc.data.readers.sharing import reading_with, shared_out
 from hoc_petsc.errors import InputError
 
 _PATCHES_KEPT = 2
@@ -91,7 +91,7 @@ class LayeredOutput(ModelOutput):
         if self.is_geographic and "x" in window:
             x += TURN * round((sum(window["x"]) / 2 - x) / TURN)
         self.middle = x, y
-        self._water = functools.lru_cache(_PATCHES_KEPT)(self._read_water)
+        self._waters: list[tuple[Patch, Array]] = []
 
     def description(self) -> str:
         (kind, number), levels = self._choice, self.model.levels
@@ -146,19 +146,30 @@ class LayeredOutput(ModelOutput):
         return ModelFrame((u, v), self._summed(_inner(thickness, 1)))
 
     @holding_open()
-    def check_has_values(self, frames: Iterable[int]) -> None:
-        """A gap closes a face, so a frame that was never written would stop the flow."""
+    def check_has_values(self, frames: Sequence[int]) -> list[str]:
+        """A gap closes a face, so a frame that was never written would stop the flow.
+
+        Returns notes on the gaps that a valid range made.
+        """
+        notes = shared_out(("values", frames), frames, self._check_frame, operator.or_)
+        return sorted(notes)
+
+    def _check_frame(self, frame: int) -> set[str]:
         middle = self.patch._replace(rows=self.patch.rows[len(self.patch.rows) // 2 :][:1])
         top = [self.model.levels.stored[self._layers[-1]]]
-        for frame, component in product(frames, self.model.velocity):
-            parts = (component.read(frame, each, top) for each in (middle, *strips(self.patch)))
-            if not any(np.isfinite(each).any() for each in parts):
-                series = component.series
-                when = f" at {series.time_axis.label(frame)}" if series.time_axis else ""
-                raise InputError(
-                    f"{series.file_of(frame)}: {component.name} has only gaps{when}, in the run's "
-                    "part of the grid: leave that frame out, or change the run's times or window"
-                )
+        # No other rank wants this frame.
+        with reading_with(None), holding_open():
+            for component in self.model.velocity:
+                parts = (component.read(frame, each, top) for each in (middle, *strips(self.patch)))
+                if not any(np.isfinite(each).any() for each in parts):
+                    series = component.series
+                    when = f" at {series.time_axis.label(frame)}" if series.time_axis else ""
+                    raise InputError(
+                        f"{series.file_of(frame)}: {component.name} has only gaps{when}, in the "
+                        "run's part of the grid: leave that frame out, or change the run's times "
+                        "or window"
+                    )
+        return set(self.model.velocity[0].series.range_notes())
 
     def _part(self, rows: slice, columns: slice) -> Patch:
         return self.patch._replace(rows=self.patch.rows[rows], columns=self.patch.columns[columns])
@@ -171,6 +182,19 @@ class LayeredOutput(ModelOutput):
     def _summed(self, values: Array) -> Array:
         # A sum's order of terms, and so its round-off, would depend on the block's shape.
         return np.cumsum(values, axis=0)[-1:] if self._choice.kind == "mean" else values
+
+    def _water(self, patch: Patch) -> Array:
+        """Without a mask it takes many frames to find, so a patch serves all that lie within it."""
+        for number, (held, water) in enumerate(self._waters):
+            spans = list(zip(held[:2], patch[:2], strict=True))
+            if all(a.start <= b.start and b.stop <= a.stop for a, b in spans):
+                self._waters.insert(0, self._waters.pop(number))
+                rows, columns = (
+                    slice(b.start - a.start, b.stop - a.start + 2 * FACE_REACH) for a, b in spans
+                )
+                return water[:, rows, columns]
+        self._waters = [(patch, self._read_water(patch)), *self._waters][:_PATCHES_KEPT]
+        return self._waters[0][1]
 
     def _read_water(self, patch: Patch) -> Array:
         """With a margin of FACE_REACH."""

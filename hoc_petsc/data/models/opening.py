@@ -1,5 +1,8 @@
 """Finds which model wrote some files, and says what was taken from them."""
 
+import functools
+import operator
+
 import numpy as np
 
 from hoc_petsc.data.models.components import ComponentChoice, check_are_speeds
@@ -10,6 +13,7 @@ from hoc_petsc.data.models.nemo import read_nemo
 from hoc_petsc.data.models.roms import read_roms
 from hoc_petsc.data.models.windows import MapWindow
 from hoc_petsc.data.models.wrf import read_wrf
+from hoc_petsc.data.readers.sharing import shared_out
 from hoc_petsc.errors import InputError
 
 # Each gives None for files that are not its model's.
@@ -34,7 +38,9 @@ def open_output(
             f"velocity: {u} and {v} lie on the cells' faces, so they point along the grid: "
             f'write {{ x = "{u}", y = "{v}" }}'
         )
-    return LayeredOutput(model, choice, window, seconds)
+    output = LayeredOutput(model, choice, window, seconds)
+    output.series = files.series
+    return output
 
 
 def notes_on(output: LayeredOutput) -> list[str]:
@@ -59,15 +65,13 @@ def warnings_on(output: LayeredOutput) -> list[str]:
             "the grid circles the globe, but its first and last columns are sides, and nothing "
             "passes between them: move them out of the way with window = { x = [west, east] }"
         )
-    worst, place = 0.0, ""
-    for row in np.unique(np.linspace(0, len(patch.rows) - 1, _ROWS_SAMPLED).astype(int)).tolist():
-        first, second = output.model.grid.directions(patch._replace(rows=patch.rows[row : row + 1]))
-        skew = np.degrees(np.arcsin(np.abs(np.nan_to_num((first * second).sum(0))).clip(0, 1)))[0]
-        if skew.max() > max(worst, _MOST_SKEW):
-            cells = output.cells(slice(row, row + 1), slice(None))
-            skew *= cells.wet.max(axis=0)[0]
-            if skew[at := skew.argmax()] > worst:
-                worst, place = skew[at], f"{cells.x[0, 0, at]:.6g}, {cells.y[0, 0, at]:.6g}"
+    rows = np.unique(np.linspace(0, len(patch.rows) - 1, _ROWS_SAMPLED).astype(int)).tolist()
+    worst, place = shared_out(
+        "skew",
+        rows,
+        functools.partial(_worst_skew, output),
+        functools.partial(max, key=operator.itemgetter(0)),
+    )
     if worst > _MOST_SKEW:
         warnings.append(
             f"the grid is far from orthogonal: near {place} its axes are {worst:.0f} degrees from "
@@ -75,3 +79,15 @@ def warnings_on(output: LayeredOutput) -> list[str]:
             "there: keep away from that part, with window"
         )
     return warnings
+
+
+def _worst_skew(output: LayeredOutput, row: int) -> tuple[float, str]:
+    """In a row's water, and where that is. One that is too small to matter counts as 0."""
+    patch = output.patch._replace(rows=output.patch.rows[row : row + 1])
+    first, second = output.model.grid.directions(patch)
+    skew = np.degrees(np.arcsin(np.abs(np.nan_to_num((first * second).sum(0))).clip(0, 1)))[0]
+    if skew.max() <= _MOST_SKEW:
+        return 0.0, ""
+    cells = output.cells(slice(row, row + 1), slice(None))
+    at = (skew := skew * cells.wet.max(axis=0)[0]).argmax()
+    return skew[at], f"{cells.x[0, 0, at]:.6g}, {cells.y[0, 0, at]:.6g}"

@@ -5,9 +5,11 @@ grid's first axis, and layers upward. A run in one layer, or in the mean of all,
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.series import Series
 
 
 class ModelCells(NamedTuple):
@@ -47,6 +49,8 @@ class ModelOutput(ABC):
     grid_mapping: dict[str, Any] | None = None
     # That mapping's own coordinates of the columns and of the rows, each with its attributes.
     map_axes: tuple[tuple[Array, dict[str, Any]], ...] = ()
+    # Those that a frame may be read from.
+    series: Sequence[Series] = ()
 
     @abstractmethod
     def cells(self, rows: slice, columns: slice) -> ModelCells: ...

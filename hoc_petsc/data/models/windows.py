@@ -1,6 +1,7 @@
-"""Searches of a model's whole grid, made a strip at a time."""
+"""Searches of a model's whole grid, made a strip or a tile at a time."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -8,12 +9,16 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.data.cf.coordinates import TURN
 from hoc_petsc.data.models.horizontal import HorizontalGrid
 from hoc_petsc.data.models.patches import Patch, beside_faces
+from hoc_petsc.data.readers.sharing import Merged, ranks_in_step, shared_out
 from hoc_petsc.errors import InputError
 
 # The lower and upper end of x, of y, or of both.
 MapWindow = Mapping[str, tuple[float, float]]
 
+
 _CELLS_AT_ONCE = 2**18
+# A tile's margins would outweigh a smaller one.
+_LEAST_TILE = 2**12
 # The fewest cells along an axis on which the scheme's stencils fit.
 _LEAST_CELLS = 5
 
@@ -22,6 +27,30 @@ def strips(patch: Patch) -> Iterator[Patch]:
     step = max(_CELLS_AT_ONCE // len(patch.columns), 1)
     for start in range(0, len(patch.rows), step):
         yield patch._replace(rows=patch.rows[start : start + step])
+
+
+def over_tiles(
+    name: object,
+    patch: Patch,
+    work: Callable[[Patch], Merged],
+    merge: Callable[[Merged, Merged], Merged],
+    most: int = _CELLS_AT_ONCE,
+) -> Merged:
+    """The merged work on tiles of about `most` cells or fewer. Ranks in step share them out."""
+    rows, columns, ranks = len(patch.rows), len(patch.columns), ranks_in_step()
+    count = max(-(-rows * columns // most), min(ranks, rows * columns // _LEAST_TILE))
+    # Whole rows are read fastest, but many ranks would each get a sliver.
+    across = min(max(round(math.sqrt(min(count, ranks) * columns / rows)), 1), count, columns)
+    across = across if ranks > 1 else 1
+    down = min(max(count // across, -(-rows * columns // (most * across))), rows)
+
+    def on_tile(number: int) -> Merged:
+        row, column = divmod(number, across)
+        own_rows = patch.rows[rows * row // down : rows * (row + 1) // down]
+        own = patch.columns[columns * column // across : columns * (column + 1) // across]
+        return work(patch._replace(rows=own_rows, columns=own))
+
+    return shared_out((name, patch), range(down * across), on_tile, merge)
 
 
 def a_cell_of(grid: HorizontalGrid, patch: Patch) -> Array:
@@ -48,16 +77,18 @@ def patch_covering(grid: HorizontalGrid, whole: Patch, window: MapWindow) -> Pat
         longitudes = grid.positions(whole._replace(rows=whole.rows[:1]))[0, 0]
         far = int(np.abs(_around(longitudes - sum(window["x"]) / 2)).argmax())
         whole = whole.shifted(0, far, far)
-    in_rows: list[bool] = []
-    in_columns = np.zeros(len(whole.columns), bool)
-    for strip in strips(whole):
-        inside = _reaches(grid, strip, window)
-        in_rows += [row.any() for row in inside]
-        in_columns |= inside.any(axis=0)
-    if not in_columns.any():
+
+    def reached(tile: Patch) -> tuple[set[int], set[int]]:
+        """The first and the last row and column."""
+        inside = _reaches(grid, tile, window)
+        rows, columns = (np.array(tile[n])[inside.any(axis=1 - n)].tolist() for n in (0, 1))
+        return {*rows[:1], *rows[-1:]}, {*columns[:1], *columns[-1:]}
+
+    rows, columns = over_tiles(window, whole, reached, lambda a, b: (a[0] | b[0], a[1] | b[1]))
+    if not columns:
         x, y = a_cell_of(grid, whole)[:2].ravel()
         raise InputError(f"window: holds no cell of the grid, whose middle is at {x:.6g}, {y:.6g}")
-    return whole._replace(rows=_span(whole.rows, in_rows), columns=_span(whole.columns, in_columns))
+    return whole._replace(rows=_span(whole.rows, rows), columns=_span(whole.columns, columns))
 
 
 def _reaches(grid: HorizontalGrid, strip: Patch, window: MapWindow) -> Array:
@@ -77,8 +108,8 @@ def _around(degrees: Array) -> Array:
     return (degrees + TURN / 2) % TURN - TURN / 2
 
 
-def _span(whole: range, inside: Array | list[bool]) -> range:
-    found = np.flatnonzero(inside)
+def _span(whole: range, inside: set[int]) -> range:
+    found = [each - whole.start for each in sorted(inside)]
     count = max(found[-1] + 1 - found[0], _LEAST_CELLS)
     start = max(min((found[0] + found[-1] + 1 - count) // 2, len(whole) - count), 0)
     return whole[start : start + count]

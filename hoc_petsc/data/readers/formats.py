@@ -12,7 +12,9 @@ from hoc_petsc.data.cf.variables import Dataset, Variable
 from hoc_petsc.data.readers import netcdf
 from hoc_petsc.data.readers.ascii_rasters import ascii_raster
 from hoc_petsc.data.readers.extras import opener_of
+from hoc_petsc.data.readers.headers import KeptContents, is_kept, learn_headers
 from hoc_petsc.data.readers.labelled_arrays import labelled_contents
+from hoc_petsc.data.readers.large_chunks import Fetched, Part, can_fetch
 from hoc_petsc.data.readers.tables.column_tables import column_table
 from hoc_petsc.data.readers.tables.grid_tables import grid_table
 from hoc_petsc.data.request import Request, is_labelled, name_of
@@ -43,7 +45,7 @@ def format_of(store: Any) -> str:
     """ "netcdf" for all that has named dimensions, or else "array" or "text"."""
     if not isinstance(store, Path):
         return "netcdf" if is_labelled(store) else "array"
-    if opener_of(store):
+    if is_kept(store) or opener_of(store):
         return "netcdf"
     with store.open("rb") as file:
         start = file.read(6)
@@ -62,8 +64,11 @@ def format_of(store: Any) -> str:
 @contextmanager
 def opened(store: Any, request: Request, nodes: tuple[int, ...] = ()) -> Iterator[Dataset]:
     """`nodes` is the run's shape, which a bare grid of numbers in a text needs."""
+    learn_headers([store])
     form = format_of(store)
-    if form == "netcdf" and isinstance(store, Path):
+    if isinstance(store, Path) and is_kept(store):
+        yield KeptContents(store, _read_now)
+    elif form == "netcdf" and isinstance(store, Path):
         with _named_contents(store) as dataset:
             yield dataset
     elif form == "netcdf":
@@ -93,6 +98,29 @@ def holding_open() -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(_HELD.reset, _HELD.set((stack, {})))
         yield
+
+
+def reopening(store: Any, request: Request, variable: Variable) -> Variable:
+    """One that outlives opened(). It keeps the last parts that other ranks have read for it."""
+    fetched = Fetched()
+
+    def read(index: tuple[Any, ...]) -> Any:
+        if variable.chunks:
+            if can_fetch() and fetched.lacks(part := Part.at(variable.chunks, index)):
+                fetched.keep_only(latest := fetched.labels[-1:])
+                fetched.fetch([(sum(latest) + 1, part)])
+            if (values := fetched.find(variable.chunks, index)) is not None:
+                return values
+        with reading(store), opened(store, request) as dataset:
+            return dataset[variable.name].read(index)
+
+    variable = variable._replace(read=read)  # Nothing keeps hold of the open file.
+    return variable
+
+
+def _read_now(path: Path, name: str, index: tuple[Any, ...]) -> Any:
+    with _named_contents(path) as dataset:
+        return dataset[name].read(index)
 
 
 def _named_contents(path: Path) -> AbstractContextManager[Dataset]:

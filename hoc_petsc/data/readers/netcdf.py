@@ -1,5 +1,6 @@
 """NetCDF files, classic or HDF5."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.data.cf.variables import Dataset, Variable
+from hoc_petsc.data.cf.variables import Chunks, Variable
 from hoc_petsc.errors import InputError
 
 STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -16,10 +17,12 @@ _WIDTHS = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8), "NETCDF3_6
 _TAG = 4
 # The check reads every attribute, which takes longer than all else in a model's file.
 _FOUND_WHOLE: set[tuple[int, ...]] = set()
+# Values in a chunk. A smaller one is inflated in about the time that its file takes to open.
+_LARGE_CHUNK = 2**16
 
 
 @contextmanager
-def open_netcdf(path: Path) -> Iterator[Dataset]:
+def open_netcdf(path: Path) -> Iterator["_Contents"]:
     import netCDF4
 
     # An absolute path is never taken for a URL.
@@ -31,16 +34,26 @@ def open_netcdf(path: Path) -> Iterator[Dataset]:
             if status.st_size < _least_size(file):
                 raise InputError("the file is truncated")
             _FOUND_WHOLE.add(version)
-        yield _Contents(file)
+        yield _Contents(file, path, (status.st_size, status.st_mtime_ns))
+
+
+def chunks_of(
+    path: Path, version: tuple[int, int], variable: Variable, shape: Any
+) -> Chunks | None:
+    """`shape` is a chunk's, or the library's word for none."""
+    if not isinstance(shape, list | tuple) or len(shape) < 2 or not variable.is_numeric:
+        return None
+    is_large = math.prod(shape) >= _LARGE_CHUNK
+    return Chunks(path, version, variable.name, variable.shape, tuple(shape)) if is_large else None
 
 
 class _Contents(Mapping[str, Variable]):
     """A model's file may have hundreds of variables, so each is looked at only when asked for."""
 
-    def __init__(self, file: Any):
+    def __init__(self, file: Any, path: Path, version: tuple[int, int]):
         self._stored = dict(_walk(file))
         self._seen: dict[str, Variable] = {}
-        self._file = file
+        self._file, self._path, self.version = file, path, version
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -55,7 +68,9 @@ class _Contents(Mapping[str, Variable]):
 
     def __getitem__(self, name: str) -> Variable:
         if name not in self._seen:
-            self._seen[name] = _variable(name, self._stored[name])
+            variable = _variable(name, stored := self._stored[name])
+            chunks = chunks_of(self._path, self.version, variable, stored.chunking())
+            self._seen[name] = variable._replace(chunks=chunks)
         return self._seen[name]
 
 

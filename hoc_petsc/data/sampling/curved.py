@@ -41,6 +41,10 @@ class CurvedData:
                 self._partner = found[0], series.of_another(found[1].name)
 
     @property
+    def series(self) -> list[Series]:
+        return [self._series, self._partner[1]] if self._partner else [self._series]
+
+    @property
     def turned_to(self) -> str:
         return ("east", "north")[self._partner[0]] if self._partner else ""
 

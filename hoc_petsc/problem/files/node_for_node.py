@@ -6,6 +6,8 @@ their files. It ends here: the rest of the package sees data whose axes have no 
 
 import functools
 import hashlib
+import math
+import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +22,8 @@ from hoc_petsc.data.cf.dimensions import chosen_variable, own_coordinate
 from hoc_petsc.data.cf.units import measure_of
 from hoc_petsc.data.cf.variables import Dataset, Variable, as_decimals
 from hoc_petsc.data.layouts import VariableLayout, shape_error
+from hoc_petsc.data.models.patches import Patch
+from hoc_petsc.data.models.windows import over_tiles
 from hoc_petsc.data.readers.extras import opener_of
 from hoc_petsc.data.readers.formats import format_of, opened, reading
 from hoc_petsc.data.request import Request
@@ -35,6 +39,9 @@ LAST_FRAME_WARNING = (
     "only the last of its frames is used, as a steady flow. To follow them all, give "
     'time.start as a date, or add time = "interpolate"; time = "last" keeps this'
 )
+# It begins the signature of such an array.
+SUM_MARK = "sum of nodes "
+_VALUES_AT_ONCE = 2**16
 
 
 def asks_nothing_more(stated: Sequence[StatedData]) -> bool:
@@ -104,6 +111,24 @@ class NodeForNode(Quantity):
         return self.data[0].bind(fixed, changing)
 
     def signature(self, probes: Inputs) -> str:
+        """A sum over the values that are used, which ranks in step share out."""
+        series = self.data[0].series
+        shape = [len(each.stored) for each in series.axes.values()]
+        # The last two axes are cut into tiles.
+        *layers, rows, columns = map(range, [1] * (len(shape) == 1) + shape)
+
+        def sum_of(tile: Patch) -> int:
+            indices = tuple(map(np.array, [*layers, tile.rows, tile.columns][-len(shape) :]))
+            with at(self.label):
+                values = series.read(0, indices, keep=False)
+            return _mixed_sum(values, np.ravel_multi_index(np.ix_(*indices), shape))
+
+        most = max(_VALUES_AT_ONCE // math.prod(map(len, layers)), 1)
+        total = over_tiles(self.label, Patch(rows, columns), sum_of, operator.add, most)
+        return f"{SUM_MARK}{total % 2**64:x}"
+
+    def file_digest(self) -> str:
+        """The signature that older checkpoints have."""
         (store,) = self._request.stores
         if isinstance(store, Path):
             with store.open("rb") as file:
@@ -152,6 +177,15 @@ class NodeForNode(Quantity):
             choices=(f"the last of its {frames} frames",) * (frames > 1),
             warnings=tuple(warnings),
         )
+
+
+def _mixed_sum(values: Array, nodes: Array) -> int:
+    """Each value's bits are stirred with its node's number, by the steps of SplitMix64."""
+    bits = np.where(np.isnan(values), np.nan, values).view(np.uint64)
+    bits += nodes.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return int(bits.sum())
 
 
 def _disagreement(coordinate: Variable, positions: Array, axis: Axis) -> list[str]:

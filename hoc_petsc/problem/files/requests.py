@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoc_petsc.data.cf import dates
+from hoc_petsc.data.readers.sharing import once
 from hoc_petsc.data.request import Request, is_labelled, name_of
 from hoc_petsc.errors import InputError, at
 from hoc_petsc.problem.tables import Table, any_table, choice, path_of, shown, table_of
@@ -106,7 +107,8 @@ def _stores(file: Any, folder: Path) -> list[Any]:
     path = path_of(file)
     if not set(str(path)) & set("*?[") or (folder / path).exists():
         return [folder / path]
-    matches = sorted(folder / match for match in glob.glob(str(path), root_dir=folder))
+    found = once((folder, path), lambda: glob.glob(str(path), root_dir=folder))
+    matches = sorted(folder / match for match in found)
     if not matches:
         raise InputError(f"no file matches {folder / path}")
     return matches

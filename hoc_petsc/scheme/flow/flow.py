@@ -116,6 +116,8 @@ class SlottedFlow(Flow):
         is_settled = self.projects and not (outflows or equation.wells)
         for time in sorted(times[:1] if is_settled else times, reverse=True):
             with geometry.engine.team.together():
+                if geometry.water and equation.carried:
+                    geometry.water.read_ahead(time)
                 for quantity in (*equation.velocity, *equation.potential):
                     sample(quantity, geometry.points, geometry.wet, t=time)
             if isinstance(filling, ChangingFilling):

@@ -107,6 +107,9 @@ class ModelWater:
         weight = (time - times[after - 1]) / (times[after] - times[after - 1])
         return first + weight * (second - first)
 
+    def read_ahead(self, time: float) -> None:
+        self._grid.read_ahead(self._piece.ranges, time)
+
     def thickness(self, time: float) -> Array:
         return self._between_frames(time, lambda frame: frame.thickness)
 
