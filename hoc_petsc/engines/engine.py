@@ -86,8 +86,11 @@ class Engine(ABC):
     def _assembled_operator(self, stencil: Stencil) -> Operator: ...
 
     @abstractmethod
-    def solver(self, name: str, axis: int, table: Array) -> Solver:
-        """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows."""
+    def solver(self, name: str, axis: int, table: Array, *, is_brief: bool = False) -> Solver:
+        """A solver along an axis, for the symmetric tridiagonal matrix with the table's rows.
+
+        One that `is_brief` serves too few solves to be worth storing its matrix.
+        """
 
     def linear(self, name: str, formula: LinearFormula, used: Sequence[bool]) -> Linear:
         """`used` says which of the formula's operands matter."""
@@ -150,6 +153,8 @@ class Engine(ABC):
         """Number the nodes from `first`, and give each ghost the number of the node it copies."""
         field = Field(self.piece)
         numbered = field.data if count_ghosts else field.owned
-        numbered[...] = np.arange(first, first + numbered.size).reshape(numbered.shape)
+        depth, height, width = numbered.shape
+        starts = first + width * np.arange(depth * height, dtype=float).reshape(depth, height, 1)
+        np.add(starts, np.arange(width, dtype=float), out=numbered)
         self.halo.fill(field.data, range(len(self.piece.axes)))
         return field.data.astype(dtype)

@@ -151,9 +151,10 @@ class PetscEngine(Engine):
         self._matrices.append(self._assemble(name, rows, ghosted_operand=True))
         return _MatrixOperator(self._matrices[-1], self)
 
-    def solver(self, name: str, axis: int, table: Array) -> Solver:
+    def solver(self, name: str, axis: int, table: Array, *, is_brief: bool = False) -> Solver:
         rows = [oriented(column, axis) for column in table[self.piece.ranges[axis]].T]
-        return self._ksp(name, axis, rows, self.line_solver(axis, table), _SymmetricLoopMatrix)
+        lines = self.line_solver(axis, table)
+        return self._ksp(name, axis, rows, lines, _SymmetricLoopMatrix, is_brief=is_brief)
 
     def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
         return self._ksp(name, axis, rows, self.varying_lines(axis, rows), _LoopMatrix)
@@ -165,10 +166,12 @@ class PetscEngine(Engine):
         rows: Sequence[Array],
         lines: ExactLines,
         without_entries: type[_LoopMatrix],
+        *,
+        is_brief: bool = False,
     ) -> Solver:
         entries = functools.partial(weighted_rows, self.piece, tridiagonal(axis, rows))
         assemble = functools.cache(lambda: self._assemble(name, entries, ghosted_operand=False))
-        if self.matrix_free:
+        if self.matrix_free or is_brief:
             sizes = ((self.work.size, PETSc.DECIDE),) * 2
             context = without_entries(self, axis, rows)
             matrix = PETSc.Mat().createPython(sizes, context, comm=self._communicator)

@@ -128,7 +128,7 @@ class ScipyEngine(Engine):
     def root_finder(self, name: str, system: NonlinearSystem, links: Sequence[Link]) -> RootFinder:
         return ScipyRoots(system, self._sparse_solver(name, links))
 
-    def solver(self, name: str, axis: int, table: Array) -> Solver:
+    def solver(self, name: str, axis: int, table: Array, *, is_brief: bool = False) -> Solver:
         if self.matrix_free:
             return self.line_solver(axis, table)
         return _SparseSolver(table, axis, self.work)

@@ -1,18 +1,19 @@
 """Evaluates a problem's data at the nodes, and refuses what is not finite."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.engines.piece import Piece
-from hoc_petsc.engines.strips import cut, layers_holding
+from hoc_petsc.engines.strips import Strip, cut, layers_holding
 from hoc_petsc.errors import InputError
 from hoc_petsc.formulas.quantities import Formula, Quantity
 
 Points = Mapping[str, Array]
-_NODES_AT_ONCE = 2**13
+_NODES_AT_ONCE = 2**14
 
 
 def refuse_where(wrong: Array, values: Array, points: Points, label: str, complaint: str) -> None:
@@ -31,6 +32,28 @@ def sample(quantity: Quantity, points: Points, needed: Array, **others: Array | 
     return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
 
 
+def in_strips(
+    piece: Piece, quantity: Quantity, inputs: Mapping[str, Array | float]
+) -> Iterator[tuple[Strip, Array]]:
+    """Its values on each strip, in an array that the next may reuse. It must hold no data."""
+    last = 3 - len(piece.axes)
+    arrays = {name: np.asarray(each, float) for name, each in inputs.items()}
+    long = {name: e for name, e in arrays.items() if e.ndim == 3 and e.shape[last] > 1}
+    fixed = {name: each for name, each in arrays.items() if name not in long}
+    strips = cut(piece, layers_holding(piece, _NODES_AT_ONCE))
+    for _, alike in itertools.groupby(strips, lambda strip: strip.stop - strip.start):
+        run = None
+        for strip in alike:
+            with np.errstate(all="ignore"):
+                if run is None:
+                    parts = {name: strip.of(each).copy() for name, each in long.items()}
+                    run = quantity.bind(fixed, parts)
+                for name in quantity.variables.intersection(parts):
+                    parts[name][...] = strip.of(long[name])
+                values = run()
+            yield strip, values
+
+
 def values_at_nodes(
     engine: Engine,
     quantity: Quantity,
@@ -46,20 +69,15 @@ def values_at_nodes(
     Given `fluid`, the values elsewhere need not be finite, and are zero in `out`.
     """
     piece = engine.piece
-    points, last = piece.coordinates(), 3 - len(piece.axes)
+    points = piece.coordinates()
     with engine.team.together():
         if out is None:
             out = quantity.evaluate(**points, t=time, **fields)
         elif quantity.has_data or not isinstance(quantity, Formula):
             out[...] = quantity.evaluate(**points, t=time, **fields)
         else:
-            for strip in cut(piece, layers_holding(piece, _NODES_AT_ONCE)):
-                parts = {
-                    key: strip.of(each)
-                    for key, each in (points | fields).items()
-                    if each.shape[last] > 1
-                }
-                strip.of(out)[...] = quantity.evaluate(**points | parts, t=time)
+            for strip, values in in_strips(piece, quantity, points | fields | {"t": time}):
+                strip.of(out)[...] = values
         if fluid is not None:
             np.copyto(out, 0.0, where=~fluid)
         check_finite(piece, quantity.label, out, time)
@@ -67,5 +85,7 @@ def values_at_nodes(
 
 
 def check_finite(piece: Piece, label: str, values: Array, time: float) -> None:
+    if np.isfinite(values).all():
+        return
     points = piece.coordinates() | {"t": np.array(time)}
     refuse_where(~np.isfinite(values), values, points, label, "is not finite")

@@ -1,5 +1,6 @@
 """Looks between the nodes, for initial data and sources that are narrower than a cell."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
@@ -7,19 +8,17 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.engines.engine import Engine
-from hoc_petsc.engines.strips import cut, layers_holding
 from hoc_petsc.errors import RunError
 from hoc_petsc.formulas.quantities import Formula, Quantity
 from hoc_petsc.formulas.tree import Tree, in_order
 from hoc_petsc.problem.model import Model
-from hoc_petsc.scheme.data import Points
+from hoc_petsc.scheme.data import Points, in_strips
 from hoc_petsc.scheme.scheme import Warnings
 
 # In cells. Whatever is a cell wide shows about as well on each of these copies of the grid.
 _SHIFTS = 0.0, 0.5, 0.25, -0.25
 # Their extremes may differ by this part of the range, or else their sums by this part.
 _EXTREMES_DIFFER, _SUMS_DIFFER = 0.3, 0.01
-_NODES_AT_ONCE = 2**16
 _ZOOMS, _MOST_CENTRES = 10, 16
 
 
@@ -56,21 +55,25 @@ def _is_missed(engine: Engine, quantity: Quantity, inputs: Mapping[str, float]) 
     # For each copy of the grid, and for the centres of the formula's peaks: -least, greatest.
     extremes, sums = np.full((len(_SHIFTS) + 1, 2), -np.inf), np.zeros(len(_SHIFTS))
 
-    def look(row: int, points: Points) -> Array:
-        values = quantity.evaluate(**points, **inputs)
-        values = np.where(np.isfinite(values), values, np.nan)
+    def look(row: int, values: Array) -> float:
+        """Returns their mean, in which those that are not finite count as zero."""
+        if not np.isfinite(total := values.sum()):
+            values = np.where(np.isfinite(values), values, np.nan)
+            total = np.nansum(values)
         found = -np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         extremes[row] = np.fmax(extremes[row], found)
-        return np.broadcast_to(values, np.broadcast_shapes(*(p.shape for p in points.values())))
+        return float(total / values.size)
 
-    is_usable = False
+    is_usable, layer = False, math.prod(engine.piece.sizes[:-1])
     with suppress(RunError):  # A callable may know only the nodes.
         for row, shift in enumerate(_SHIFTS):
-            sums[row] = sum(np.nansum(look(row, points)) for points in _strips(engine, shift))
+            given = {**_moved(engine, shift), **inputs}
+            for strip, values in in_strips(engine.piece, quantity, given):
+                sums[row] += look(row, values) * layer * (strip.stop - strip.start)
         if isinstance(quantity, Formula):
             for node in _peaked_parts(quantity.node, engine):
                 for point in _centres(engine, node, inputs):
-                    look(-1, point)
+                    look(-1, quantity.evaluate(**point, **inputs))
         is_usable = True
     *found, has_failed = engine.team.maximum([*extremes.ravel(), not is_usable])
     extremes, sums = np.reshape(found, (-1, 2)), engine.team.total(sums)
@@ -87,7 +90,7 @@ def _is_missed(engine: Engine, quantity: Quantity, inputs: Mapping[str, float]) 
     return bool(differ and np.ptp(sums) > _SUMS_DIFFER * mass)
 
 
-def _strips(engine: Engine, shift: float) -> Iterator[Points]:
+def _moved(engine: Engine, shift: float) -> Points:
     """This rank's nodes, moved along every axis by a part of a cell. The ends stay on the sides."""
     piece = engine.piece
     points = piece.grid.points(piece.indices())
@@ -97,10 +100,7 @@ def _strips(engine: Engine, shift: float) -> Iterator[Points]:
         moved = line + shift * axis.spacing
         moved = np.where(moved < axis.lower, moved + axis.upper - axis.lower, moved)
         points[axis.name] = moved if axis.periodic else np.where(is_end, line, moved)
-    last = piece.axes[-1].name
-    strips = cut(piece, layers_holding(piece, _NODES_AT_ONCE))
-    for strip in strips:
-        yield points | {last: strip.of(points[last])}
+    return points
 
 
 def _peaked_parts(root: Tree, engine: Engine) -> list[Tree]:

@@ -14,10 +14,11 @@ from hoc_petsc.scheme.state import Unknown
 # In terms of the diffusion number, nu tau / h^2, of a whole step.
 KEEPS_BOUNDS_UP_TO = 5 / 3
 M_MATRIX_FROM = 1 / 3
-_KEEPS_SPARE_UP_TO_NODES = 2**18
+_KEEPS_TRIAL_UP_TO_NODES = 2**18
 
 # For each axis: its number, its diffusion number and its H1.
 _Solves = list[tuple[int, float, Inverse]]
+_NONE: tuple[float, _Solves] = math.nan, []
 
 
 def _close(solves: _Solves) -> None:
@@ -46,36 +47,32 @@ class DiffusionHalfStep:
             for axis in self._rates
         }
         self._faces = [space.faces_of(axis, Kind.DIRICHLET) for axis in space.axes]
-        self._cycle = math.nan
         self.cycles = 0
         self._solves: _Solves = []
-        self._spare: tuple[float, _Solves] = math.nan, []
+        # A cycle's length and its solves: for the run's own steps, and for an estimate's trials.
+        self._made: dict[bool, tuple[float, _Solves]] = {}
 
     @property
     def one_cycle_up_to(self) -> float:
         return KEEPS_BOUNDS_UP_TO / max(self._rates.values()) if self._rates else math.inf
 
     def set_step(self, step: float, cycles: int = 0) -> None:
-        """It takes the fewest cycles that keep the bounds, unless it is given more."""
+        """It takes the fewest cycles that keep the bounds, but a trial step is given its number."""
         if not self._rates:
             return
         self.cycles = cycles or math.ceil(step / self.one_cycle_up_to * (1 - 1e-12))
         cycle = step / self.cycles
-        if math.isclose(cycle, self._cycle, rel_tol=1e-13):
-            return
-        # Estimates of the error go to half the step and back, so a small grid keeps both.
-        wanted, self._spare = self._spare, (self._cycle, self._solves)
-        if math.prod(self._space.piece.grid_shape) > _KEEPS_SPARE_UP_TO_NODES:
-            _close(self._solves)
-            self._spare = math.nan, []
-        if math.isclose(cycle, wanted[0], rel_tol=1e-13):
-            self._cycle, self._solves = wanted
-            return
-        _close(wanted[1])
-        self._cycle, self._solves = cycle, []
-        for axis, rate in self._rates.items():
-            inverse = Inverse(self._space, axis, "H1", stencils.A_NEIGHBOUR - rate * cycle / 4)
-            self._solves.append((axis, rate * cycle, inverse))
+        is_trial = bool(cycles)
+        if not is_trial and math.prod(self._space.piece.grid_shape) > _KEEPS_TRIAL_UP_TO_NODES:
+            _close(self._made.pop(True, _NONE)[1])
+        if not math.isclose(cycle, self._made.get(is_trial, _NONE)[0], rel_tol=1e-13):
+            _close(self._made.pop(is_trial, _NONE)[1])
+            self._made[is_trial] = cycle, (solves := [])
+            for axis, rate in self._rates.items():
+                neighbour = stencils.A_NEIGHBOUR - rate * cycle / 4
+                inverse = Inverse(self._space, axis, "H1", neighbour, is_brief=is_trial)
+                solves.append((axis, rate * cycle, inverse))
+        self._solves = self._made[is_trial][1]
 
     def half_step(self, field: Unknown) -> None:
         work = self._space.engine.work
@@ -96,5 +93,6 @@ class DiffusionHalfStep:
                     self._limiter.limit(field, axis, field.gains)
 
     def close(self) -> None:
-        _close([*self._solves, *self._spare[1]])
-        self._solves, self._spare = [], (math.nan, [])
+        for _, solves in self._made.values():
+            _close(solves)
+        self._solves, self._made = [], {}

@@ -125,7 +125,7 @@ def _velocity_properties(
         velocity = Velocity(space, model, equation, Faults(), keeps_data=True)
         for time in sample_times(model, [*equation.velocity, *equation.potential], _SAMPLED_TIMES):
             components = velocity.as_stated(time)
-            rows = [[np.abs(values).max(), 0, 0, 0, 0] for values in components]
+            rows = [[max(-values.min(), values.max()), 0, 0, 0, 0] for values in components]
             for face in space.faces:
                 inward = face.inward * components[face.axis][face.index]
                 rows[face.axis][1 + face.side :: 2] = inward.max(), np.abs(inward).max()

@@ -12,11 +12,13 @@ from hoc_petsc.scheme.split.space import Face, Space
 class Inverse:
     """Of the mean with weight `neighbour` on each side. It works in the engine's work array."""
 
-    def __init__(self, space: Space, axis: int, symbol: str, neighbour: float):
+    def __init__(
+        self, space: Space, axis: int, symbol: str, neighbour: float, *, is_brief: bool = False
+    ):
         self._neighbour = neighbour
         table = stencils.symmetric(space.table(stencils.mean, axis, neighbour), space.kinds[axis])
         name = space.name(symbol, [axis])
-        self._solver = space.engine.solver(name, axis, table)
+        self._solver = space.engine.solver(name, axis, table, is_brief=is_brief)
         self._solve = space.engine.logged(f"Solve {name}", self._solver.solve)
         work = space.engine.work
         self._halved = [work[f.index] for f in space.faces_of(axis, Kind.WALL, Kind.OUTFLOW)]
