@@ -33,6 +33,7 @@ BENCHMARKS = {
         changing_velocity.changing_velocity,
         frames.frame_cost,
         answers.cost_of_maps,
+        answers.steady_states,
         calibration.cost_of_grid_checks,
         calibration.grid_errors,
         steps.solvers,

@@ -78,7 +78,10 @@ def test_the_page_on_maps():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["reference/problem-files", "tasks/running", "tasks/models"])
+@pytest.mark.parametrize(
+    "page",
+    ["reference/problem-files", "tasks/running", "tasks/models", "tasks/media", "tasks/steady"],
+)
 def test_the_problems_and_scripts_of_the_reference_pages(page):
     found = [block for block in blocks(f"docs/{page}.md") if block[0] in ("toml", "python")]
     assert found
