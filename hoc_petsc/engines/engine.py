@@ -74,6 +74,10 @@ class Engine(ABC):
                 compile_kernels(announce=True)
         compile_kernels()
 
+    def can_keep_to_spans(self) -> bool:
+        """Whether its operators and line solves can leave out parts of the piece."""
+        return self.matrix_free
+
     def plan(self) -> Plan:
         return Plan(self.team, self.piece, self.halo)
 

@@ -47,6 +47,17 @@ def _rounds(piece: Piece, axis: int, coupling: Coupling, ends: Array) -> list[_R
     return rounds
 
 
+def sweep_spans(piece: Piece, axis: int, flat: Array, factors: Array) -> None:
+    """Along x or y, with one set of factors."""
+    from hoc_petsc.kernels.spanned_lines import sweep_along_x, sweep_along_y
+
+    values, spans = flat.reshape(piece.shape), piece.spans
+    if axis == 0:
+        sweep_along_x(values, flat, factors, spans.rows, spans.ends, np.empty(LANES))
+    else:
+        sweep_along_y(values, factors, spans.rows, spans.ends)
+
+
 class LineSolver:
     """Solves along an axis. `table` has the (left, centre, right) entries of each node's row."""
 
@@ -70,7 +81,7 @@ class LineSolver:
         self._beyond, self._carry = np.empty((2, outer * inner)), aligned_zeros([max(inner, LANES)])
         self._rounds = _rounds(piece, axis, coupling, ends)
         self._coupled = bool(lower or upper)
-        self._piece = piece
+        self._piece, self._axis = piece, axis
         self._in_strips: Callable[[Task, Task], None] | None = None
         if len(piece.axes) > 1 and work.size >= _STRIPS_FROM_NODES:
             self._plan_strips(axis, work)
@@ -94,11 +105,16 @@ class LineSolver:
             self._in_strips = self._solve_within_strips
 
     def solve(self, before: Task = nothing, after: Task = nothing) -> None:
-        if self._in_strips:
+        is_spanned = self._piece.spans.are_applied and self._axis < 2
+        if self._in_strips and not self._piece.spans.are_applied:
             self._in_strips(before, after)
             return
         before(WHOLE)
-        sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
+        if is_spanned:
+            sweep_spans(self._piece, self._axis, self._flat, self._factors)
+            self._own_ends[0], self._own_ends[1] = self._lines[:, 0], self._lines[:, -1]
+        else:
+            sweep(self._lines, self._flat, self._factors, self._own_ends, self._carry)
         self._join(self._lines, self._flat, self._ends)
         after(WHOLE)
 

@@ -69,12 +69,15 @@ class Loop:
         if self.is_empty or not all(ranges):
             return lambda: None
         block = [len(each) for each in array_order(ranges, range(1))]
+        spans, first_row = self._piece.spans, ranges[1].start if len(ranges) > 1 else 0
+        block += [spans.rows.ctypes.data + first_row * spans.rows.strides[0]]
+        block += [spans.ends.ctypes.data, ranges[0].start]
         for load, offset in self._streams:
             block += self._stream(load.array, offset, ranges)
         block += [numbers.ctypes.data for numbers in self._numbers]
         words = (ctypes.c_int64 * len(block))(*block)
         action = functools.partial(machine_code.function_of(self.text), words)
-        action.__dict__["arrays"] = self._streams, self._numbers  # The words are their addresses.
+        action.__dict__["arrays"] = self._streams, self._numbers, spans  # It has their addresses.
         return action
 
     def _stream(self, array: Array, offset: Sequence[int], ranges: Sequence[range]) -> list[int]:

@@ -21,7 +21,7 @@ from hoc_petsc.engines.petsc_blocks import PetscBlocks
 from hoc_petsc.engines.petsc_options import RunOptions
 from hoc_petsc.engines.petsc_poisson import PetscPoisson
 from hoc_petsc.engines.petsc_roots import PetscRoots
-from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver
+from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver, solves_in_place
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.rows import matrix_rows, weighted_rows
@@ -112,6 +112,9 @@ class PetscEngine(Engine):
         if max(padded, 3 ** len(axes) * largest_piece) > np.iinfo(PETSc.IntType).max:
             raise InputError("this grid needs a PETSc built --with-64-bit-indices")
         return splits
+
+    def can_keep_to_spans(self) -> bool:
+        return self.matrix_free and solves_in_place()
 
     def vector_of(self, array: Array) -> Any:
         """The Vec that shares an array's memory, and keeps the array alive."""

@@ -101,7 +101,7 @@ class KspSolver:
         self._objects = [ksp, matrix, stored]
         ksp.setOperators(matrix, stored)
         ksp.setTolerances(rtol=_TOLERANCE, atol=1e-290)
-        self._in_place = PreonlyInPlace(lines) if options.keys() <= _LEAVE_VECTORS_ALONE else None
+        self._in_place = PreonlyInPlace(lines) if solves_in_place() else None
         if not pc_type:
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(LinePreconditioner(lines, work))
@@ -212,6 +212,10 @@ class _CheckedSolve:
             f"{self._options} does not solve {self._matrix.getName()} exactly, and so would "
             "change the answer: leave these options out, or use -ksp_type gmres alone"
         )
+
+
+def solves_in_place() -> bool:
+    return _solver_options(PETSc.Options()).keys() <= _LEAVE_VECTORS_ALONE
 
 
 def _largest(vector: Any) -> float:

@@ -1,5 +1,6 @@
 """One rank's part of the grid, and the fields that live on it."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import numpy as np
 from hoc_petsc.arrays import EVERYTHING, Array, Index, aligned_zeros, array_order
 from hoc_petsc.axis import Axis
 from hoc_petsc.engines.partition import GHOSTS, Splits
+from hoc_petsc.engines.spans import Spans
 from hoc_petsc.problem.grid import Grid
 
 
@@ -34,6 +36,10 @@ class Piece:
         self.padded_shape = array_order([size + 2 * GHOSTS for size in self.sizes], 1)
         self.owned: Index = array_order([slice(GHOSTS, -GHOSTS)] * len(axes), EVERYTHING)
         self.grid_shape = array_order([axis.nodes for axis in axes], 1)
+
+    @functools.cached_property
+    def spans(self) -> Spans:
+        return Spans(self.sizes)
 
     def of_rank(self, rank: int) -> "Piece":
         return Piece(self.axes, self.splits, rank)

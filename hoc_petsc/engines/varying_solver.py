@@ -13,6 +13,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, aligned_zeros, layers
 from hoc_petsc.engines.coupling import NEGLIGIBLE
+from hoc_petsc.engines.line_solver import sweep_spans
 from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.strips import WHOLE, Task, nothing
@@ -44,15 +45,19 @@ class VaryingSolver:
             sweep_each(as_lines(spike, axis), *factors)
         lines = as_lines(work, axis)
         self._sweep = functools.partial(sweep_each, lines, *factors)
+        self._spans = spans = piece.spans
+        by_node = work, left, centre, right, spans.rows, spans.ends
         if axis == 0:
-            flat = (each[..., 0] for each in (lines, *factors))
-            self._sweep = functools.partial(sweep_each_row, *flat)
+            self._sweep = functools.partial(sweep_each_row, *by_node)
+        self._sweep_spans = functools.partial(_sweep_spans, *by_node) if axis == 1 else None
         if alike:  # One set of factors stays in the cache, and has a faster loop.
             table = np.array([each.reshape(-1) for each in factors])
             table[0, 0] = table[2, -1] = 0
             outer, _, inner = lines.shape
             scratch = np.empty((2, outer, inner)), aligned_zeros([max(inner, LANES)])
             self._sweep = functools.partial(sweep, lines, work.reshape(-1), table, *scratch)
+            in_spans = functools.partial(sweep_spans, piece, axis, work.reshape(-1), table)
+            self._sweep_spans = in_spans if axis < 2 else None
         self._chain: _Chain | _Joints | None = None
         if self.hops > 1 and team.maximum(_through(spikes, axis)) <= NEGLIGIBLE:
             self._chain, self.hops = _Joints(team, piece, axis, spikes, work), 1
@@ -61,13 +66,19 @@ class VaryingSolver:
 
     def solve(self, before: Task = nothing, after: Task = nothing) -> None:
         before(WHOLE)
-        self._sweep()
+        (self._sweep_spans if self._sweep_spans and self._spans.are_applied else self._sweep)()
         if self._chain:
             self._chain.join()
         after(WHOLE)
 
     def close(self) -> None:
         """It holds nothing but arrays."""
+
+
+def _sweep_spans(*arrays: Array) -> None:
+    from hoc_petsc.kernels.spanned_lines import sweep_each_along_y
+
+    sweep_each_along_y(*arrays)
 
 
 def _through(spikes: Sequence[Array], axis: int) -> float:

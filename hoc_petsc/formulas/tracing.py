@@ -20,6 +20,7 @@ SWITCHES = JUMPS | {"absolute", "minimum", "maximum"}
 WAVES = frozenset(["sin", "cos", "tan"])
 ARITHMETIC = frozenset(["add", "subtract", "negative", "multiply", "square"])
 _LOGIC = frozenset(["where", "logical_and", "logical_or", "logical_not"])
+_ZERO_AT_ZERO = (ARITHMETIC - {"multiply"}) | {"where", "absolute", "minimum", "maximum", "sqrt"}
 # These have no scale of their own: what matters is the relative change of an argument.
 _SCALE_FREE = frozenset(["divide", "power", "sqrt", "cbrt", "hypot", "log", "log2", "log10"])
 
@@ -52,6 +53,25 @@ def jumps_with(quantity: Quantity, names: Iterable[str]) -> bool:
     """Whether it is known to jump as one of these variables changes."""
     parts = in_order(quantity.node) if isinstance(quantity, Formula) else ()
     return any(each.operation in JUMPS and not each.variables.isdisjoint(names) for each in parts)
+
+
+def vanishes_with(quantity: Quantity, names: Iterable[str]) -> bool:
+    """Whether it is known to be 0 wherever all these variables are."""
+    if not isinstance(quantity, Formula):
+        return False
+    is_zero: dict[str, bool] = {}
+    for part in in_order(quantity.node):
+        zeros = [is_zero[each.digest] for each in part.arguments]
+        if part.operation in _ZERO_AT_ZERO:
+            is_zero[part.digest] = all(zeros[part.operation == "where" :])
+        elif part.operation in ("multiply", "divide"):
+            is_zero[part.digest] = any(zeros[: 1 if part.operation == "divide" else 2])
+        elif part.operation == "power":
+            is_zero[part.digest] = zeros[0] and part.arguments[1].value > 0
+        else:
+            is_named = part.operation == "variable" and not part.variables.isdisjoint(names)
+            is_zero[part.digest] = is_named or part.value == 0
+    return is_zero[quantity.node.digest]
 
 
 class Trace:

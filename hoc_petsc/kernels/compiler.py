@@ -10,7 +10,7 @@ from numba import types
 from numba.core import event
 
 INTEGER, REAL, FLAG = types.intp, types.float64, types.boolean
-INDICES, FLAGS = types.intp[::1], types.boolean[:, ::1]
+INDICES, TABLE, FLAGS = types.intp[::1], types.int64[:, ::1], types.boolean[:, ::1]
 LINE, PLANE = types.float64[::1], types.float64[:, ::1]
 GRID, GRIDS = types.float64[:, :, ::1], types.float64[:, :, :, ::1]
 

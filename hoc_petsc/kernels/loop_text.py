@@ -1,7 +1,8 @@
 """Writes a loop over a block of nodes in LLVM's language, with explicit vector instructions.
 
-The loop takes one array of integers: the block's nodes along z, y and x; then for each stream of
-values its first address and its strides along z and y, in bytes; then the address of each sum.
+The loop takes one array of integers: the block's nodes along z, y and x; the addresses of its rows'
+spans and of their ends, and its first x; then for each stream of values its first address and its
+strides along z and y, in bytes; then the address of each sum.
 So the text does not depend on the grid's size.
 """
 
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from hoc_petsc.kernels.expressions import Expression, in_order
 
 _NEAR = 2
+_HEADER = "%depth", "%height", "%width", "%rows", "%ends", "%origin"
 _CALLS = {"abs": "fabs", "sqrt": "sqrt"}
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 
@@ -82,8 +84,9 @@ class LoopText:
         for width in widths:
             kind, suffix = _kind(width), f"v{width}f64" if width > 1 else "f64"
             self._say(*(f"declare {kind} @llvm.{e}.{suffix}({kind})" for e in _CALLS.values()))
+        self._say(*(f"declare i64 @llvm.{name}.i64(i64, i64)" for name in ("smin", "smax")))
         self._say("define void @loop(i64* %block) nounwind {", "entry:")
-        for place, name in enumerate(("%depth", "%height", "%width")):
+        for place, name in enumerate(_HEADER):
             self._argument(name, place)
         for width in widths:
             for name, start in self._accumulators(width):
@@ -91,16 +94,23 @@ class LoopText:
                 self._say(f"{name}.kept = alloca {kind}")
                 self._say(f"store {kind} {_constant(start, width)}, {kind}* {name}.kept")
         self._say(
-            f"%whole = and i64 %width, {-lanes}", "br label %row", "row:",
+            "br label %row", "row:",
             "%z = phi i64 [0, %entry], [%z.next, %row.end]",
             "%y = phi i64 [0, %entry], [%y.next, %row.end]",
         )  # fmt: skip
-        self._start_row()
-        if lanes > 1:
-            self._inner_loop(lanes, "0", "%whole")
-        self._inner_loop(1, "%whole" if lanes > 1 else "0", "%width")
+        self._pair("%spans", "%rows", "%y")
         self._say(
-            "br label %row.end", "row.end:",
+            "%any = icmp slt i64 %spans.0, %spans.1",
+            "br i1 %any, label %row.start, label %row.end", "row.start:",
+        )  # fmt: skip
+        self._start_row()
+        self._start_span(lanes)
+        if lanes > 1:
+            self._inner_loop(lanes, "%start", "%whole")
+        self._inner_loop(1, "%whole" if lanes > 1 else "%start", "%stop")
+        self._say(
+            "%span.next = add i64 %span.now, 1", "%more = icmp slt i64 %span.next, %spans.1",
+            "br i1 %more, label %span, label %row.end", "row.end:",
             "%y.more = add i64 %y, 1", "%wraps = icmp eq i64 %y.more, %height",
             "%y.next = select i1 %wraps, i64 0, i64 %y.more",
             "%carry = zext i1 %wraps to i64", "%z.next = add i64 %z, %carry",
@@ -111,11 +121,34 @@ class LoopText:
             self._finish(number, reduction.kind, widths)
         self._say("ret void", "}")
 
+    def _pair(self, name: str, table: str, index: str) -> None:
+        """Load a row of a table of two integers."""
+        self._say(f"{name}.table = inttoptr i64 {table} to [2 x i64]*")
+        for column in 0, 1:
+            place = f"[2 x i64], [2 x i64]* {name}.table, i64 {index}, i64 {column}"
+            self._say(f"{name}.at{column} = getelementptr {place}")
+            self._say(f"{name}.{column} = load i64, i64* {name}.at{column}")
+
+    def _start_span(self, lanes: int) -> None:
+        self._say(
+            "br label %span", "span:",
+            "%span.now = phi i64 [%spans.0, %row.start], [%span.next, %x1.end]",
+        )  # fmt: skip
+        self._pair("%x", "%ends", "%span.now")
+        self._say(
+            "%lower = sub i64 %x.0, %origin", "%upper = sub i64 %x.1, %origin",
+            "%stop = call i64 @llvm.smin.i64(i64 %upper, i64 %width)",
+            "%start = call i64 @llvm.smax.i64(i64 %lower, i64 0)",
+            "%length = sub i64 %stop, %start", f"%rest = and i64 %length, {lanes - 1}",
+            "%even = sub i64 %stop, %rest",
+            "%whole = call i64 @llvm.smax.i64(i64 %even, i64 %start)",
+        )  # fmt: skip
+
     def _start_row(self) -> None:
         for number in range(len(self.streams)):
             name = f"%s{number}"
             for place, part in enumerate(("first", "plane", "line")):
-                self._argument(f"{name}.{part}", 3 + 3 * number + place)
+                self._argument(f"{name}.{part}", len(_HEADER) + 3 * number + place)
             self._say(
                 f"{name}.z = mul i64 %z, {name}.plane", f"{name}.y = mul i64 %y, {name}.line",
                 f"{name}.zy = add i64 {name}.z, {name}.y",
@@ -243,7 +276,7 @@ class LoopText:
                     values.append(f"{name}.lane{lane}")
                 values += [f"{name}.last"] * (width == 1)
         name = f"%r{number}"
-        self._argument(f"{name}.address", 3 + 3 * len(self.streams) + number)
+        self._argument(f"{name}.address", len(_HEADER) + 3 * len(self.streams) + number)
         self._say(f"{name}.at = inttoptr i64 {name}.address to double*")
         self._say(f"{name}.old = load double, double* {name}.at")
         result, *rest = *values, f"{name}.old"

@@ -3,7 +3,9 @@
 import numba
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import GRID, PLANE, helper, kernel
+from hoc_petsc.kernels.compiler import GRID, TABLE, helper, kernel
+
+Four = tuple[Array, Array, Array, Array]
 
 
 @kernel(GRID, GRID, GRID)
@@ -34,32 +36,43 @@ def _scale(row: Array, weights: Array) -> None:
 
 
 @helper
-def _four(values: Array, first: int) -> tuple[Array, Array, Array, Array]:
+def _four(values: Array, first: int) -> Four:
     """Past the last line it repeats that one."""
     last = len(values) - 1
     second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
     return values[first], values[second], values[third], values[fourth]
 
 
-@kernel(PLANE, PLANE, PLANE, PLANE)
-def sweep_each_row(lines: Array, left: Array, centre: Array, right: Array) -> None:
-    """Solve lines along x in place, four at a time so that none waits for its own last result."""
-    nodes = lines.shape[1]
-    for first in range(0, len(lines), 4):
-        u, low, pivot, high = (
-            _four(lines, first), _four(left, first), _four(centre, first), _four(right, first),
-        )  # fmt: skip
-        a = b = c = d = 0.0
-        for i in range(nodes):
-            a, b = u[0][i] - low[0][i] * a, u[1][i] - low[1][i] * b
-            c, d = u[2][i] - low[2][i] * c, u[3][i] - low[3][i] * d
-            u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
-        a = b = c = d = 0.0
-        for back in range(nodes):
-            i = numba.uintp(nodes - 1 - back)
-            a, b = u[0][i] * pivot[0][i] - high[0][i] * a, u[1][i] * pivot[1][i] - high[1][i] * b
-            c, d = u[2][i] * pivot[2][i] - high[2][i] * c, u[3][i] * pivot[3][i] - high[3][i] * d
-            u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
+@helper
+def _sweep_four(u: Four, low: Four, pivot: Four, high: Four, first: int, stop: int) -> None:
+    """Four at a time, so that none waits for its own last result."""
+    a = b = c = d = 0.0
+    for node in range(first, stop):
+        i = numba.uintp(node)
+        a, b = u[0][i] - low[0][i] * a, u[1][i] - low[1][i] * b
+        c, d = u[2][i] - low[2][i] * c, u[3][i] - low[3][i] * d
+        u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
+    a = b = c = d = 0.0
+    for back in range(stop - first):
+        i = numba.uintp(stop - 1 - back)
+        a, b = u[0][i] * pivot[0][i] - high[0][i] * a, u[1][i] * pivot[1][i] - high[1][i] * b
+        c, d = u[2][i] * pivot[2][i] - high[2][i] * c, u[3][i] * pivot[3][i] - high[3][i] * d
+        u[0][i], u[1][i], u[2][i], u[3][i] = a, b, c, d
+
+
+@kernel(GRID, GRID, GRID, GRID, TABLE, TABLE)
+def sweep_each_row(
+    values: Array, left: Array, centre: Array, right: Array, rows: Array, ends: Array
+) -> None:
+    """Solve lines along x in place, over a piece's spans. Arrays are [z, y, x]."""
+    depth, height, width = values.shape
+    for z in range(depth):
+        for y in range(0, height, 4):
+            for span in range(rows[y, 0], rows[y, 1]):
+                _sweep_four(
+                    _four(values[z], y), _four(left[z], y), _four(centre[z], y), _four(right[z], y),
+                    max(ends[span, 0], 0), min(ends[span, 1], width),
+                )  # fmt: skip
 
 
 @kernel(GRID, GRID, GRID, GRID)

@@ -22,6 +22,7 @@ from hoc_petsc.scheme.fct.mixing import variance_sums
 from hoc_petsc.scheme.fct.reactions import add_amendment, reacting_groups
 from hoc_petsc.scheme.fct.stability import Method, Stability
 from hoc_petsc.scheme.fct.tableaux import RK4, ROS34PW2
+from hoc_petsc.scheme.fct.tiles import ActiveTiles, can_skip
 from hoc_petsc.scheme.fct.together import bound_side_fluxes, is_together
 from hoc_petsc.scheme.operator.operator import TransportOperator
 from hoc_petsc.scheme.scheme import LocalErrors, Scheme, Warnings
@@ -63,6 +64,7 @@ class UnsplitStepper(Scheme):
         self._estimate = EmbeddedEstimate(engine, self._fields)
         self._groups = [[self._fields[n] for n in group] for group in reacting_groups(operator)]
         self._imex_steps: dict[tuple[int, ...], ImexStep] = {}
+        self._tiles = ActiveTiles(operator) if can_skip(operator) else None
         self._plans: dict[Method, Action] = {}
         self._set_for: tuple[float, bytes] | None = None
         self._latest: tuple[bytes, Stability] | None = None
@@ -107,7 +109,7 @@ class UnsplitStepper(Scheme):
         else:
             high.add_result(plan, operator.amounts, counted=True)
         operator.add_values(plan, 1)
-        return plan.finish()
+        return self._tiles.confining(plan.finish(), method) if self._tiles else plan.finish()
 
     def _imex_step(self, axes: tuple[int, ...]) -> "ImexStep":
         from hoc_petsc.scheme.fct.imex import ImexStep  # Most problems never need it.
@@ -212,6 +214,8 @@ class UnsplitStepper(Scheme):
 
     def arrive(self, time: float) -> None:
         self._operator.arrive(time)
+        if self._tiles:
+            self._tiles.look_again()
 
     def settle(self, check_signals: Callable[[], None]) -> int:
         from hoc_petsc.scheme.steady.solve import find_steady_state

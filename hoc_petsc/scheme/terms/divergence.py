@@ -19,6 +19,9 @@ class Divergence(NodeTerm):
         may_fill = equation.capacity_changes or model.grid.is_curved
         return equation.advective and (equation.has_flow or may_fill)
 
+    def feeds(self) -> Expression:
+        return ZERO
+
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         context = self.context
         geometry, filling = context.geometry, context.geometry.filling

@@ -7,6 +7,7 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Assignment, Maxima
 from hoc_petsc.engines.plan import Plan
+from hoc_petsc.formulas.tracing import vanishes_with
 from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, minimum, of, where
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import Coefficient, make_coefficient
@@ -63,6 +64,10 @@ class GeneralFlux(FluxTerm):
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
         return not all(each.is_zero for each in equation.flux)
+
+    def feeds(self) -> Expression:
+        context = self.context
+        return of(not all(vanishes_with(each, context.sizes) for each in context.equation.flux))
 
     def _rates_for_unit_slopes(self) -> Array:
         geometry = self.context.geometry

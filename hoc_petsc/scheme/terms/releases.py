@@ -115,6 +115,11 @@ class Discharges(NodeTerm):
         for number, sampler in self._samplers:
             self._snapshots[slot, number] = sampler(time).item()
 
+    def feeds(self) -> Expression:
+        nodes = np.zeros(self._values.shape)
+        nodes[self._outlets.nodes] = 1
+        return of(nodes)
+
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         weights, outlets = np.array(value_at(stage.part)), self._outlets
 

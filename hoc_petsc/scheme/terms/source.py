@@ -5,7 +5,8 @@ import functools
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.formulas.continuity import is_sharp, with_ramps
-from hoc_petsc.kernels.expressions import Expression
+from hoc_petsc.formulas.tracing import vanishes_with
+from hoc_petsc.kernels.expressions import Expression, of
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import make_coefficient
 from hoc_petsc.scheme.slopes import Slopes, ranges_of, reactions_are_continuous
@@ -38,6 +39,9 @@ class Source(NodeTerm):
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
         return not equation.source.is_zero
+
+    def feeds(self) -> Expression:
+        return of(not vanishes_with(self.context.equation.source, self.context.sizes))
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         return self._values.at(plan, stage.part, stage.clipped)

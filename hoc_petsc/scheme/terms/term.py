@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, of
+from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, of
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.flow.flow import Flow
@@ -125,6 +125,10 @@ class Term(ABC):
         """Add what comes all at once at this time, to the amounts and to the gains."""
         return
 
+    def feeds(self) -> Expression:
+        """Not 0 where it may change fields that are all 0, other than by a side's value."""
+        return ZERO
+
     def warnings(self) -> Warnings:
         return ()
 
@@ -144,6 +148,9 @@ class NodeTerm(Term):
 
     @abstractmethod
     def rate(self, plan: Plan, stage: StageState) -> Expression: ...
+
+    def feeds(self) -> Expression:
+        return ONE
 
     def slope(self, plan: Plan, stage: StageState, name: str) -> Expression:
         """Of the rate, with respect to its own field or a partner."""

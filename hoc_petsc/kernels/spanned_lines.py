@@ -1,0 +1,103 @@
+"""Thomas sweeps over some spans of each row, for right-hand sides that are 0 outside them.
+
+Arrays are [z, y, x], and `rows` and `ends` are those of a piece's Spans.
+"""
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.kernels.compiler import GRID, LINE, PLANE, TABLE, helper, kernel
+from hoc_petsc.kernels.transposed import LANES, backward_block, forward_block
+
+
+@helper
+def _within(ends: Array, span: int, width: int) -> tuple[int, int]:
+    return max(ends[span, 0], 0), min(ends[span, 1], width)
+
+
+@helper
+def _forward(line: Array, left: Array, carried: float) -> None:
+    for i in range(line.size):
+        carried = line[i] = line[i] - left[i] * carried
+
+
+@helper
+def _backward(line: Array, centre: Array, right: Array) -> float:
+    carried = 0.0
+    for i in range(line.size - 1, -1, -1):
+        carried = line[i] = line[i] * centre[i] - right[i] * carried
+    return carried
+
+
+@kernel(GRID, LINE, PLANE, TABLE, TABLE, LINE)
+def sweep_along_x(
+    values: Array, flat: Array, factors: Array, rows: Array, ends: Array, carry: Array
+) -> None:
+    """With one set of factors. The rows of a tile share their spans, so they go together."""
+    depth, height, width = values.shape
+    for z in range(depth):
+        for y in range(0, height, LANES):
+            count, start = min(LANES, height - y), (z * height + y) * width
+            for span in range(rows[y, 0], rows[y, 1]):
+                first, stop = _within(ends, span, width)
+                whole = stop - (stop - first) % LANES if count == LANES else first
+                carry[:LANES] = 0.0
+                for node in range(first, whole, LANES):
+                    forward_block(flat, start, width, factors, node, carry)
+                for lane in range(count):
+                    rest = values[z, y + lane, whole:stop]
+                    _forward(rest, factors[0, whole:], carry[lane])
+                    carry[lane] = _backward(rest, factors[1, whole:], factors[2, whole:])
+                for node in range(whole - LANES, first - 1, -LANES):
+                    backward_block(flat, start, width, factors, node, carry)
+
+
+@helper
+def _update(row: Array, keep: float, weight: float, other: Array) -> None:
+    for i in range(row.size):
+        row[i] = row[i] * keep - weight * other[i]
+
+
+@kernel(GRID, PLANE, TABLE, TABLE)
+def sweep_along_y(values: Array, factors: Array, rows: Array, ends: Array) -> None:
+    """With one set of factors. Those that would lead out of the piece are 0."""
+    _, height, width = values.shape
+    for layer in values:
+        for turn in range(2 * height):
+            y = min(turn, 2 * height - 1 - turn)
+            keep, weight, other = 1.0, factors[0, y], layer[max(y - 1, 0)]
+            if turn >= height:
+                keep, weight, other = factors[1, y], factors[2, y], layer[min(y + 1, height - 1)]
+            for span in range(rows[y, 0], rows[y, 1]):
+                first, stop = _within(ends, span, width)
+                _update(layer[y, first:stop], keep, weight, other[first:stop])
+
+
+@helper
+def _subtract(row: Array, weights: Array, other: Array) -> None:
+    for i in range(row.size):
+        row[i] -= weights[i] * other[i]
+
+
+@helper
+def _scale(row: Array, weights: Array) -> None:
+    for i in range(row.size):
+        row[i] *= weights[i]
+
+
+@kernel(GRID, GRID, GRID, GRID, TABLE, TABLE)
+def sweep_each_along_y(
+    values: Array, lefts: Array, centres: Array, rights: Array, rows: Array, ends: Array
+) -> None:
+    """With factors for each node."""
+    depth, height, width = values.shape
+    for z in range(depth):
+        layer, left, centre, right = values[z], lefts[z], centres[z], rights[z]
+        for y in range(1, height):
+            for span in range(rows[y, 0], rows[y, 1]):
+                first, stop = _within(ends, span, width)
+                _subtract(layer[y, first:stop], left[y, first:stop], layer[y - 1, first:stop])
+        for y in range(height - 1, -1, -1):
+            for span in range(rows[y, 0], rows[y, 1]):
+                first, stop = _within(ends, span, width)
+                _scale(layer[y, first:stop], centre[y, first:stop])
+                if y < height - 1:
+                    _subtract(layer[y, first:stop], right[y, first:stop], layer[y + 1, first:stop])

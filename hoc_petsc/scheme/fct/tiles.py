@@ -1,0 +1,119 @@
+"""Chooses the tiles that a step works on: those with fluid that the fields have reached.
+
+A tile that has been chosen stays so. In the others the step's own arrays are therefore still 0, as
+they would be had it worked there.
+"""
+
+import functools
+
+import numpy as np
+
+from hoc_petsc.arrays import Array
+from hoc_petsc.engines.loops import Action, arrays_of
+from hoc_petsc.engines.spans import TILE
+from hoc_petsc.kernels.expressions import total
+from hoc_petsc.scheme.fct.stability import Method
+from hoc_petsc.scheme.operator.operator import TransportOperator
+
+# Of a field's peak: less is lost in its round-off.
+_NEGLIGIBLE = 1e-16
+# In nodes, 40 for the tails of a step's four compact solves, and 4 a step for the fastest ripple.
+# tests/scheme/fct/test_tiles.py shows that they suffice.
+_STEPS_BETWEEN_LOOKS, _MARGIN = 4, 56
+# With more of the tiles than this, the whole piece's faster solves make up for the rest.
+_MOST_WORTH_CHOOSING = 0.8
+_TAG = 30
+
+
+def can_skip(operator: TransportOperator) -> bool:
+    """A margin must fit into each neighbouring piece."""
+    engine = operator.engine
+    is_wide = all(min(sizes) >= _MARGIN for sizes in engine.piece.splits[:2])
+    is_plain = all(field.context.storage.is_plain for field in operator.fields)
+    return engine.can_keep_to_spans() and len(engine.piece.axes) > 1 and is_wide and is_plain
+
+
+class ActiveTiles:
+    """Its methods are collective."""
+
+    def __init__(self, operator: TransportOperator):
+        import hoc_petsc.kernels.spanned_lines  # noqa: F401  Few runs need these kernels.
+
+        operator.engine.compile_kernels()
+        self._operator, self._team = operator, operator.engine.team
+        self._piece = piece = operator.engine.piece
+        self._spans, self._scratch = piece.spans, operator.engine.work
+        wet = np.broadcast_to(operator.fields[0].geometry.wet, piece.shape)
+        self._fluid = self._widened(self._spans.greatest_in_tiles(wet), 1)
+        self._chosen = np.zeros_like(self._fluid)
+        self._may_grow, self._steps_to_look = True, 0
+        self._is_worth_it = False
+        self._choose(self._fed())
+
+    def _fed(self) -> Array:
+        """The tiles in which something can come of nothing."""
+        fields, fed = self._operator.fields, np.zeros(self._piece.shape, bool)
+        feeding = total(term.feeds() for field in fields for term in field.terms)
+        if feeding.number > 0:
+            return self._fluid
+        for edge in (edge for field in fields for edge in field.geometry.edges):
+            for side, nodes in edge.parts:
+                fed[edge.layer] |= nodes & bool(side.value and not side.value.is_zero)
+        return self._spans.greatest_in_tiles(fed | (arrays_of(self._piece, [feeding])[0] != 0))
+
+    def _widened(self, tiles: Array, count: int) -> Array:
+        """By so many tiles each way, also from the neighbouring pieces."""
+        for axis in 0, 1:
+            tiles = tiles.T  # The axis comes first.
+            own = np.array([tiles[:count], tiles[-count:]], float, order="C")
+            beyond, sends, receives = np.zeros_like(own), [], []
+            for side in 0, 1:
+                if (rank := self._piece.neighbour(axis, side)) == self._piece.rank:
+                    beyond[side] = own[1 - side]
+                elif rank is not None:
+                    sends.append((own[side], rank, _TAG + side))
+                    receives.append((beyond[side], rank, _TAG + 1 - side))
+            self._team.exchange(sends, receives)
+            longer = np.concatenate([beyond[0] > 0, tiles, beyond[1] > 0])
+            shifts = (longer[first : first + len(tiles)] for first in range(2 * count + 1))
+            tiles = functools.reduce(np.logical_or, shifts)
+        return tiles
+
+    def _choose(self, reached: Array) -> None:
+        self._chosen |= self._widened(reached, _MARGIN // TILE) & self._fluid
+        self._is_worth_it = self._chosen.mean() <= _MOST_WORTH_CHOOSING
+        is_done = not self._is_worth_it or (self._chosen == self._fluid).all()
+        self._may_grow = bool(self._team.maximum(not is_done))
+        self._spans.choose(self._chosen)
+
+    def _look(self) -> None:
+        greatest = [
+            self._spans.greatest_in_tiles(np.abs(field.owned, out=self._scratch))
+            for field in self._operator.state.fields
+        ]
+        peaks = self._team.maximum([np.nan_to_num(each).max() for each in greatest])
+        self._choose(~np.all(greatest <= _NEGLIGIBLE * peaks[:, None, None], axis=0))
+        self._steps_to_look = _STEPS_BETWEEN_LOOKS
+
+    def look_again(self) -> None:
+        """The fields have changed other than by a step."""
+        self._steps_to_look = 0
+
+    def confining(self, carry_out: Action, method: Method) -> Action:
+        """A step that joins whole lines along x or y reaches every tile at once."""
+        is_local = not method.by_newton and set(method.stiff) <= {2}
+
+        def step() -> None:
+            if self._may_grow and not is_local:
+                self._choose(self._fluid)
+            elif self._may_grow and self._steps_to_look <= 0:
+                self._look()
+            self._steps_to_look -= 1
+            if is_local and self._is_worth_it:
+                self._scratch.fill(0)
+                with self._spans.applied():
+                    carry_out()
+            else:
+                carry_out()
+
+        return step

@@ -1,0 +1,61 @@
+"""A matrix-free step skips tiles. The assembled one skips none, so it is the reference."""
+
+import numpy as np
+import pytest
+from support import outcome, solve
+
+import hoc_petsc
+from benchmarks.processes import on_ranks
+from hoc_petsc.simulation.running import simulation_of
+
+BOX = {"x": (0, 330), "y": (0, 250), "cells": (330, 250), "end": 12, "initial": 0, "step": 0.5}
+BOX |= {"velocity": [1, 0.5], "diffusivity": 0.02, "scheme": "unsplit"}
+SIDES = {"boundary": {"all": {"open": 0}}}
+CASES = {
+    # The fastest ripples and the longest tails, across a periodic seam.
+    "ripples": BOX | {"releases": [{"at": [320, 130], "mass": 1}], "order": 6, "limiter": "none"}
+    | {"velocity": [1.7, 0], "diffusivity": 0, "end": 20},
+    "later": BOX | SIDES | {"source": "-0.1*u", "limiter": "bounds"}
+    | {"releases": [{"at": [30, 30], "mass": 1}, {"at": [290, 200], "mass": 1, "time": 5.5}]},
+    "fed": BOX | {"releases": [{"at": [150, 120], "rate": "where(t > 6, 1, 0)"}]}
+    | {"boundary": {"all": {"open": 0}, "x_lower": [{"where": "y < 9", "open": 1}, {"open": 0}]}},
+    "land": BOX | SIDES | {"fluid": "hypot(x - 200, y - 125) > 95", "coast": "stepped", "end": 3}
+    | {"initial": "1 + sin(x/30)", "limiter": "bounds"},
+    "layers": BOX | SIDES | {"z": (0, 1), "cells": (330, 60, 4), "y": (0, 60), "end": 3}
+    | {"velocity": [1, 0.5, 0], "diffusivity": [0, 0, 5], "limiter": "bounds"}
+    | {"releases": [{"at": [150, 30, 0.5], "mass": 1}]},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_skipping_changes_nothing(name):
+    whole = solve(**CASES[name]).gather()
+    problem = CASES[name] | {"options": {"matrix_free": True}}
+    for summary, fields in outcome(problem), *on_ranks(2, outcome, [problem]):
+        np.testing.assert_allclose(fields["u"], whole, rtol=0, atol=1e-12 * np.nanmax(whole))
+        assert abs(summary["fields"]["u"]["mass_error"]) < 1e-14 * np.nansum(np.abs(whole))
+
+
+def share_of_nodes(**settings):
+    """That a step works on, after a few."""
+    model = hoc_petsc.Problem(**settings)._model
+    with simulation_of(model, matrix_free=True, petsc_options="") as simulation:
+        simulation.prepare()
+        simulation.take_steps(model.end, 2)
+        spans, (width, height) = simulation.engine.piece.spans, simulation.engine.piece.sizes[:2]
+        with spans.applied():
+            ends = np.concatenate([spans.ends[first:stop] for first, stop in spans.rows])
+    return np.diff(ends.clip(0, width)).sum() / (width * height)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_of_those_skips_some(name):
+    assert share_of_nodes(**CASES[name]) < 0.8
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"source": "where(t > 5, 1, 0) - u"}, {"source": lambda u: -u}, {"diffusivity": [50, 0]}],
+)
+def test_what_may_reach_every_tile_skips_none(settings):
+    assert share_of_nodes(**CASES["later"] | settings) == 1
