@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import Array, oriented
 from hoc_petsc.axis import Axis
+from hoc_petsc.engines.balance import balanced
 from hoc_petsc.engines.blocks import BlockSolver, Link, SparseRows
 from hoc_petsc.engines.engine import Engine, Logged, Poisson, Solver
 from hoc_petsc.engines.linear import MatrixWeights, tridiagonal
@@ -26,8 +27,9 @@ from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.rows import matrix_rows, weighted_rows
 from hoc_petsc.engines.team import Team
-from hoc_petsc.errors import InputError
+from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.kernels.expressions import of, total
+from hoc_petsc.problem.model import Model
 
 
 class _MatrixOperator(Operator):
@@ -76,17 +78,16 @@ class _SymmetricLoopMatrix(_LoopMatrix):
 class PetscEngine(Engine):
     name = "petsc"
 
-    def __init__(
-        self, team: Team, axes: Sequence[Axis], *, matrix_free: bool, options: Sequence[str]
-    ):
+    def __init__(self, team: Team, model: Model, *, matrix_free: bool, options: Sequence[str]):
         self._options = RunOptions(PETSc, options)
         try:
-            splits = self._choose_splits(team, axes)
-        except InputError:
+            splits = self._choose_splits(team, model.axes)
+            splits = balanced(team, model, splits) if matrix_free else splits
+        except (InputError, RunError):
             self._options.restore()
             raise
         self._communicator = PETSc.Comm(team.communicator)
-        super().__init__(team, Piece(axes, splits, team.rank), matrix_free=matrix_free)
+        super().__init__(team, Piece(model.axes, splits, team.rank), matrix_free=matrix_free)
         if self._options.database.hasName("dm_view"):
             self._view_split()
         self._vectors: dict[int, Any] = {}

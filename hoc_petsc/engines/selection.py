@@ -89,7 +89,7 @@ def _make(name: str, team: Team, model: Model, matrix_free: bool, options: list[
     if name == "petsc":
         from hoc_petsc.engines.petsc_engine import PetscEngine
 
-        return PetscEngine(team, model.axes, matrix_free=matrix_free, options=options)
+        return PetscEngine(team, model, matrix_free=matrix_free, options=options)
 
     from hoc_petsc.engines.piece import Piece
     from hoc_petsc.engines.scipy_engine import ScipyEngine

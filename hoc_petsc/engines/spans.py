@@ -13,6 +13,8 @@ from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.kernels.transposed import LANES
 
 TILE = LANES
+# Of a piece that skips tiles. It learns of a plume this far ahead, from its neighbours alone.
+LEAST_WIDTH = 7 * TILE
 # Beyond any piece and its ghosts.
 _FAR = 2**40
 

@@ -10,16 +10,17 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Action, arrays_of
-from hoc_petsc.engines.spans import TILE
+from hoc_petsc.engines.spans import LEAST_WIDTH, TILE
 from hoc_petsc.kernels.expressions import total
 from hoc_petsc.scheme.fct.stability import Method
 from hoc_petsc.scheme.operator.operator import TransportOperator
 
 # Of a field's peak: less is lost in its round-off.
 _NEGLIGIBLE = 1e-16
-# In nodes, 40 for the tails of a step's four compact solves, and 4 a step for the fastest ripple.
-# tests/scheme/fct/test_tiles.py shows that they suffice.
-_STEPS_BETWEEN_LOOKS, _MARGIN = 4, 56
+# The margin has 40 nodes for the tails of a step's compact solves, and 4 a step for the fastest
+# ripple. tests/scheme/fct/test_tiles.py shows that they suffice.
+_MARGIN = LEAST_WIDTH
+_STEPS_BETWEEN_LOOKS = (_MARGIN - 40) // 4
 # With more of the tiles than this, the whole piece's faster solves make up for the rest.
 _MOST_WORTH_CHOOSING = 0.8
 _TAG = 30

@@ -59,3 +59,17 @@ def test_each_of_those_skips_some(name):
 )
 def test_what_may_reach_every_tile_skips_none(settings):
     assert share_of_nodes(**CASES["later"] | settings) == 1
+
+
+def fluid_nodes_by_rank(settings):
+    model = hoc_petsc.Problem(**settings)._model
+    with simulation_of(model, matrix_free=True, petsc_options="") as simulation:
+        count = int(simulation.stepper.fluid.sum())
+        return simulation.engine.team.combine([count], list.__add__)
+
+
+def test_ranks_share_the_fluid_and_not_the_area():
+    """The sea is a wedge, so two even pieces would hold a quarter and three quarters of it."""
+    wedge = BOX | SIDES | {"y": (0, 660), "cells": (110, 220), "fluid": "y > 2*x"}
+    ((first, second),) = on_ranks(2, fluid_nodes_by_rank, [wedge | {"coast": "stepped"}])
+    assert first / (first + second) == pytest.approx(0.5, abs=0.06)
