@@ -57,7 +57,7 @@ def _mass_solver(geometry: Geometry, axis: int, neighbour: float) -> Solver:
     engine, piece, grid = geometry.engine, geometry.piece, geometry.piece.axes[axis]
     if not geometry.has_solid:
         return engine.solver(f"B_{grid.name}", axis, _mass_matrix(grid, neighbour))
-    inner = of(geometry.with_ghosts(*arrays_of(piece, [geometry.inner[axis]])))
+    inner = geometry.inner[axis]
     left, right = (neighbour * inner * inner.shifted(axis, nodes) for nodes in (-1, 1))
     rows = arrays_of(piece, [left, 1 - 2 * neighbour * inner, right])
     return engine.varying_solver(f"B_{grid.name}", axis, [*map(thinned, rows)])
@@ -66,8 +66,9 @@ def _mass_solver(geometry: Geometry, axis: int, neighbour: float) -> Solver:
 class CompactFlux:
     """Of some `linear` fluxes of the field, and with `takes_nodal` of a flux at the nodes too.
 
-    The engine assembles both as matrices, unless `assembled` is false. On an axis that is too short
-    or too rough, it is the second-order flux alone.
+    The engine assembles both as matrices, unless `assembled` is false. Their second-order flux then
+    goes through B and its solve, which leaves one matrix for two. Without that an even flux stays
+    exactly even. On an axis that is too short or too rough, it is the second-order flux alone.
     """
 
     def __init__(
@@ -84,15 +85,23 @@ class CompactFlux:
         self._neighbour = neighbour = NEIGHBOUR[order]
         engine, name = geometry.engine, geometry.piece.axes[axis].name
 
-        def operator(label: str, formula: LinearFormula) -> Linear:
+        self._is_folded = assembled and geometry.is_compact(axis)
+
+        def operator(label: str, formula: LinearFormula, *used: bool) -> Linear:
             if not assembled:
                 return Linear(geometry.piece, formula)
-            return engine.linear(f"{label}_{name}", formula, (takes_nodal, bool(linear)))
+            return engine.linear(f"{label}_{name}", formula, used)
 
-        self._explicit = operator("F", self._explicit_part)
+        used = takes_nodal, bool(linear)
+        if self._is_folded:
+            blank = of(np.broadcast_to(0.0, geometry.piece.padded_shape))
+            has_correction = engine.team.maximum(self._parts(ZERO, blank).correction is not ZERO)
+            self._explicit = operator("F", self._explicit_part, False, bool(has_correction))
+        else:
+            self._explicit = operator("F", self._explicit_part, *used)
         if not geometry.is_compact(axis):
             return
-        self._right_side = operator("R", self._solved_part)
+        self._right_side = operator("R", self._solved_part, *used)
         solver = engine.shared(("faces", axis), lambda: _mass_solver(geometry, axis, neighbour))
         self._solve = engine.logged(f"Solve B_{name}", solver.solve)
 
@@ -103,10 +112,14 @@ class CompactFlux:
 
     def _explicit_part(self, nodal: Expression, values: Expression) -> Expression:
         parts = self._parts(nodal, values)
-        return parts.second_order + parts.correction * self._geometry.is_compact(self._axis)
+        correction = parts.correction * self._geometry.is_compact(self._axis)
+        return parts.second_order * (not self._is_folded) + correction
 
     def _solved_part(self, nodal: Expression, values: Expression) -> Expression:
-        return self._parts(nodal, values).right_side
+        parts, inner = self._parts(nodal, values), self._geometry.inner[self._axis]
+        flux = parts.second_order * self._is_folded
+        below, above = ((inner * flux).shifted(self._axis, nodes) - flux for nodes in (-1, 1))
+        return flux + (self._neighbour * inner * (below + above) + parts.right_side)
 
     def add(
         self,
@@ -125,16 +138,17 @@ class CompactFlux:
         before = self._right_side.write(plan, geometry.engine.work, nodal, values)
         flux = self._explicit.value(plan, nodal, values) + work
         after = [Loop(piece, [(out, self._masked(flux, extra))])]
-        eliminations = []
         for edge in geometry.edges_of(axis):
             face = edge.side * (piece.sizes[axis] - 2)
             region, inward = {axis: range(face, face + 1)}, edge.inward
-            before.append(Loop(piece, [(work, self._extrapolated(work, inward))], region))
-            inside = work.shifted(axis, inward)
-            eliminations.append(Loop(piece, [(inside, inside - self._neighbour * work)], region))
-            correction = self._extrapolated(self._parts(nodal, values).correction, inward)
+            parts, inside = self._parts(nodal, values), work.shifted(axis, inward)
+            solved, correction = (
+                self._extrapolated(each, inward) for each in (parts.right_side, parts.correction)
+            )
+            ends = [(work, work + solved), (inside, inside - self._neighbour * solved)]
+            before.append(Loop(piece, ends, region))
             after.append(Loop(piece, [(out, out + correction)], region))
-        plan.solve(self._solve, before + eliminations, after)
+        plan.solve(self._solve, before, after)
 
     def _masked(self, flux: Expression, extra: Expression) -> Expression:
         aperture, is_open = self._geometry.apertures[self._axis], self._geometry.open[self._axis]

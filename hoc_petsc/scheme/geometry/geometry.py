@@ -85,6 +85,8 @@ class Geometry:
             self.open = [where(each, 1, 0) for each in self.apertures]
             whole = [where(each > _WHOLE, 1, 0) for each in self.apertures]
         self.inner = [e.shifted(axis, -1) * e * e.shifted(axis) for axis, e in enumerate(whole)]
+        if self.has_solid:  # One load for four, and it can be shifted further.
+            self.inner = [of(self.with_ghosts(each)) for each in arrays_of(self.piece, self.inner)]
         with engine.team.together():
             self.edges = [
                 make_edge(
