@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import hoc_petsc
-from benchmarks.exact_answers import Case, cases
+from benchmarks.exact_answers import Case, cases, further_cases
 from benchmarks.timing import MODES, SCHEMES
 from hoc_petsc.cli.console import table
 from hoc_petsc.simulation.running import simulation_of
@@ -95,6 +95,8 @@ def grid_errors() -> Iterator[str]:
     """The estimated error over the true one, and whether a run warns, on problems of many kinds."""
     with tempfile.TemporaryDirectory() as folder:
         found = {case.name: _measure(case) for case in cases(Path(folder))}
+    further = {case.name: _measure(case) for case in further_cases()}
+    found |= further
     forms = {"field": ".2g", "probe": ".2g", "region": ".2g", "mixing": ".2f", "low": ".1%"}
     yield table(
         ["problem", *list(forms)[:-1], "probe too low by", "warns", "after the advice"],
@@ -105,7 +107,9 @@ def grid_errors() -> Iterator[str]:
         ],
     )
     rows = list(found.values())
-    yield table(["of", "count", "below 0.5", "within", "above 10", "median"], [*_ratio_rows(rows)])
+    heads = ["count", "below 0.5", "within", "above 10", "median"]
+    yield table([f"of all {len(rows)}", *heads], [*_ratio_rows(rows)])
+    yield table([f"of the further {len(further)}", *heads], [*_ratio_rows([*further.values()])])
     yield table(["error of the probe's peak", "problems", "that warn"], [*_warning_rows(rows)])
     tried = [row for row in rows if "low again" in row]
     yield (

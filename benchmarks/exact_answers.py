@@ -67,13 +67,13 @@ def _spills() -> Iterator[Case]:
     yield from _on_grids("spill in still water", [12, 25, 50], **still)
 
 
-def _plumes() -> Iterator[Case]:
+def _plumes(end: float | str = 50) -> Iterator[Case]:
     for name, (u, v), diffusivity in ("slanting", (0.8, 0.6), 0.02), ("straight", (1, 0), 0.01):
         settings = _in_a_box([40, 30], [u, v], [5.2, 6.3], diffusivity, 50) | {"exact": None}
-        settings |= {"releases": [{"at": [5.2, 6.3], "rate": 1}]}
+        settings |= {"releases": [{"at": [5.2, 6.3], "rate": 1}], "end": end}
         peak = special.k0e(25 / (2 * diffusivity)) / (2 * math.pi * diffusivity)
         yield from _on_grids(
-            f"{name} plume", [[28, 21], [60, 45], [120, 90]], **settings, peak=peak
+            f"{name} plume, end = {end}", [[28, 21], [60, 45], [120, 90]], **settings, peak=peak
         )
 
 
@@ -121,6 +121,21 @@ def _fronts() -> Iterator[Case]:
     )  # fmt: skip
 
 
+def wind_file(folder: Path) -> Path:
+    """An even wind of (1, 0.5) m/s, on 36 by 24 cells of 100 m."""
+    about = {"standard_name": "projection_{}_coordinate", "units": "m"}
+    lines = {
+        axis: (axis, 100.0 * np.arange(count), {k: v.format(axis) for k, v in about.items()})
+        for axis, count in {"x": 36, "y": 24}.items()
+    }
+    winds = {
+        axis + "_wind": (("y", "x"), np.full((24, 36), speed), {"standard_name": axis + "_wind"})
+        for axis, speed in {"x": 1.0, "y": 0.5}.items()
+    }
+    xarray.Dataset(winds, lines).to_netcdf(path := folder / "wind.nc")
+    return path
+
+
 def _other_cells(folder: Path) -> Iterator[Case]:
     root = special.jn_zeros(1, 1)[0]
 
@@ -137,18 +152,8 @@ def _other_cells(folder: Path) -> Iterator[Case]:
         x=(0, 6), coordinates="spherical", diffusivity=1, boundary={"x_upper": "wall"}, end=0.4,
         exact="exp(-x**2/(0.5 + 4*t)) / (1 + 8*t)**1.5", probes={"p": [1.2]},
     )  # fmt: skip
-    about = {"standard_name": "projection_{}_coordinate", "units": "m"}
-    lines = {
-        axis: (axis, 100.0 * np.arange(count), {k: v.format(axis) for k, v in about.items()})
-        for axis, count in {"x": 36, "y": 24}.items()
-    }
-    winds = {
-        axis + "_wind": (("y", "x"), np.full((24, 36), speed), {"standard_name": axis + "_wind"})
-        for axis, speed in {"x": 1.0, "y": 0.5}.items()
-    }
-    xarray.Dataset(winds, lines).to_netcdf(path := folder / "wind.nc")
     settings = spill([630, 640], [1, 0.5], 8, 1800)
-    yield from _on_grids("flow model's cells", [1, 2, 3], file=str(path), **settings)
+    yield from _on_grids("flow model's cells", [1, 2, 3], file=str(wind_file(folder)), **settings)
 
 
 def cases(folder: Path) -> Iterator[Case]:
@@ -157,3 +162,44 @@ def cases(folder: Path) -> Iterator[Case]:
     for family in families:
         yield from family()
     yield from _other_cells(folder)
+
+
+def further_cases() -> Iterator[Case]:
+    """Those on which no constant of the estimate was chosen."""
+    yield from _plumes("steady")
+    width = "sqrt(0.2*max(t, 1e-9))"
+    yield from _on_grids(
+        "Ogata and Banks's column",
+        [20, 50, 150],
+        x=(0, 10), velocity=[1], diffusivity=0.05, initial=0, end=5, probes={"p": [5.6]},
+        boundary={"x_lower": {"dirichlet": 1}, "x_upper": "outflow"}, regions={"r": "x > 4.5"},
+        exact=f"(erfc((x - t)/{width}) + exp(20*x)*erfc((x + t)/{width})) / 2",
+    )  # fmt: skip
+    width = "sqrt(0.004*max(t, 1e-9))"
+    yield from _on_grids(
+        "decaying slug",
+        [40, 120, 360],
+        x=(0, 10), velocity=[1], diffusivity=0.001, source="-0.1*u", boundary=_OPEN, end=6,
+        exact=f"exp(-0.1*t) * (erfc((x - t - 1.52)/{width}) - erfc((x - t - 1.02)/{width})) / 2",
+        probes={"p": [6]},
+    )  # fmt: skip
+    yield from _on_grids(
+        "sheared cloud",
+        [[24, 12], [48, 24], [96, 48]],
+        x=(-8, 8), y=(-4, 4), velocity=["y", 0], diffusivity=0.02, boundary=_OPEN, end=2,
+        parameters={
+            "yy": "0.25 + 0.04*t", "xy": "0.25*t + 0.02*t**2",
+            "xx": "0.25 + 0.04*t + 0.25*t**2 + 0.04*t**3/3", "det": "xx*yy - xy**2",
+        },
+        exact="exp(-(yy*x**2 - 2*xy*x*y + xx*y**2) / (2*det)) / sqrt(det)",
+        probes={"p": [0.9, 0.6]},
+    )  # fmt: skip
+    yield from _on_grids(
+        "steady boundary layer",
+        [12, 30, 90],
+        x=(0, 1), velocity=[1], diffusivity=0.04, exact="(exp(25*x) - 1) / (exp(25) - 1)",
+        initial=0, end="steady", probes={"p": [0.93]}, peak=math.expm1(23.25) / math.expm1(25),
+        boundary={"x_lower": {"dirichlet": 0}, "x_upper": {"dirichlet": 1}},
+    )  # fmt: skip
+    stream = _in_a_box([48, 24], [0.9, 0.25], [7.7, 7.9], 0.08, 30) | {"regions": {"r": "x > 35"}}
+    yield from _on_grids("spill at order 6", [[32, 16], [64, 32], [128, 64]], **stream, order=6)

@@ -139,8 +139,12 @@ class Scheme(ABC):
     def advance_with_estimate(self, start: float, end: float, before: State) -> LocalErrors:
         """As advance(), with the same result. `before` is a copy of the state."""
 
-    def settle(self, check_signals: Callable[[], None]) -> int:
-        """Go to the steady state, with the gains as rates. Returns the number of iterations."""
+    def settle(self, check_signals: Callable[[], None]) -> tuple[int, Array]:
+        """Go to the steady state, with the gains as rates.
+
+        Returns the number of iterations, and how fast the limiting removes each field's variance
+        on this rank.
+        """
         raise NotImplementedError
 
     def volumes(self, field: int) -> Array:

@@ -129,7 +129,8 @@ class Simulation:
 
         began = time.perf_counter()
         with flushed_subnormals():
-            self.clock.steps = self.stepper.settle(check_signals)
+            self.clock.steps, by_limiting = self.stepper.settle(check_signals)
+            self.mixing.enter_steady(self.clock.time, by_limiting)
         self.seconds = time.perf_counter() - began
         self.start_afresh()
 

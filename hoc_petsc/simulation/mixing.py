@@ -112,6 +112,20 @@ class Mixing:
         gap = self._stepper.mixing_interval * math.sqrt(steps - self._origin)
         self.due = steps + max(int(gap), 1)
 
+    def enter_steady(self, time: float, by_limiting: Array) -> None:
+        """In place of all other samples. A steady state's share is that of its rates."""
+        sums = np.array([each.take() for each in self._sums])
+        sums[:, variance.DAMPING] += by_limiting
+        fed = [abs(each.gains[RELEASES]) for each in self._stepper.state.fields]
+        totals = self._team.total(np.column_stack([sums, fed])).tolist()
+        for name, (*own, rate) in zip(self.fields, totals, strict=True):
+            kept = self.fields[name] = FieldMixing()
+            if math.isfinite(sum(own)):
+                kept.enter(now := _sample(time, 1.0, own))
+                kept.by_scheme, kept.by_diffusivity = now.by_scheme or 0.0, sum(now.by_diffusivity)
+                if rate:
+                    kept.widths.hold_plume(now, abs(now.mass) / rate, kept.share or 0)
+
     def settle(self) -> None:
         if not self._log:
             return

@@ -80,6 +80,12 @@ class CloudWidths:
             self.summed_physical[axis] += weight * self.physical[axis]
             self.summed_whole[axis] += weight * squares[axis]
 
+    def hold_plume(self, sample: Sample, stay: float, share: float) -> None:
+        """A steady plume, whose mass stays in the box for so long, and so is half that old."""
+        self.add_released(abs(sample.mass) or 1.0, sample, share, in_a_flow=True)
+        self.by_scheme = _MOST_IN_A_PLUME * share
+        self.spread(sample._replace(by_scheme=0.0), stay / 2)
+
     def typical(self) -> tuple[float, list[float]]:
         """Over the run: the square that the grid added, and the true one on each axis."""
         by_grid, true = self.summed_by_grid / self.weight, []

@@ -217,7 +217,7 @@ class UnsplitStepper(Scheme):
         if self._tiles:
             self._tiles.look_again()
 
-    def settle(self, check_signals: Callable[[], None]) -> int:
+    def settle(self, check_signals: Callable[[], None]) -> tuple[int, Array]:
         from hoc_petsc.scheme.steady.solve import find_steady_state
 
         return find_steady_state(self._operator, check_signals)

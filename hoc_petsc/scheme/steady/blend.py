@@ -37,8 +37,10 @@ class BlendedFlux:
             lacking = (speed + speed.shifted(axis)) / 4 - (stiff.conductance if stiff else 0)
             plan.loop([(out, self.field.geometry.open[axis] * maximum(lacking, 0))])
 
-    def add_fluxes(self, plan: Plan, stage: StageState) -> list[Expression]:
-        """Through the sides too."""
+    def add_fluxes(
+        self, plan: Plan, stage: StageState, mixing: Into | None = None
+    ) -> list[Expression]:
+        """Through the sides too. `mixing` gains the variance that the blending removes."""
         field, values, third = self.field, self.field.values(stage.state), self._work
         field.add_fluxes(plan, stage)
         low_order = field.low_order_fluxes(plan, stage, ())
@@ -49,6 +51,9 @@ class BlendedFlux:
             high, low = field.fluxes[axis], low_order[axis]
             damped = high + (2 * third - third.shifted(axis) - third.shifted(axis, -1))
             blended = low + self.shares[axis] * (damped - low)
+            if mixing:
+                part = field.geometry.open[axis] * field.geometry.face_part(axis)
+                plan.loop([(mixing, 2 * part * (high - blended) * rise)])
             plan.loop([(high, where(field.geometry.open[axis], blended, high))])
         return field.fluxes
 

@@ -145,8 +145,12 @@ class SteadyRates:
         self._evaluated(self._cutting[1], values)
         return bool(self._operator.engine.team.total(sum(each.cut[0] for each in self.blends)))
 
-    def enter_gains(self, values: Array) -> None:
-        """Give the operator's state the rate of each way of gaining mass."""
+    def enter_gains(self, values: Array) -> Array:
+        """Give the operator's state the rate of each way of gaining mass.
+
+        Returns the rate at which each field's blending removes variance on this rank.
+        """
+        mixing = np.zeros(len(self.blends))
 
         def add(plan: Plan) -> None:
             stage = self._begin(plan)
@@ -154,10 +158,12 @@ class SteadyRates:
             for number, blend in enumerate(self.blends):
                 field, gains = blend.field, self._operator.state.fields[number].gains
                 gains.fill(0)
-                field.context.gauge.add_side_gains(plan, gains, blend.add_fluxes(plan, stage))
+                fluxes = blend.add_fluxes(plan, stage, Into(mixing, number))
+                field.context.gauge.add_side_gains(plan, gains, fluxes)
                 rates = self._linearisation.rates(number, self._values)
                 for term in field.node_terms:
                     rate = rates[term] if term in rates else term.rate(plan, stage)
                     plan.loop([(Into(gains, term.entry), field.geometry.volume * rate)])
 
         self._evaluated(self._planned(add), values)
+        return mixing

@@ -30,13 +30,15 @@ _MOST_STEPS = 1000
 _SLACK = 1e-3
 
 
-def find_steady_state(operator: TransportOperator, check_signals: Callable[[], None]) -> int:
-    """It replaces the operator's state, whose gains become rates. Returns the number of steps."""
+def find_steady_state(
+    operator: TransportOperator, check_signals: Callable[[], None]
+) -> tuple[int, Array]:
+    """It replaces the operator's state, whose gains become rates. See Scheme.settle()."""
     with closing(_SteadySolve(operator, check_signals)) as solve:
         solve.settle()
         solve.raise_the_order()
-        solve.finish()
-        return solve.steps
+        mixing = solve.finish()
+        return solve.steps, mixing
 
 
 class _SteadySolve:
@@ -164,7 +166,7 @@ class _SteadySolve:
     def _slacks(self) -> Array:
         return _SLACK * self._operator.model.tolerance * self._sizes
 
-    def finish(self) -> None:
+    def finish(self) -> Array:
         operator = self._operator
         excesses = self._largest(self._values - self._clipped())
         for field, excess, slack in zip(operator.fields, excesses, self._slacks(), strict=True):
@@ -175,7 +177,7 @@ class _SteadySolve:
                     f"by {excess:.3g}, so its equation does not obey them. Widen them, or let a "
                     f'sink end where the field does, as "where({equation.name} > 0, -1, 0)" does'
                 )
-        self._rates.enter_gains(self._values)
+        return self._rates.enter_gains(self._values)
 
     def close(self) -> None:
         self._roots.close()
