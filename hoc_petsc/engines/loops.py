@@ -11,7 +11,7 @@ from hoc_petsc.arrays import Array, array_order
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.strips import Strip, Task, Whole, nothing
 from hoc_petsc.kernels import machine_code
-from hoc_petsc.kernels.expressions import Expression, Operand, in_order, of
+from hoc_petsc.kernels.expressions import Expression, Operand, of
 from hoc_petsc.kernels.loop_text import LoopText, Reduction
 
 Action = Callable[[], object]
@@ -51,16 +51,18 @@ class Loop:
                 reductions.append(Reduction(target.kind, of(value)))
         self.is_empty = not (stores or reductions)
         self.targets = [target for target, _ in stores]
-        self._values = [*(value for _, value in stores), *(each.value for each in reductions)]
         lanes = machine_code.lanes() if len(self._ranges[0]) > 2 else 1
         code = LoopText(stores, reductions, lanes)
-        self.text, self._streams = code.text, code.streams
+        self.text, self._streams, self._loads = code.text, code.streams, code.loads
+        self._function = functools.cache(
+            lambda: machine_code.function_of(code.outline(), code.text)
+        )
         self._in_strips: dict[tuple[int, int], Action] = {}
         self.run = self._bind(self._ranges)
 
     def ghosts_read(self) -> Iterator[tuple[Array, int, int, int]]:
         """Each load's array, axis, side and depth, where it reaches beyond the piece's nodes."""
-        for load in (each for each in in_order(self._values) if each.operation == "load"):
+        for load in self._loads:
             for axis, (nodes, offset) in enumerate(zip(self._ranges, load.offset, strict=False)):
                 depths = -nodes.start - offset, nodes.stop + offset - self._piece.sizes[axis]
                 yield from ((load.array, axis, *each) for each in enumerate(depths) if each[1] > 0)
@@ -76,7 +78,7 @@ class Loop:
             block += self._stream(load.array, offset, ranges)
         block += [numbers.ctypes.data for numbers in self._numbers]
         words = (ctypes.c_int64 * len(block))(*block)
-        action = functools.partial(machine_code.function_of(self.text), words)
+        action = functools.partial(self._function(), words)
         action.__dict__["arrays"] = self._streams, self._numbers, spans  # It has their addresses.
         return action
 

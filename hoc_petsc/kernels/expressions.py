@@ -42,23 +42,24 @@ class Expression:
         self.number = number
         self.array = array
         self.offset = offset
-
-    @property
-    def is_number(self) -> bool:
-        return self.operation == "number"
+        self.is_number = operation == "number"
+        self._shifts: dict[tuple[int, int], weakref.ref[Expression]] = {}
 
     def shifted(self, axis: int, nodes: int = 1) -> Expression:
         """Its value so many nodes further along an axis."""
-        done: dict[Expression, Expression] = {}
-        for each in in_order([self]):
-            if each.operation == "load" and each.array.shape[2 - axis] > 1:
-                x, y, z = (at + nodes * (n == axis) for n, at in enumerate(each.offset))
-                done[each] = _node("load", array=each.array, offset=(x, y, z))
-            elif each.arguments:
-                done[each] = _node(each.operation, *(done[part] for part in each.arguments))
-            else:
-                done[each] = each
-        return done[self]
+        if self.is_number or not nodes:
+            return self
+        if (kept := self._shifts.get((axis, nodes))) and (found := kept()):
+            return found
+        if self.arguments:
+            found = _node(self.operation, *[each.shifted(axis, nodes) for each in self.arguments])
+        elif self.array.shape[2 - axis] > 1:
+            x, y, z = (at + nodes * (n == axis) for n, at in enumerate(self.offset))
+            found = _node("load", array=self.array, offset=(x, y, z))
+        else:
+            found = self
+        self._shifts[axis, nodes] = weakref.ref(found)
+        return found
 
     def __add__(self, other: Operand) -> Expression:
         return _operate("add", self, other)
@@ -108,7 +109,7 @@ def _node(
     array: Any = None,
     offset: Offset = (0, 0, 0),
 ) -> Expression:
-    key = operation, *map(id, arguments), repr(number), id(array), offset
+    key = (operation, *map(id, arguments)) if arguments else (repr(number), id(array), offset)
     if (found := _built.get(key)) is None:
         found = _built[key] = Expression(operation, arguments, number, array, offset)
     return found
@@ -123,7 +124,12 @@ def of(value: Operand | Array) -> Expression:
         return value
     if isinstance(value, np.ndarray):
         return _node("load", array=value)
-    return _node("number", number=float(value) + 0.0)
+    return _number(float(value) + 0.0)
+
+
+@functools.lru_cache(256)
+def _number(value: float) -> Expression:
+    return _node("number", number=value)
 
 
 def known(values: Array | float) -> Expression:

@@ -6,8 +6,11 @@ strides along z and y, in bytes; then the address of each sum.
 So the text does not depend on the grid's size.
 """
 
+import functools
+import hashlib
 import struct
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from hoc_petsc.kernels.expressions import Expression, in_order
@@ -29,10 +32,17 @@ def _literal(number: float) -> str:
     return "0x" + struct.pack(">d", number).hex()
 
 
+@functools.cache
+def _writer() -> str:
+    """It changes with this file, so that no code that an older one wrote is run."""
+    return hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
+
+
 class LoopText:
     """At each node, every value is loaded before any is stored.
 
-    `streams` has a load for each of the addresses that the loop takes, with its offset.
+    `streams` has a load for each of the addresses that the loop takes, with its offset. `outline`
+    is all that the text depends on, and takes far less time to make.
     """
 
     def __init__(
@@ -52,16 +62,33 @@ class LoopText:
                 self._along_x.add(node)
         self.streams: list[tuple[Expression, tuple[int, int, int]]] = []
         self._places: dict[Expression, tuple[int, int]] = {}
+        self.loads = [node for node in self._nodes if node.operation == "load"]
         self._number_streams()
+        self._lanes = lanes
         self._lines: list[str] = []
-        self._write(lanes)
-        self.text = "\n".join(self._lines)
+
+    def outline(self) -> str:
+        numbers, places = self._numbers, self._places
+        parts: list[object] = [_writer(), self._lanes]
+        for node in self._nodes:
+            if node.arguments:
+                parts.append((node.operation, *[numbers[each] for each in node.arguments]))
+            else:
+                parts.append(
+                    node.number if node.is_number else (*places[node], node in self._along_x)
+                )
+        parts += [(places[target], numbers[value]) for target, value in self._stores]
+        return repr([parts, [(kind, numbers[value]) for kind, value in self._reductions]])
+
+    def text(self) -> str:
+        self._lines = []
+        self._write(self._lanes)
+        return "\n".join(self._lines)
 
     def _number_streams(self) -> None:
         """Loads a node or two apart along x share an address."""
         numbers: dict[tuple[int, ...], int] = {}
-        loads = [node for node in self._nodes if node.operation == "load"]
-        for load in (*loads, *(target for target, _ in self._stores)):
+        for load in (*self.loads, *(target for target, _ in self._stores)):
             x, y, z = load.offset
             near = x if abs(x) <= _NEAR else 0
             key = id(load.array), x - near, y, z

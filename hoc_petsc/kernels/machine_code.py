@@ -61,16 +61,16 @@ def _maker() -> str:
     return repr((processor, llvmlite.__version__, llvm.llvm_version_info, _SETTINGS))
 
 
-def _compile(text: str, key: str) -> bytes:
-    module = llvm.parse_assembly(text.replace("@loop(", f"@loop_{key}("))
+def _compile(write: Callable[[], str], key: str) -> bytes:
+    module = llvm.parse_assembly(write().replace("@loop(", f"@loop_{key}("))
     module.triple, module.data_layout = _emitter().triple, str(_emitter().target_data)
     return bytes(_emitter().emit_object(module))
 
 
-def _stored_or_compiled(text: str, key: str) -> bytes:
+def _stored_or_compiled(write: Callable[[], str], key: str) -> bytes:
     code = stored_code.fetch(key)
     if code is None:
-        stored_code.keep(key, code := _compile(text, key))
+        stored_code.keep(key, code := _compile(write, key))
     return code
 
 
@@ -84,11 +84,11 @@ def expect_processes(count: int) -> None:
     _uses_disk = count <= _MOST_PROCESSES_ON_DISK
 
 
-def function_of(text: str) -> Callable[[Any], None]:
-    """The function lives as long as the process."""
+def function_of(text: str, write: Callable[[], str] | None = None) -> Callable[[Any], None]:
+    """It lives as long as the process. With `write`, `text` only stands for what that writes."""
     if text not in _functions:
         key, compiler = hashlib.sha256((_maker() + text).encode()).hexdigest(), _compiler()
-        code = (_stored_or_compiled if _uses_disk else _compile)(text, key)
+        code = (_stored_or_compiled if _uses_disk else _compile)(write or (lambda: text), key)
         compiler.add_object_file(llvm.ObjectFileRef.from_data(code))
         compiler.finalize_object()
         _functions[text] = _SIGNATURE(compiler.get_function_address(f"loop_{key}"))

@@ -78,4 +78,4 @@ def test_loops_use_vector_instructions():
     piece = piece_of(16, 16)
     u = of(np.zeros(piece.padded_shape))
     loop = Loop(piece, [(of(np.zeros(piece.shape)), maximum(u * u.shifted(1), u.shifted(0)))])
-    assert {"mulpd", "maxpd"} <= set(re.findall(r"m\w\wpd", machine_code.assembly(loop.text)))
+    assert {"mulpd", "maxpd"} <= set(re.findall(r"m\w\wpd", machine_code.assembly(loop.text())))
