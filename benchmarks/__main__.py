@@ -36,6 +36,7 @@ BENCHMARKS = {
         answers.steady_states,
         calibration.cost_of_grid_checks,
         calibration.grid_errors,
+        steps.implicit_step,
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import ExitStack
+from typing import Any
 
 from benchmarks.timing import MODES, SCHEMES, in_turns, stepping, triad
 from hoc_petsc.cli.console import table
@@ -45,6 +46,25 @@ def other_problems() -> Iterator[str]:
                 row.append(f"{1e9 * in_turns({'step': step}, 9)['step'] / nodes:.3g}")
         rows.append(row)
     yield table(["example", "nodes", *MODES], rows)
+
+
+def implicit_step() -> Iterator[str]:
+    """A step with stiff diffusion on two axes, on 1,200 nodes with land, to an explicit one."""
+    lake: dict[str, Any] = {
+        "x": (0, 39),
+        "y": (0, 29),
+        "cells": (39, 29),
+        "fluid": "hypot(x - 20, y - 15) > 6",
+    }
+    lake |= {"velocity": [1, 0], "project": True, "boundary": {"all": {"open": "y > 15"}}}
+    lake |= {"initial": 0, "exact": None, "step": 0.25, "end": 1e6, **SCHEMES["unsplit"]}
+    for mode, free in MODES.items():
+        with (
+            stepping(matrix_free=free, diffusivity=0.01, **lake) as explicit,
+            stepping(matrix_free=free, diffusivity=100, **lake) as implicit,
+        ):
+            seconds = in_turns({"explicit": explicit, "implicit": implicit})
+        yield f"{mode}: {seconds['implicit'] / seconds['explicit']:.1f} explicit steps"
 
 
 def solvers() -> Iterator[str]:

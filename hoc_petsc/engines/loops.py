@@ -9,7 +9,7 @@ import numpy as np
 
 from hoc_petsc.arrays import Array, array_order
 from hoc_petsc.engines.piece import Piece
-from hoc_petsc.engines.strips import Strip, Task, Whole, nothing
+from hoc_petsc.engines.strips import WHOLE, Strip, Task, Whole, nothing
 from hoc_petsc.kernels import machine_code
 from hoc_petsc.kernels.expressions import Expression, Operand, of
 from hoc_petsc.kernels.loop_text import LoopText, Reduction
@@ -110,13 +110,16 @@ class Loop:
 
 def task_of(loops: Iterable[Loop]) -> Task:
     """The loops, one after another on each strip."""
-    tasks = [loop.in_strip for loop in loops if not loop.is_empty]
+    kept = [loop for loop in loops if not loop.is_empty]
 
     def each_in_turn(strip: Whole) -> None:
-        for task in tasks:
-            task(strip)
+        for loop in kept:
+            if strip is WHOLE:  # On a small grid, a call costs as much as a loop.
+                loop.run()
+            else:
+                loop.in_strip(strip)
 
-    return each_in_turn if len(tasks) > 1 else tasks[0] if tasks else nothing
+    return each_in_turn if kept else nothing
 
 
 def arrays_of(piece: Piece, values: Sequence[Operand]) -> list[Array]:

@@ -187,7 +187,8 @@ class PetscEngine(Engine):
 
     def poisson(self, name: str, weights: MatrixWeights, *, multigrid: bool = True) -> Poisson:
         rows = functools.partial(weighted_rows, self.piece, weights)
-        return PetscPoisson(self._assemble(name, rows, ghosted_operand=False), multigrid=multigrid)
+        matrix = self._assemble(name, rows, ghosted_operand=False)
+        return PetscPoisson(matrix, self.piece, multigrid=multigrid)
 
     def _sparse_rows(self, links: Sequence[Link]) -> SparseRows:
         first = self.team.communicator.exscan(self.work.size) or 0

@@ -1,8 +1,6 @@
 """Newton's method on SNES, with GMRES and a sparse matrix for its preconditioner."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,9 @@ from hoc_petsc.arrays import Array
 from hoc_petsc.engines import roots
 from hoc_petsc.engines.blocks import SparseRows
 from hoc_petsc.engines.petsc_blocks import sparse_matrix
+from hoc_petsc.engines.petsc_defaults import defaults
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.roots import NonlinearSystem, by_node
-from hoc_petsc.errors import InputError
 
 # Factors grow with the unknowns in a piece's cross-section, and Schwarz's iterations with the
 # ranks. Beyond these, multigrid is used.
@@ -30,22 +28,6 @@ _MULTIGRID = {
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "bjacobi",
 }
-
-
-@contextmanager
-def _defaults(prefix: str, options: Mapping[str, str]) -> Iterator[None]:
-    """Inner solvers read their options as late as their first solve."""
-    database = PETSc.Options(prefix)
-    absent = [name for name in options if prefix + name not in PETSc.Options().getAll()]
-    for name in absent:
-        database.setValue(name, options[name])
-    try:
-        yield
-    except PETSc.Error as error:
-        raise InputError(f"PETSc refuses the -{prefix} options: {error}") from None
-    finally:
-        for name in absent:
-            database.delValue(name)
 
 
 def _reason(kinds: Any, number: int) -> str:
@@ -79,7 +61,7 @@ class PetscRoots:
             "ksp_pc_side": "right",
             "ksp_gmres_restart": str(roots.RESTART),
         } | (_FACTORED if is_factored else _MULTIGRID)
-        with _defaults(self._prefix, self._options):
+        with defaults(self._prefix, self._options):
             snes.setFromOptions()
         self._stated_floors = snes.getTolerances()[1], ksp.getTolerances()[1]
 
@@ -107,7 +89,7 @@ class PetscRoots:
     def solve(self, values: Array) -> str:
         snes = self._snes
         self._write(self._values, values)
-        with _defaults(self._prefix, self._options):
+        with defaults(self._prefix, self._options):
             snes.solve(None, self._values)
         values[...] = self._array(self._values)
         if (
