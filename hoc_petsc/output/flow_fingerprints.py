@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.engines.piece import Piece
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import at
@@ -40,7 +41,7 @@ def flow_fingerprints(team: Team, piece: Piece, model: Model) -> dict[str, Array
         return np.sum([[part.sum(), np.abs(part).sum()] for part in parts], axis=0)
 
     sums = np.zeros((1 + len(frames), 2))
-    with team.together(), at("flow.file"):
+    with team.together(), at("flow.file"), holding_open():
         if phases.size:
             cells = grid.output.cells(*block)
             sums[0] = sums_of([cells.x, cells.y, *cells.widths, cells.wet, cells.heights])

@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.data.readers.headers import keeping_headers
 from hoc_petsc.data.readers.text import read_text
 from hoc_petsc.errors import InputError, at, suggest
@@ -102,6 +103,7 @@ class Problem:
         problem._read(self._model.tables, settings, **{"home": self._model.axes} | self._source)
         return problem
 
+    @holding_open()
     def _read(self, document: Table, settings: Table, **source: Any) -> None:
         self._source = source
         with at(source["origin"]) if source["origin"] else nullcontext(), keeping_headers():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hoc_petsc.arrays import Array
+from hoc_petsc.data.readers.formats import holding_open
 from hoc_petsc.engines.engine import Engine
 from hoc_petsc.errors import RunError
 from hoc_petsc.kernels.subnormals import flushed_subnormals
@@ -53,6 +54,7 @@ class Simulation:
     depends on the wall clock, so nothing that they agree there may change the solution.
     """
 
+    @holding_open()
     def __init__(self, model: Model, engine: Engine):
         self._model = model
         self.engine = engine

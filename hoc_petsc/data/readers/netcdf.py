@@ -18,7 +18,7 @@ _TAG = 4
 # The check reads every attribute, which takes longer than all else in a model's file.
 _FOUND_WHOLE: set[tuple[int, ...]] = set()
 # Values in a chunk. A smaller one is inflated in about the time that its file takes to open.
-_LARGE_CHUNK = 2**16
+LARGE_CHUNK = 2**16
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def chunks_of(
     """`shape` is a chunk's, or the library's word for none."""
     if not isinstance(shape, list | tuple) or len(shape) < 2 or not variable.is_numeric:
         return None
-    is_large = math.prod(shape) >= _LARGE_CHUNK
+    is_large = math.prod(shape) >= LARGE_CHUNK
     return Chunks(path, version, variable.name, variable.shape, tuple(shape)) if is_large else None
 
 

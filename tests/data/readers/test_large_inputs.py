@@ -43,7 +43,7 @@ def field_and_values_inflated(path):
         return variable._replace(read=read)
 
     with (
-        mock.patch.multiple(netcdf, _LARGE_CHUNK=CELLS**2, _variable=counted),
+        mock.patch.multiple(netcdf, LARGE_CHUNK=CELLS**2, _variable=counted),
         warnings.catch_warnings(action="ignore", category=hoc_petsc.RunWarning),
     ):
         field = hoc_petsc.run(path, matrix_free=True, progress=False).gather("u")
