@@ -10,8 +10,10 @@ from benchmarks import (
     changing_velocity,
     control,
     earlier,
+    flow_scaling,
     frames,
     memory,
+    ocean,
     orders,
     ranks,
     start_up,
@@ -40,6 +42,7 @@ BENCHMARKS = {
         steps.solvers,
         steps.subnormals,
         traffic.scaling_model,
+        flow_scaling.flow_scaling_model,
         orders.boundary_orders,
         orders.side_orders,
         control.cost_of_control,
@@ -49,6 +52,7 @@ BENCHMARKS = {
         accuracy.sharp_race,
         accuracy.aquifer_race,
         accuracy.island_race,
+        ocean.ocean_race,
     )
 }
 

@@ -50,11 +50,13 @@ def _build_counter(folder: Path) -> Path:
     return counter
 
 
-def on_counted_ranks(ranks: int, function: Callable[[Any], Any], inputs: Iterable[Any]) -> Any:
+def on_counted_ranks(
+    ranks: int, function: Callable[[Any], Any], inputs: Iterable[Any], time_out: float | None = 300
+) -> Any:
     """As on_ranks(), for a function that calls collectives_so_far(). It needs a C compiler."""
     with tempfile.TemporaryDirectory() as folder:
         environment = {"LD_PRELOAD": str(_build_counter(Path(folder)))}
-        return on_ranks(ranks, function, inputs, environment=environment)
+        return on_ranks(ranks, function, inputs, time_out, environment=environment)
 
 
 def collectives_so_far() -> int:

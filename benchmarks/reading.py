@@ -15,7 +15,6 @@ import hoc_petsc
 from hoc_petsc.engines.selection import start_team
 
 CELL_METRES, FRAME_SECONDS = 100.0, 600.0
-_PIECE = 128
 
 
 def write_ocean(path: Path, cells: int, frames: range, *, chunk: int | None = None) -> None:

@@ -14,10 +14,10 @@ from hoc_petsc.simulation.running import simulation_of
 _COUNTS = "messages", "bytes", "reductions", "overlapped messages", "overlapped bytes"
 _PIECE = 64
 # The model's network. Messages go one after another, and only work that overlaps them hides any.
-_LATENCY_SECONDS, _BYTES_A_SECOND = 5e-6, 1e9
+LATENCY_SECONDS, BYTES_A_SECOND = 5e-6, 1e9
 # Its file system, which all ranks share, and how often they write to it.
-_DISK_BYTES_A_SECOND, _STEPS_A_FRAME = 1e11, 1000
-_WEAK_PIECE, _STRONG_GRID = 512, 8192
+DISK_BYTES_A_SECOND, STEPS_A_FRAME = 1e11, 1000
+WEAK_PIECE, _STRONG_GRID = 512, 8192
 
 
 def traffic_of_a_step(case: tuple[dict[str, Any], bool]) -> dict[str, int]:
@@ -66,20 +66,20 @@ def scaling_model() -> Iterator[str]:
             compute, one_pass = in_turns({"step": step, "triad": triad(piece**2)}, 7).values()
         sent = counts[scheme, mode, 16]
         sending, overlapped = (
-            sent[f"{kind}messages"] * _LATENCY_SECONDS
-            + sent[f"{kind}bytes"] * piece / _PIECE / _BYTES_A_SECOND
+            sent[f"{kind}messages"] * LATENCY_SECONDS
+            + sent[f"{kind}bytes"] * piece / _PIECE / BYTES_A_SECOND
             for kind in ("", "overlapped ")
         )
         # An exchange is two messages, and overlaps at least a triad over the rows well inside.
         inside = max(1 - _PIECE / piece, 0)
         hidden = min(overlapped, sent["overlapped messages"] / 2 * inside * one_pass)
-        reducing = reductions[scheme] * 2 * math.log2(ranks) * _LATENCY_SECONDS
+        reducing = reductions[scheme] * 2 * math.log2(ranks) * LATENCY_SECONDS
         whole = compute + sending - hidden + reducing
-        speed = min(_BYTES_A_SECOND, _DISK_BYTES_A_SECOND / ranks)
-        output = 8 * piece**2 / speed / _STEPS_A_FRAME
+        speed = min(BYTES_A_SECOND, DISK_BYTES_A_SECOND / ranks)
+        output = 8 * piece**2 / speed / STEPS_A_FRAME
         return f"{1e3 * whole:.3g} ms, {compute / whole:.0%} ({compute / (whole + output):.0%})"
 
-    sizes = [("weak", 10_000, _WEAK_PIECE)]
+    sizes = [("weak", 10_000, WEAK_PIECE)]
     sizes += [("strong", n, round(_STRONG_GRID / math.sqrt(n))) for n in (100, 1024, 10_000)]
     yield (
         "A model, not a measurement: the time of a step, the part of it spent computing, and in "
