@@ -138,13 +138,13 @@ def _share_of_sampling(settings: dict[str, Any], matrix_free: bool, steps: int) 
 
 
 def _share_of_the_estimate(settings: dict[str, Any], matrix_free: bool) -> float:
-    problem = hoc_petsc.load("rotating-gaussian", step="auto", end=0.1, **settings)
+    problem = hoc_petsc.load("rotating-gaussian", step="auto", end=0.2, **settings)
     seconds = []
-    for estimates in True, False, True:  # The first compiles.
+    for estimates in True, False, True, False, True:  # The first compiles.
         began = time.process_time()
         hoc_petsc.run(problem, progress=False, matrix_free=matrix_free, estimate_error=estimates)
         seconds.append(time.process_time() - began)
-    return seconds[2] / seconds[1] - 1
+    return min(seconds[2::2]) / min(seconds[1::2]) - 1
 
 
 def cost_of_grid_checks() -> Iterator[str]:
@@ -154,6 +154,7 @@ def cost_of_grid_checks() -> Iterator[str]:
         settings = method | {"cells": 200, "integrator": None}
         _share_of_sampling(settings, free, 2)  # It compiles.
         shares = [_share_of_sampling(settings, free, steps) for steps in (100, 500)]
-        shares.append(_share_of_the_estimate(settings, free))
+        shares += [_share_of_the_estimate(settings | {"cells": n}, free) for n in (200, 500)]
         rows.append([scheme, mode, *(f"{each:.1%}" for each in shares)])
-    yield table(["scheme", "mode", "mixing, 100 steps", "500 steps", "--estimate-error"], rows)
+    heads = ["mixing at 200², 100 steps", "500 steps", "--estimate-error at 200²", "at 500²"]
+    yield table(["scheme", "mode", *heads], rows)

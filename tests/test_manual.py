@@ -71,6 +71,14 @@ def test_the_page_on_ocean_models():
 
 
 @pytest.mark.slow
+def test_the_page_on_the_grid():
+    page = "docs/tasks/grid.md"
+    peak, error = re.search(r"at most (\S+) \+- (\S+)", follow(page)).groups()
+    assert f"{float(peak):.2g} ± {error}" in (ROOT / page).read_text()
+    assert Path("narrow.png").exists()
+
+
+@pytest.mark.slow
 def test_the_page_on_maps():
     assert "farm" in follow("docs/tasks/answers.md")
     for name in "maps.png", "regions.csv", "outline.geojson":

@@ -109,11 +109,12 @@ class Simulation:
         times = sorted({*self._model.output_times, self._model.end})
         return [each for each in times if each > self.clock.time]
 
-    def prepare(self) -> None:
+    def prepare(self, *, checks_setup: bool = True) -> None:
         """Build what the first step needs, so that what is wrong shows before files are touched."""
         self.engine.team.raise_first(self.stepper.faults.first)
         self._feed.before_step(self.clock.time)
-        self._diagnosis.check_setup()
+        if checks_setup:
+            self._diagnosis.check_setup()
         if self._model.steady:
             self._settle()
         elif not self._restored:

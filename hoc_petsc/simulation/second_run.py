@@ -46,7 +46,7 @@ def estimate_errors(
             simulation = cleanup.enter_context(simulate(model, fewer))
             cleanup.enter_context(errors_in_stated_time(model))
             simulation.stop = stop
-            simulation.prepare()
+            simulation.prepare(checks_setup=False)
             observers: list[Observer] = [*watchers, RelayedSignals(stop, idle.signal)]
             if progress and fewer.is_root:
                 print(f"estimating the error: solving again on {grid}", file=sys.stderr, flush=True)

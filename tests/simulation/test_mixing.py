@@ -11,7 +11,7 @@ from scipy import special
 from support import make_problem, outcome, report, solve
 
 import hoc_petsc
-from benchmarks.exact_answers import spill
+from benchmarks.exact_answers import spill, wind_file
 from benchmarks.processes import on_ranks
 from hoc_petsc.simulation.running import simulation_of
 
@@ -98,6 +98,13 @@ def test_a_steady_plume_is_warned_of_and_the_advice_mends_it():
     assert fields["u"]["probes"]["p"]["max"] < 0.8 * exact
     assert 0 < fields["u"]["numerical_mixing"] < 1
     again, fields = warned(plume | advice(warning))
+    assert not again and fields["u"]["probes"]["p"]["max"] == pytest.approx(exact, rel=0.15)
+
+
+def test_a_flow_models_cells_are_advised_a_refine_that_mends_it(tmp_path):
+    settings = spill([630, 640], [1, 0.5], 8, 1800) | {"file": str(wind_file(tmp_path))}
+    again, fields = warned(settings | advice(warned(settings)[0]))
+    exact = 1 / (4 * math.pi * 8 * 900)
     assert not again and fields["u"]["probes"]["p"]["max"] == pytest.approx(exact, rel=0.15)
 
 

@@ -126,7 +126,7 @@ class Stepper(Scheme):
     """Holds the solution, `state`, and advances it. It starts from the initial data."""
 
     name = "split"
-    mixing_interval = 20  # A sample takes a whole step more.
+    mixing_interval = 10  # A sample takes a whole step more.
 
     def __init__(self, model: Model, engine: Engine):
         self._model = model
