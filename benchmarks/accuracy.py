@@ -80,7 +80,7 @@ def _race(case: Any, ours: str = "hoc", peers: dict[str, str] = _PEERS) -> Itera
     entries = {}
     for name, options in _OURS.items():
         entries[name], *slower = _entries(sys.executable, ours, case, options)
-        entries |= {f"{name}, {each.settings}": each for each in slower if options}
+        entries |= {f"{name}, {each.settings}": each for each in slower}
     if ours == "hoc":
         entries["Fourier baseline"] = _entries(sys.executable, "fourier", case, {})[0]
     if _PEERS_PYTHON.exists():

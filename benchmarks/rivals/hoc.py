@@ -7,7 +7,7 @@ import hoc_petsc
 from benchmarks.rivals.cases import CASES, Array, Grid
 
 _METHODS = {
-    "split, ssprk104": {"integrator": "ssprk104"},
+    "defaults": {},
     "unsplit, order 6": {"order": 6},
     "unsplit, order 6, bounds": {"order": 6, "limiter": "bounds"},
 }

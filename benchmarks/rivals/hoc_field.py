@@ -12,12 +12,15 @@ import hoc_petsc
 from benchmarks.rivals.field_cases import Aquifer, Array, Island
 
 VARIANTS = {
-    "aquifer": {f"a row for {n} cells": {"cells_a_row": n} for n in (4, 8)},
-    "island": {f"order {order}": {"order": order} for order in (4, 6)},
+    "aquifer": {
+        "defaults": {"cells_a_row": 8},
+        "a stated step, bounds": {"cells_a_row": 6, "step": 0.6, "limiter": "bounds"},
+    },
+    "island": {"defaults": {"order": 4}, "order 6": {"order": 6}},
 }
 
 
-def _aquifer(case: Aquifer, cells_a_row: int) -> hoc_petsc.Problem:
+def _aquifer(case: Aquifer, cells_a_row: int, **method: Any) -> hoc_petsc.Problem:
     def layered(pair: tuple[float, float]) -> str:
         return f"where(y < {case.thickness / 2}, {pair[0]}, {pair[1]})"
 
@@ -25,6 +28,7 @@ def _aquifer(case: Aquifer, cells_a_row: int) -> hoc_petsc.Problem:
         x=(0, case.length), y=(0, case.thickness), cells=(case.cells, case.rows(cells_a_row) + 1),
         velocity=[layered(case.speeds), 0], diffusivity=[layered(case.along), layered(case.across)],
         initial=case.initial, boundary={"x": {"open": 0}, "y": "wall"}, end=case.end,
+        **method,
     )  # fmt: skip
 
 

@@ -5,6 +5,7 @@ A piece is cut into tiles along x and y. While some are applied, loops leave the
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,11 @@ LEAST_WIDTH = 7 * TILE
 _FAR = 2**40
 
 
+class Choice(NamedTuple):
+    rows: Array
+    ends: Array
+
+
 class Spans:
     """`rows` has, for each y, the first of its spans and the one after its last.
 
@@ -30,31 +36,24 @@ class Spans:
         self._height = (*sizes, 1)[1]
         self.tiles = [TILE * np.arange(max(size // TILE, 1)) for size in (sizes[0], self._height)]
         self._padded_rows = np.tile(np.int64([0, 1]), (self._height + 2 * GHOSTS, 1))
-        self._chosen = self._padded_rows.copy()
         self.rows = self._padded_rows[GHOSTS:-GHOSTS]
         self.ends = np.empty((1 + len(self.tiles[1]) * (len(self.tiles[0]) // 2 + 1), 2), np.int64)
         self.ends[0] = -_FAR, _FAR
         self.are_applied = False
 
-    def greatest_in_tiles(self, values: Array) -> Array:
-        """Of values at the piece's nodes. It is indexed [y, x]."""
-        layer = values[0] if len(values) == 1 else values.max(axis=0)
-        whole = self.tiles[1][-1]
-        bands = layer[:whole].reshape(-1, TILE, layer.shape[1]).max(axis=1)
-        return np.maximum.reduceat([*bands, layer[whole:].max(axis=0)], self.tiles[0], axis=1)
-
-    def choose(self, tiles: Array) -> None:
+    def of_tiles(self, tiles: Array) -> Choice:
+        """`tiles` marks them, and is indexed [y, x]."""
         bands, places = np.nonzero(np.diff(tiles, prepend=False, append=False))
         borders = np.array([-_FAR, *self.tiles[0][1:], _FAR])
-        self.ends[1 : 1 + len(places) // 2] = borders[places].reshape(-1, 2)
         firsts = 1 + np.searchsorted(bands[::2], np.arange(len(tiles) + 1))
         band = (np.arange(-GHOSTS, self._height + GHOSTS) // TILE).clip(0, len(tiles) - 1)
-        self._chosen = np.c_[firsts[band], firsts[band + 1]]
+        return Choice(np.c_[firsts[band], firsts[band + 1]], borders[places].reshape(-1, 2))
 
     @contextmanager
-    def applied(self) -> Iterator[None]:
-        """A line solve then needs its work array to be 0 outside the tiles."""
-        self._padded_rows[...], self.are_applied = self._chosen, True
+    def applied(self, choice: Choice) -> Iterator[None]:
+        """A line solve then needs its work array to be 0 round the tiles, and on the rim."""
+        self._padded_rows[...], self.ends[1 : 1 + len(choice.ends)] = choice
+        self.are_applied = True
         try:
             yield
         finally:

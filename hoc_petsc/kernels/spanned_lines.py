@@ -1,16 +1,36 @@
-"""Thomas sweeps over some spans of each row, for right-hand sides that are 0 outside them.
+"""Thomas sweeps over some spans of each row, and the search for the tiles that need them.
 
 Arrays are [z, y, x], and `rows` and `ends` are those of a piece's Spans.
 """
 
+import math
+
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.compiler import GRID, LINE, PLANE, TABLE, helper, kernel
+from hoc_petsc.kernels.compiler import FLAGS, GRID, INTEGER, LINE, PLANE, TABLE, helper, kernel
 from hoc_petsc.kernels.transposed import LANES, backward_block, forward_block
 
 
 @helper
 def _within(ends: Array, span: int, width: int) -> tuple[int, int]:
     return max(ends[span, 0], 0), min(ends[span, 1], width)
+
+
+@kernel(GRID, FLAGS, INTEGER, PLANE)
+def greatest_in_tiles(padded: Array, wanted: Array, ghosts: int, out: Array) -> None:
+    """The greatest magnitude in each wanted tile, or infinity if it has a NaN."""
+    depth, height, width = padded.shape
+    for z in range(ghosts * (depth > 1), depth - ghosts * (depth > 1)):
+        for y in range(height - 2 * ghosts):
+            band, row = (
+                min(y // LANES, len(out) - 1),
+                padded[z, y + ghosts, ghosts : width - ghosts],
+            )
+            for tile in range(out.shape[1]):
+                stop = (tile + 1) * LANES if tile < out.shape[1] - 1 else row.size
+                for value in row[tile * LANES : stop * wanted[band, tile]]:
+                    out[band, tile] = max(
+                        out[band, tile], abs(value) if value == value else math.inf
+                    )
 
 
 @helper

@@ -9,9 +9,10 @@ import functools
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.engines.loops import Action, arrays_of
+from hoc_petsc.engines.loops import Action, Loop, arrays_of
+from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.spans import LEAST_WIDTH, TILE
-from hoc_petsc.kernels.expressions import total
+from hoc_petsc.kernels.expressions import of, total
 from hoc_petsc.scheme.fct.stability import Method
 from hoc_petsc.scheme.operator.operator import TransportOperator
 
@@ -38,18 +39,22 @@ class ActiveTiles:
     """Its methods are collective."""
 
     def __init__(self, operator: TransportOperator):
-        import hoc_petsc.kernels.spanned_lines  # noqa: F401  Few runs need these kernels.
+        from hoc_petsc.kernels.spanned_lines import greatest_in_tiles  # Few runs need its kernels.
 
-        operator.engine.compile_kernels()
-        self._operator, self._team = operator, operator.engine.team
-        self._piece = piece = operator.engine.piece
-        self._spans, self._scratch = piece.spans, operator.engine.work
-        wet = np.broadcast_to(operator.fields[0].geometry.wet, piece.shape)
-        self._fluid = self._widened(self._spans.greatest_in_tiles(wet), 1)
+        engine = operator.engine
+        engine.compile_kernels()
+        self._operator, self._team, self._search = operator, engine.team, greatest_in_tiles
+        self._piece, self._spans = engine.piece, engine.piece.spans
+        self._clear = Loop(self._piece, [(of(engine.work), 0)]).run
+        self._fluid = self._widened(self._with_any(operator.fields[0].geometry.wet), 1)
         self._chosen = np.zeros_like(self._fluid)
-        self._may_grow, self._steps_to_look = True, 0
-        self._is_worth_it = False
+        self._may_grow, self._steps_to_look, self._looks_everywhere = True, 0, True
         self._choose(self._fed())
+
+    def _with_any(self, nodes: Array) -> Array:
+        marked = np.broadcast_to(nodes, self._piece.shape).any(axis=0)
+        bands = np.logical_or.reduceat(marked, self._spans.tiles[1], axis=0)
+        return np.logical_or.reduceat(bands, self._spans.tiles[0], axis=1)
 
     def _fed(self) -> Array:
         """The tiles in which something can come of nothing."""
@@ -60,7 +65,7 @@ class ActiveTiles:
         for edge in (edge for field in fields for edge in field.geometry.edges):
             for side, nodes in edge.parts:
                 fed[edge.layer] |= nodes & bool(side.value and not side.value.is_zero)
-        return self._spans.greatest_in_tiles(fed | (arrays_of(self._piece, [feeding])[0] != 0))
+        return self._with_any(fed | (arrays_of(self._piece, [feeding])[0] != 0))
 
     def _widened(self, tiles: Array, count: int) -> Array:
         """By so many tiles each way, also from the neighbouring pieces."""
@@ -85,20 +90,24 @@ class ActiveTiles:
         self._is_worth_it = self._chosen.mean() <= _MOST_WORTH_CHOOSING
         is_done = not self._is_worth_it or (self._chosen == self._fluid).all()
         self._may_grow = bool(self._team.maximum(not is_done))
-        self._spans.choose(self._chosen)
+        rim = np.ones_like(self._chosen)
+        rim[1:-1, 1:-1] = (self._chosen[:-2] | self._chosen[2:])[:, 1:-1]
+        rim[1:-1, 1:-1] |= (self._chosen[:, :-2] | self._chosen[:, 2:])[1:-1]
+        self._inside, self._rim = map(self._spans.of_tiles, (self._chosen, rim & ~self._chosen))
 
     def _look(self) -> None:
-        greatest = [
-            self._spans.greatest_in_tiles(np.abs(field.owned, out=self._scratch))
-            for field in self._operator.state.fields
-        ]
-        peaks = self._team.maximum([np.nan_to_num(each).max() for each in greatest])
-        self._choose(~np.all(greatest <= _NEGLIGIBLE * peaks[:, None, None], axis=0))
-        self._steps_to_look = _STEPS_BETWEEN_LOOKS
+        fields = self._operator.state.fields
+        wanted = np.ascontiguousarray(self._fluid if self._looks_everywhere else self._chosen)
+        greatest = np.zeros((len(fields), *wanted.shape))
+        for field, out in zip(fields, greatest, strict=True):
+            self._search(field.data, wanted, GHOSTS, out)
+        peaks = self._team.maximum(greatest.max(axis=(1, 2), keepdims=True))
+        self._choose((greatest > _NEGLIGIBLE * np.nan_to_num(peaks, posinf=0)).any(axis=0))
+        self._steps_to_look, self._looks_everywhere = _STEPS_BETWEEN_LOOKS, False
 
     def look_again(self) -> None:
         """The fields have changed other than by a step."""
-        self._steps_to_look = 0
+        self._steps_to_look, self._looks_everywhere = 0, True
 
     def confining(self, carry_out: Action, method: Method) -> Action:
         """A step that joins whole lines along x or y reaches every tile at once."""
@@ -110,11 +119,12 @@ class ActiveTiles:
             elif self._may_grow and self._steps_to_look <= 0:
                 self._look()
             self._steps_to_look -= 1
-            if is_local and self._is_worth_it:
-                self._scratch.fill(0)
-                with self._spans.applied():
-                    carry_out()
-            else:
+            if not (is_local and self._is_worth_it):
+                carry_out()
+                return
+            with self._spans.applied(self._rim):
+                self._clear()
+            with self._spans.applied(self._inside):
                 carry_out()
 
         return step

@@ -36,21 +36,18 @@ def test_skipping_changes_nothing(name):
         assert abs(summary["fields"]["u"]["mass_error"]) < 1e-14 * np.nansum(np.abs(whole))
 
 
-def share_of_nodes(**settings):
+def share_of_tiles(**settings):
     """That a step works on, after a few."""
     model = hoc_petsc.Problem(**settings)._model
     with simulation_of(model, matrix_free=True, petsc_options="") as simulation:
         simulation.prepare()
         simulation.take_steps(model.end, 2)
-        spans, (width, height) = simulation.engine.piece.spans, simulation.engine.piece.sizes[:2]
-        with spans.applied():
-            ends = np.concatenate([spans.ends[first:stop] for first, stop in spans.rows])
-    return np.diff(ends.clip(0, width)).sum() / (width * height)
+        return simulation.stepper._tiles._chosen.mean()
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_of_those_skips_some(name):
-    assert share_of_nodes(**CASES[name]) < 0.8
+    assert share_of_tiles(**CASES[name]) < 0.8
 
 
 @pytest.mark.parametrize(
@@ -58,7 +55,7 @@ def test_each_of_those_skips_some(name):
     [{"source": "where(t > 5, 1, 0) - u"}, {"source": lambda u: -u}, {"diffusivity": [50, 0]}],
 )
 def test_what_may_reach_every_tile_skips_none(settings):
-    assert share_of_nodes(**CASES["later"] | settings) == 1
+    assert share_of_tiles(**CASES["later"] | settings) == 1
 
 
 def fluid_nodes_by_rank(settings):
