@@ -25,7 +25,7 @@ from hoc_petsc.engines.petsc_roots import PetscRoots
 from hoc_petsc.engines.petsc_solver import ExactLines, KspSolver, solves_in_place
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
-from hoc_petsc.engines.rows import matrix_rows, weighted_rows
+from hoc_petsc.engines.rows import Rows, matrix_rows, weighted_rows
 from hoc_petsc.engines.team import Team
 from hoc_petsc.errors import InputError, RunError
 from hoc_petsc.kernels.expressions import of, total
@@ -128,7 +128,7 @@ class PetscEngine(Engine):
         return PETSc.Vec().createWithArray(array.reshape(-1), size, comm=self._communicator)
 
     def _assemble(
-        self, name: str, rows_of: Callable[[Array], Any], *, ghosted_operand: bool
+        self, name: str, rows_of: Callable[[Array], Rows], *, ghosted_operand: bool
     ) -> Any:
         """A matrix whose rows are the grid's nodes. `rows_of` gives them for a numbering.
 

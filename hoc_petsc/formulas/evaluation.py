@@ -1,5 +1,6 @@
 """Evaluates a formula again and again at the same points, without allocating."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,11 +10,23 @@ import numpy as np
 from hoc_petsc.arrays import Array
 from hoc_petsc.formulas.tree import Tree, function, in_order
 
+# The exponential of anything less is exactly 0. It is worth looking for among so many values.
+_UNDERFLOW, _MANY = -746.0, 4096
+
 
 def _where(mask: Array, condition: Array, chosen: Array, otherwise: Array, out: Array) -> None:
     np.not_equal(condition, 0, out=mask)
     np.copyto(out, otherwise)
     np.copyto(out, chosen, where=mask)
+
+
+def _exponential(powers: Array, out: Array) -> None:
+    """Most of a narrow Gaussian underflows, which takes three times as long as a result does."""
+    if (vanishes := powers < _UNDERFLOW).any():
+        np.exp(powers, out=out, where=~vanishes)
+        np.copyto(out, 0.0, where=vanishes)
+    else:
+        np.exp(powers, out=out)
 
 
 class Program:
@@ -57,7 +70,8 @@ class Program:
             if node.operation == "where":
                 operation, inputs = _where, [np.empty(inputs[0].shape, bool), *inputs]
             else:
-                operation = function(node.operation)
+                is_long_exponential = node.operation == "exp" and math.prod(shape) >= _MANY
+                operation = _exponential if is_long_exponential else function(node.operation)
                 release(node)  # A ufunc may write over its own input; `where` may not.
             out = spare[shape].pop() if changes(node) and spare[shape] else np.empty(shape)
             if node.operation == "where":

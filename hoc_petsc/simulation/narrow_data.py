@@ -67,7 +67,7 @@ def _is_missed(engine: Engine, quantity: Quantity, inputs: Mapping[str, float]) 
     is_usable, layer = False, math.prod(engine.piece.sizes[:-1])
     with suppress(RunError):  # A callable may know only the nodes.
         for row, shift in enumerate(_SHIFTS):
-            given = {**_moved(engine, shift), **inputs}
+            given: dict[str, Array | float] = {**_moved(engine, shift), **inputs}
             for strip, values in in_strips(engine.piece, quantity, given):
                 sums[row] += look(row, values) * layer * (strip.stop - strip.start)
         if isinstance(quantity, Formula):

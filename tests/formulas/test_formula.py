@@ -93,3 +93,8 @@ def test_refusals(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
         value_of(text, x=3)
     assert not any(tmp_path.iterdir())
+
+
+def test_an_exponential_that_underflows_in_places_is_numpys_to_the_last_bit():
+    x = np.concatenate([np.linspace(-5, 800, 9000), [np.nan, np.inf, -np.inf]])
+    np.testing.assert_array_equal(value_of("exp(-x)", x=x), np.exp(-x))

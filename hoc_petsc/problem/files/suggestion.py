@@ -29,7 +29,7 @@ from hoc_petsc.problem.tables import Table
 _FURTHEST_LATITUDE = 85.0
 
 # Each axis's lower end, upper end and spacing.
-Spans = dict[str, tuple[float, float, float]]
+AxisSpans = dict[str, tuple[float, float, float]]
 
 
 def suggested_problem(variables: Sequence[FileVariable]) -> Table:
@@ -147,7 +147,7 @@ def _table(found: FileVariable, **more: Any) -> Table:
 
 def _box(
     variables: Sequence[FileVariable],
-) -> tuple[Table, Table, Spans]:
+) -> tuple[Table, Table, AxisSpans]:
     """The domain, the sides that are periodic, and the spans."""
     spans = {}
     for axis in reversed(variables[0].series.axes):
@@ -235,7 +235,7 @@ def _carried(flow: list[FileVariable]) -> Table:
     }
 
 
-def _centre(found: FileVariable, spans: Spans, avoid_gaps: bool) -> dict[str, float]:
+def _centre(found: FileVariable, spans: AxisSpans, avoid_gaps: bool) -> dict[str, float]:
     """The place nearest the middle of the box that always has data."""
     data_axes, valid = found.series.axes, found.values(every_frame=True).valid
     valid = valid[np.ix_(*(np.argsort(np.argsort(own.stored)) for own in data_axes.values()))]
