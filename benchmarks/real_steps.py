@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import hoc_petsc
 from benchmarks.reading import write_ocean, write_problem
-from benchmarks.timing import MODES, SCHEMES, in_turns, stepping
+from benchmarks.timing import MODES, SCHEMES, all_tiles, in_turns, stepping
 from hoc_petsc.cli.console import table
 
 _CELLS = 2048
@@ -44,6 +43,7 @@ def _cost_of_land() -> str:
                     **SCHEMES["unsplit"] | {"bounds": None, "step": 0.5, "coast": "stepped"},
                     fluid=f"y < {part * _CELLS - 1}",
                     matrix_free=True,
+                    skips_tiles=True,
                 )
             )
             for part in (0.25, 1)
@@ -57,7 +57,7 @@ def work_follows_the_plume() -> Iterator[str]:
     problem = hoc_petsc.Problem(**_BOX, initial=_CLOUD)
     hoc_petsc.run(problem.replace(end=1), matrix_free=True, progress=False)
     results = {"skipping": hoc_petsc.run(problem, matrix_free=True, progress=False)}
-    with mock.patch("hoc_petsc.scheme.fct.stepper.can_skip", return_value=False):
+    with all_tiles():
         results["all tiles"] = whole = hoc_petsc.run(problem, matrix_free=True, progress=False)
     rows = [
         [

@@ -3,8 +3,9 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
+from unittest import mock
 
 import numba
 import numpy as np
@@ -36,17 +37,26 @@ def triad(nodes: int) -> Action:
     return lambda: _triad(*arrays)
 
 
+def all_tiles() -> Any:
+    """A run that is set up within this block skips none, so its cost is that of the whole grid."""
+    return mock.patch("hoc_petsc.scheme.fct.stepper.can_skip", return_value=False)
+
+
 @contextmanager
 def stepping(
     example: str = "rotating-gaussian",
     *,
     matrix_free: bool = False,
     petsc_options: str = "",
+    skips_tiles: bool = False,
     **settings: Any,
 ) -> Iterator[Action]:
     """An action that takes one whole step of a run, its ledger included."""
     model = hoc_petsc.load(example, **settings)._model
-    with simulation_of(model, matrix_free=matrix_free, petsc_options=petsc_options) as simulation:
+    with ExitStack() as stack:
+        with nullcontext() if skips_tiles else all_tiles():
+            making = simulation_of(model, matrix_free=matrix_free, petsc_options=petsc_options)
+            simulation = stack.enter_context(making)
         simulation.take_steps(model.end, _WARM_UP_STEPS)
         yield lambda: simulation.take_steps(model.end, 1)
 

@@ -4,6 +4,7 @@ Axes are numbered x = 0, y = 1, z = 2. Grid arrays always have three dimensions,
 with length 1 along the axes that a problem lacks.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -17,6 +18,9 @@ Item = TypeVar("Item")
 
 AXIS_NAMES = ("x", "y", "z")
 EVERYTHING = slice(None)
+# In numbers.
+_LINE, _PAGE, _STAGGER = 8, 512, 72
+_arrays_made = itertools.count()
 
 
 def array_order(per_axis: Sequence[Item], absent: Item) -> tuple[Item, Item, Item]:
@@ -26,10 +30,14 @@ def array_order(per_axis: Sequence[Item], absent: Item) -> tuple[Item, Item, Ite
 
 
 def aligned_zeros(shape: Sequence[int], first: int = 0) -> Array:
-    """Its element number `first` starts a cache line, so that fewer vector loads span two."""
+    """Its element number `first` starts a cache line, so that fewer vector loads span two.
+
+    Large arrays start at different places in a page, or a loop's would share a few cache sets.
+    """
     size = math.prod(shape)
-    memory = np.zeros(size + 8)
-    skipped = -(memory.ctypes.data // 8 + first) % 8
+    period = _PAGE if size > _PAGE else _LINE
+    memory = np.zeros(size + period)
+    skipped = (_STAGGER * next(_arrays_made) - memory.ctypes.data // 8 - first) % period
     return memory[skipped : skipped + size].reshape(shape)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import Array, aligned_zeros
 
 # Nodes along x, y and z.
 Offset = tuple[int, int, int]
@@ -147,7 +147,11 @@ def thinned(values: Array) -> Array:
         first = values.take([0], dimension)
         if (values == first).all():
             values = first
-    return np.ascontiguousarray(values, float)
+    if values.flags.c_contiguous and values.dtype == float:
+        return values
+    copy = aligned_zeros(values.shape)
+    copy[...] = values
+    return copy
 
 
 def _operate(operation: str, first: Operand, second: Operand) -> Expression:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, along
+from hoc_petsc.arrays import Array, aligned_zeros, along
 from hoc_petsc.engines.loops import Loop
 from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.errors import RunError
@@ -67,7 +67,7 @@ class ModelVelocity(FlowWriter):
 
     def new_slot(self) -> FaceFlows:
         shape, axes = self._geometry.piece.padded_shape, self._geometry.axes
-        faces = [of(np.zeros(shape)) for _ in axes]
+        faces = [of(aligned_zeros(shape, GHOSTS)) for _ in axes]
         nodes = [(flow + flow.shifted(axis, -1)) / 2 for axis, flow in enumerate(faces)]
         corrections = [of(np.zeros(shape)) if self._projection else ZERO for _ in axes]
         flows = FaceFlows(nodes, faces, corrections)

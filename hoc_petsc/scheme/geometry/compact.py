@@ -69,6 +69,7 @@ class CompactFlux:
     The engine assembles both as matrices, unless `assembled` is false. Their second-order flux then
     goes through B and its solve, which leaves one matrix for two. Without that an even flux stays
     exactly even. On an axis that is too short or too rough, it is the second-order flux alone.
+    Unless it `solves`, B is taken for 1, which keeps the fourth order.
     """
 
     def __init__(
@@ -80,12 +81,14 @@ class CompactFlux:
         *,
         takes_nodal: bool,
         assembled: bool = True,
+        solves: bool = True,
     ):
         self._geometry, self._axis, self._linear = geometry, axis, linear
         self._neighbour = neighbour = NEIGHBOUR[order]
         engine, name = geometry.engine, geometry.piece.axes[axis].name
 
-        self._is_folded = assembled and geometry.is_compact(axis)
+        self._solves = solves and geometry.is_compact(axis)
+        self._is_folded = assembled and self._solves
 
         def operator(label: str, formula: LinearFormula, *used: bool) -> Linear:
             if not assembled:
@@ -99,7 +102,7 @@ class CompactFlux:
             self._explicit = operator("F", self._explicit_part, False, bool(has_correction))
         else:
             self._explicit = operator("F", self._explicit_part, *used)
-        if not geometry.is_compact(axis):
+        if not self._solves:
             return
         self._right_side = operator("R", self._solved_part, *used)
         solver = engine.shared(("faces", axis), lambda: _mass_solver(geometry, axis, neighbour))
@@ -108,7 +111,10 @@ class CompactFlux:
     def _parts(self, nodal: Expression, values: Expression) -> CompactParts:
         fluxes = [interpolated(self._geometry, self._axis, nodal)]
         fluxes += [flux(values) for flux in self._linear]
-        return CompactParts(*map(total, zip(*fluxes, strict=True)))
+        second_order, correction, right_side = map(total, zip(*fluxes, strict=True))
+        if not self._solves:
+            correction, right_side = correction + right_side, ZERO
+        return CompactParts(second_order, correction, right_side)
 
     def _explicit_part(self, nodal: Expression, values: Expression) -> Expression:
         parts = self._parts(nodal, values)
@@ -131,14 +137,13 @@ class CompactFlux:
     ) -> None:
         """Write the flux through the open part of each face, plus `extra`, and 0 on shut faces."""
         geometry, axis, piece = self._geometry, self._axis, self._geometry.piece
-        if not geometry.is_compact(axis):
-            plan.loop([(out, self._masked(self._explicit.value(plan, nodal, values), extra))])
-            return
-        work = of(geometry.engine.work)
-        before = self._right_side.write(plan, geometry.engine.work, nodal, values)
+        work, before = ZERO, []
+        if self._solves:
+            work = of(geometry.engine.work)
+            before = self._right_side.write(plan, geometry.engine.work, nodal, values)
         flux = self._explicit.value(plan, nodal, values) + work
         after = [Loop(piece, [(out, self._masked(flux, extra))])]
-        for edge in geometry.edges_of(axis):
+        for edge in geometry.edges_of(axis) if geometry.is_compact(axis) else ():
             face = edge.side * (piece.sizes[axis] - 2)
             region, inward = {axis: range(face, face + 1)}, edge.inward
             parts, inside = self._parts(nodal, values), work.shifted(axis, inward)
@@ -148,7 +153,10 @@ class CompactFlux:
             ends = [(work, work + solved), (inside, inside - self._neighbour * solved)]
             before.append(Loop(piece, ends, region))
             after.append(Loop(piece, [(out, out + correction)], region))
-        plan.solve(self._solve, before, after)
+        if self._solves:
+            plan.solve(self._solve, before, after)
+        else:
+            plan.loops(after)
 
     def _masked(self, flux: Expression, extra: Expression) -> Expression:
         aperture, is_open = self._geometry.apertures[self._axis], self._geometry.open[self._axis]

@@ -9,7 +9,6 @@ the `halves` are applied last. So what is even along an axis is stored once for 
 
 import functools
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,8 +41,6 @@ from hoc_petsc.scheme.geometry.metric import Metric, Sections
 from hoc_petsc.scheme.geometry.model_water import ModelWater
 from hoc_petsc.scheme.geometry.small_cells import least_part, merged_parts
 
-# In numbers.
-_PAGE, _STAGGER = 512, 72
 _WHOLE = 1 - 1e-9
 
 
@@ -73,7 +70,6 @@ class Geometry:
         self.metric = Metric(model.grid, equation.capacity)
         self.has_solid, self.cuts = coast is not None, coast.cuts if coast else None
         self.wet = coast.wet if coast else np.ones((1, 1, 1), bool)
-        self._array_count = itertools.count(1)
         self.fluid = known(self.with_ghosts(self.wet))
         self.within, self.inside, self.halves, self._doubles = zip(
             *map(self._lines, self.axes), strict=True
@@ -270,16 +266,14 @@ class Geometry:
     def with_ghosts(self, values: Array) -> Array:
         """With filled ghosts on the axes along which the values vary, as they do on every rank."""
         varies = [size > 1 for size in values.shape]
-        padded = np.zeros(np.where(varies, self.piece.padded_shape, 1))
+        padded = aligned_zeros(np.where(varies, self.piece.padded_shape, 1).tolist(), GHOSTS)
         padded[tuple(slice(GHOSTS, -GHOSTS) if each else slice(None) for each in varies)] = values
         self.engine.halo.fill(padded, [axis for axis in self.axes if varies[2 - axis]])
         return padded
 
     def new_array(self) -> Expression:
         """A value for each node or face, whose ghosts any plan fills as it needs them."""
-        # Arrays start at different places in a page, or a loop's would share a few cache sets.
-        skipped, shape = _STAGGER * next(self._array_count) % _PAGE, self.piece.padded_shape
-        array = aligned_zeros([skipped + math.prod(shape)], GHOSTS)[skipped:].reshape(shape)
+        array = aligned_zeros(self.piece.padded_shape, GHOSTS)
         self.engine.halo.track(array)
         return of(array)
 

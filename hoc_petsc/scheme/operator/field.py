@@ -40,9 +40,13 @@ class FieldOperator:
             linear = [flux for term in self._along(axis) if (flux := term.linear_flux(axis))]
             takes_nodal = any(axis in term.nodal_axes for term in self.flux_terms)
             if linear or takes_nodal:
+                # A flow on the faces has a solve of its own. Diffusion alone is not worth a second.
+                is_second = bool(context.flow and context.flow.is_on_faces) and not takes_nodal
+                order = context.model.order
                 self.compact_fluxes[axis] = CompactFlux(
-                    geometry, axis, context.model.order, linear, takes_nodal=takes_nodal
-                )
+                    geometry, axis, order, linear, takes_nodal=takes_nodal,
+                    solves=order > 4 or not is_second,
+                )  # fmt: skip
         self.scratch = [geometry.new_array() for _ in range(max(2, len(geometry.axes)))]
         self.fluxes = [self.scratch[a] if a in self.axes else ZERO for a in geometry.axes]
 
