@@ -7,6 +7,7 @@ from scipy.special import erfc, erfcx
 from support import assert_within, orders, outcome, report, solve
 
 from benchmarks.processes import on_ranks
+from hoc_petsc.problem.statement import example_path
 
 VALLEY = {"capacity": 0.2, "end": 230}
 EVEN = dict.fromkeys(("WEL", "RIV", "RCHA", "CHD"), 3)
@@ -111,6 +112,18 @@ def test_a_system_under_a_moving_water_table_on_three_ranks():
     # The cell's second row takes 1 m3 a day for 170 days, at no more than 5. Its 99 means nothing.
     assert -170 * 5 < a["budget"]["SPILL"] - (6 * 5 * 170 + 9 * 3 * 60) < 0
     assert b["budget"]["RCHA"] > 0 == a["budget"]["RCHA"]
+
+
+def test_dispersion_follows_the_flow_from_one_period_to_the_next():
+    flow = {"file": str(example_path("pump-and-treat").with_suffix(".cbc"))}
+    patch = "exp(-((x - 431650)**2 + (y - 5762500)**2)/60**2)"
+    problem = {"flow": flow, "capacity": 0.25, "dispersivity": [8, 1.5], "step": 1, "end": 2211.5}
+    # It has all but no time to move before the pumps start, at 2191.5.
+    (_, both), (_, second) = (
+        outcome(problem | {"initial": patch, "start": start, "limiter": "none"})
+        for start in (2191.5 - 1e-5, 2191.5)
+    )
+    np.testing.assert_allclose(both["u"], second["u"], atol=1e-6)
 
 
 def test_evaporation_takes_water_and_leaves_the_solute():

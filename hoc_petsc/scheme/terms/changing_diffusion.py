@@ -23,6 +23,8 @@ class ChangingDiffusion(FluxTerm):
     """
 
     needs_newton, has_constant_rates = True, False
+    # Whether the conductances are kept up to date outside the step.
+    is_held = False
 
     def __init__(self, context: FieldContext, axes: Sequence[int], *, are_weighted: bool):
         super().__init__(context)
@@ -38,6 +40,8 @@ class ChangingDiffusion(FluxTerm):
 
     @functools.cached_property
     def _present(self) -> dict[int, Expression]:
+        if self.is_held:
+            return self._held
         return {axis: self.context.geometry.new_array() for axis in self.axes}
 
     @functools.cached_property
@@ -65,12 +69,13 @@ class ChangingDiffusion(FluxTerm):
 
     def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
         fluxes, out = self._fluxes
-        self.add_conductance(plan, axis, stage, self._present[axis])
+        if not self.is_held:
+            self.add_conductance(plan, axis, stage, self._present[axis])
         fluxes[axis].add(plan, out, ZERO, self.context.values(stage.state))
         return out
 
     def begin(self, plan: Plan, start: StageState, *, is_implicit: bool) -> None:
-        for axis, out in self._held.items():
+        for axis, out in () if self.is_held else self._held.items():
             self.add_conductance(plan, axis, start, out)
 
     def conductance(self, axis: int) -> Expression:

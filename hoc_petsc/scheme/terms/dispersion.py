@@ -8,9 +8,11 @@ Resour. Res. 23, 1987).
 
 import functools
 
-from hoc_petsc.engines.loops import arrays_of
+import numpy as np
+
+from hoc_petsc.engines.loops import Action, arrays_of
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, root, total, where
+from hoc_petsc.kernels.expressions import ZERO, Expression, known, maximum, of, root, total, where
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.geometry.compact import LinearFlux
 from hoc_petsc.scheme.terms.changing_diffusion import ChangingDiffusion
@@ -22,7 +24,10 @@ _TINY = 1e-100
 
 
 class Dispersion(ChangingDiffusion):
-    """In a steady flow the tensor is worked out once, and its diagonal is assembled."""
+    """In a steady flow the tensor is worked out once, and its diagonal is assembled.
+
+    In an aquifer whose water table rests, it is worked out once for each saved step.
+    """
 
     def __init__(self, context: FieldContext):
         assert context.flow
@@ -39,6 +44,9 @@ class Dispersion(ChangingDiffusion):
         self._fixed: dict[tuple[int, int], Expression] = {}
         if self._flow.steady and not geometry.filling.changes:
             self._fix()
+        elif geometry.aquifer and not geometry.filling.changes:
+            refresh = self._hold_between_frames()
+            geometry.aquifer.follow(lambda _: refresh())
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:
@@ -54,7 +62,18 @@ class Dispersion(ChangingDiffusion):
         pairs = [(row, column) for row in geometry.axes for column in range(row)]
         entries = arrays_of(geometry.piece, [self._entry(*pair, 0) for pair in pairs])
         self._fixed = dict(zip(pairs, map(known, entries), strict=True))
-        self.has_constant_rates, self.needs_newton = True, bool(pairs)
+        self.has_constant_rates, self.is_held, self.needs_newton = True, True, bool(pairs)
+
+    def _hold_between_frames(self) -> Action:
+        """Returns what works the tensor out from the present flow."""
+        geometry, state = self.context.geometry, self.context.state
+        plan = geometry.engine.plan()
+        self.begin(plan, StageState(0, state, state), is_implicit=False)
+        pairs = [(row, column) for row in geometry.axes for column in range(row)]
+        entries = {pair: of(np.zeros(geometry.piece.shape)) for pair in pairs}
+        plan.loop((out, self._entry(*pair, 0)) for pair, out in entries.items())
+        self._fixed, self.is_held = entries, True
+        return plan.finish()
 
     def _entry(self, row: int, column: int, part: float | None) -> Expression:
         if fixed := self._fixed.get((max(row, column), min(row, column))):
@@ -87,10 +106,6 @@ class Dispersion(ChangingDiffusion):
         conductance = 1 / maximum(mean - second / 12, mean / 2)
         is_wet = geometry.filling.of_conductances(axis, part)
         plan.loop([(out, where(geometry.open[axis] * is_wet, conductance, 0))])
-
-    def begin(self, plan: Plan, start: StageState, *, is_implicit: bool) -> None:
-        if not self.has_constant_rates:
-            super().begin(plan, start, is_implicit=is_implicit)
 
     def linear_flux(self, axis: int) -> LinearFlux | None:
         flux = functools.partial(self.compact_flux, axis, self._held[axis])

@@ -5,6 +5,9 @@ advection (Ocean Modelling 91, 2015). That share is upwind, and so of first orde
 stays in such a cell for less than a step, which bounds the harm.
 """
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from hoc_petsc.engines.loops import Loop, arrays_of
@@ -33,7 +36,11 @@ class FastCells:
         self._measured = np.zeros((2, *geometry.piece.shape))
         pairs = zip(map(of, self._measured), (self._rates[0], geometry.filling.end), strict=True)
         self._measure = Loop(geometry.piece, list(pairs)).run
-        self._is_free = arrays_of(geometry.piece, [geometry.free])[0] > 0
+        self._free = np.flatnonzero(arrays_of(geometry.piece, [geometry.free])[0])
+        self.slow_rate: Callable[[], float] = self._slow_rate
+        if geometry.aquifer and not geometry.filling.changes:  # It holds until the next frame.
+            self.slow_rate = kept = functools.cache(self._slow_rate)
+            geometry.aquifer.follow(lambda _: kept.cache_clear())
 
     def add_shares(self, plan: Plan, *, is_implicit: bool) -> None:
         context = self._context
@@ -46,10 +53,11 @@ class FastCells:
         """Of each face's flow, on the sides too."""
         return maximum(self._shares, self._shares.shifted(axis))
 
-    def slow_rate(self) -> float:
+    def _slow_rate(self) -> float:
         """That at which the flow crosses the fastest of the other cells, rounded up."""
         self._measure()
-        team, measured = self._context.geometry.engine.team, self._measured[:, self._is_free]
+        team = self._context.geometry.engine.team
+        measured = self._measured.reshape(2, -1).take(self._free, 1)
         (rates, fillings), (fastest, fullest) = measured, team.maximum(measured.max(1, initial=0))
         if not 0 < fastest < np.inf:
             return 0.0
