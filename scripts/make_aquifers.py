@@ -30,9 +30,9 @@ def model(folder: str, name: str, periods: list[tuple], saved: str = "ALL", **op
     return flow
 
 
-def site(folder: str) -> Any:
+def site(folder: str, *, leaks: bool = True) -> Any:
     """A pond leaks for six years, above a river. Then a well pumps, and two put the water back."""
-    flow = model(folder, "pump-and-treat", [(6 * YEAR, 1, 1), (8 * YEAR, 1, 1)])
+    flow = model(folder, "pump-and-treat", [(6 * YEAR, 1, 1)] * leaks + [(8 * YEAR, 1, 1)])
     rows, columns = 32, 56
     x, y = np.meshgrid(20 * (np.arange(columns) + 0.5), 20 * (np.arange(rows)[::-1] + 0.5))
     bottom = -12 - 4 * x / 1120 + 3 * np.cos(y / 140)
@@ -47,9 +47,10 @@ def site(folder: str) -> Any:
     bed = [((0, row, 53 + round(1.6 * np.sin(row / 4))), 3.0, 150.0, 1.0) for row in range(rows)]
     mf6.ModflowGwfriv(flow, stress_period_data=bed)
     pond = [((0, row, column), 2.5, 100.0) for row in (14, 15) for column in (8, 9)]
-    mf6.ModflowGwfwel(flow, pname="POND", auxiliary="C", stress_period_data={0: pond, 1: []})
+    if leaks:
+        mf6.ModflowGwfwel(flow, pname="POND", auxiliary="C", stress_period_data={0: pond, 1: []})
     wells = [((0, 16, 40), -300.0), ((0, 7, 12), 100.0), ((0, 24, 12), 100.0)]
-    mf6.ModflowGwfwel(flow, pname="PUMPS", stress_period_data={1: wells})
+    mf6.ModflowGwfwel(flow, pname="PUMPS", stress_period_data={int(leaks): wells})
     return flow
 
 
@@ -130,7 +131,7 @@ def triangles(folder: str) -> Any:
     return flow
 
 
-def make(build: Callable[[str], Any], target: Path, *endings: str) -> None:
+def make(build: Callable[[str], Any], target: Path, *endings: str, variant: str = "") -> None:
     with tempfile.TemporaryDirectory() as folder:
         flow = build(folder)
         flow.simulation.write_simulation(silent=True)
@@ -138,12 +139,15 @@ def make(build: Callable[[str], Any], target: Path, *endings: str) -> None:
         assert has_run, "\n".join(lines)
         target.mkdir(exist_ok=True)
         for ending in endings:
-            shutil.copy(Path(folder, f"{flow.name}.{ending}"), target)
+            name = f"{flow.name}{variant}.{ending}"
+            shutil.copy(Path(folder, f"{flow.name}.{ending}"), target / name)
 
 
 if __name__ == "__main__":
     tests = ROOT / "tests" / "fixtures" / "modflow"
-    make(site, ROOT / "hoc_petsc" / "examples", "cbc", "dis.grb")
+    examples = ROOT / "hoc_petsc" / "examples"
+    make(site, examples, "cbc", "dis.grb")
+    make(lambda folder: site(folder, leaks=False), examples, "cbc", variant=".steady")
     for confined in column, slope:
         make(confined, tests, "cbc", "dis.grb")
     for unconfined in valley, marsh:

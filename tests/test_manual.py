@@ -9,6 +9,7 @@ import xarray
 from PIL import Image
 from support import summary_of
 
+import hoc_petsc
 from benchmarks.processes import ROOT, execute
 from hoc_petsc.problem.statement import example_path
 
@@ -76,6 +77,22 @@ def test_the_page_on_the_grid():
     peak, error = re.search(r"at most (\S+) \+- (\S+)", follow(page)).groups()
     assert f"{float(peak):.2g} ± {error}" in (ROOT / page).read_text()
     assert Path("narrow.png").exists()
+
+
+@pytest.mark.slow
+def test_the_page_on_groundwater():
+    page = "docs/tasks/groundwater.md"
+    assert ("toml", example_path("pump-and-treat").read_text()) in blocks(page)
+    output, text = follow(page), (ROOT / page).read_text()
+    # Four cells leak 2.5 m3 a day each, of 100 g/m3, for six years.
+    assert f"POND      +{4 * 2.5 * 100 * 6 * 365.25:.0f}" in output
+    pumped, caught = (float(re.search(w + r" +(\S+)", output)[1]) for w in ("PUMPS", "pond"))
+    assert f"the pump took {-pumped / 1000:,.0f}" in text and f"it is {caught:.3f}" in text
+    assert Path("site-probes.csv").exists() and Path("capture.png").exists()
+    leak = {"at": [431085.9, 5762375.0], "rate": 1}
+    forward = hoc_petsc.load("capture.toml", direction="forward", releases=[leak])
+    budget = hoc_petsc.run(forward, progress=False).summary["fields"]["u"]["budget"]
+    assert -budget["WEL"] == pytest.approx(caught, rel=1e-2)
 
 
 @pytest.mark.slow
