@@ -21,6 +21,7 @@ from benchmarks import (
     steps,
     traffic,
 )
+from benchmarks.groundwater import mt3dms, race
 from hoc_petsc import RunWarning
 
 BENCHMARKS = {
@@ -56,6 +57,8 @@ BENCHMARKS = {
         accuracy.aquifer_race,
         accuracy.island_race,
         ocean.ocean_race,
+        mt3dms.mt3dms_problems,
+        race.modflow_race,
     )
 }
 

@@ -94,7 +94,7 @@ class AquiferWater:
         )
         self._frames = grid.output.times.frames_of(model.start, model.end)
         self._frame, self.steady = self._frames[-self._is_backward], len(self._frames) == 1
-        self._followers: list[Callable[[int], None]] = []
+        self._followers: list[Callable[[int], object]] = []
         self._filling, self._shape = functools.lru_cache(3)(self.block.filling), piece.shape
         self.faces = functools.lru_cache(1)(self._faces)
         self.package = functools.lru_cache(len(grid.output.packages))(self._package)
@@ -115,7 +115,7 @@ class AquiferWater:
             self._faults.record(DataError(f"flow.file: {error}"))
             return None
 
-    def follow(self, write: Callable[[int], None]) -> None:
+    def follow(self, write: Callable[[int], object]) -> None:
         """Have `write` called with the present frame's number, and with each later one."""
         self._followers.append(write)
         self._guarded(write, self._frame)
