@@ -18,6 +18,8 @@ Item = TypeVar("Item")
 
 AXIS_NAMES = ("x", "y", "z")
 EVERYTHING = slice(None)
+# The lines along x that the line solver sweeps at once.
+LANES = 8
 # In numbers.
 _LINE, _PAGE, _STAGGER = 8, 512, 72
 _arrays_made = itertools.count()

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hoc_petsc.arrays import Array
+from hoc_petsc.arrays import LANES, Array
 from hoc_petsc.engines.partition import GHOSTS
-from hoc_petsc.kernels.transposed import LANES
 
 TILE = LANES
 # Of a piece that skips tiles. It learns of a plume this far ahead, from its neighbours alone.

@@ -12,7 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 8
+from hoc_petsc.arrays import LANES
+
 _REAL, _WORD = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_REAL, LANES)
 

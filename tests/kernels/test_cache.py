@@ -73,3 +73,8 @@ print(len(compiled), *{"pint", "scipy.linalg", "scipy.sparse"} & set(sys.modules
 def test_a_second_run_compiles_nothing_and_imports_no_more_than_it_needs():
     execute(sys.executable, "-c", RUN)
     assert execute(sys.executable, "-c", RUN).stdout.split() == ["0"]
+
+
+def test_only_a_run_imports_numba():
+    script = "import sys, hoc_petsc.cli.run_command; print('numba' in sys.modules)"
+    assert execute(sys.executable, "-c", script).stdout.strip() == "False"
