@@ -191,6 +191,8 @@ def test_the_files_of_format_1_restart(ranks):
     jobs = [{"example": "problem.toml", "end": end, "options": files} for end in (0.15, 0.2)]
     resumed = each(ranks, outcome, jobs)[-1][0]
     budget, _ = (summary["fields"]["u"].pop("budget") for summary in (resumed, whole))
+    for summary in resumed, whole:  # That format has none, so it is counted from the restart.
+        del summary["fields"]["u"]["numerical_mixing"]
     assert_same_ledger(resumed, whole)
     assert_same_files("result.nc", "whole.nc")
     assert sum(budget.values()) == pytest.approx(resumed["fields"]["u"]["mass"], abs=1e-15)

@@ -1,6 +1,5 @@
 """Runs on a flow model's cells. The model here is a few formulas, in place of a file's reader."""
 
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -9,6 +8,7 @@ from support import assert_within, orders, outcome
 
 from benchmarks.processes import on_ranks
 from hoc_petsc.data.models.output import ModelCells, ModelFrame, ModelOutput
+from hoc_petsc.problem.flow_table import FlowFiles
 
 
 class Formulas(ModelOutput):
@@ -86,10 +86,10 @@ def flat(layers):
 def run_on(case):
     """The summary and the fields. Frames are 1,000 apart."""
     make, size, settings = case
-    files = SimpleNamespace(
-        output=make(size), refine=settings.get("refine", 1), calendar="standard", paths=[],
-        notes=[], warnings=[], frame_times=lambda *_: 1000.0 * np.arange(4),
-    )  # fmt: skip
+    files = FlowFiles(
+        make(size), settings.get("refine", 1), [], [], [], mock.Mock(time_axis=None), list
+    )
+    files.frame_times = lambda *_: 1000.0 * np.arange(4)
     with mock.patch("hoc_petsc.problem.reader.open_flow", return_value=files):
         return outcome({"flow": {"file": "none"}, "options": {"matrix_free": True}} | settings)
 
