@@ -21,8 +21,8 @@ from hoc_petsc.data.series import FRAMES_AT_ONCE
 from hoc_petsc.simulation.running import simulation_of
 
 _RANKS, _PIECE, _STEPS_A_FRAME_READ = 10_000, 96, 25
-# Each rank's cells are a chunk, or a whole frame is.
-_CHUNKS = {"piece": _PIECE, "frame": None}
+# A chunk is a tile of a quarter of a rank's cells, or a whole frame.
+_CHUNKS = {"tile": _PIECE // 2, "frame": None}
 # Runs of so many frames differ by whole rounds of reading.
 _SHORT, _LONG = 4, 4 + 2 * (FRAMES_AT_ONCE - 1)
 _CELL_BYTES = 2 * 4
@@ -56,7 +56,7 @@ def _sent_in_a_step(path: Path, matrix_free: bool) -> list[float]:
 
 def _counts(folder: Path) -> dict[str, list[float]]:
     """For each mode, what is sent. For each kind of chunk, what a further frame costs."""
-    counts = {mode: _sent_in_a_step(folder / f"piece-{_SHORT}.toml", MODES[mode]) for mode in MODES}
+    counts = {mode: _sent_in_a_step(folder / f"tile-{_SHORT}.toml", MODES[mode]) for mode in MODES}
     for kind in _CHUNKS:
         _, short, long = (
             reading_of_a_run({"problem": folder / f"{kind}-{frames}.toml"})
@@ -118,7 +118,9 @@ def flow_scaling_model() -> Iterator[str]:
         """The seconds that a frame adds, in all passes. None is saved by compression."""
         cells = (traffic.WEAK_PIECE // refine) ** 2
         own = _CELL_BYTES * cells
-        if kind == "piece" and cells < LARGE_CHUNK:  # Each rank reads its neighbours' chunks too.
+        if (
+            kind == "tile" and cells / 4 < LARGE_CHUNK
+        ):  # Each rank reads its neighbours' chunks too.
             return most[kind][1] * own / disk + most[kind][2] * reduction
         passes, _, reductions = most["frame"]
         waiting = own * (inflating + 1 / speed)
@@ -140,7 +142,7 @@ def flow_scaling_model() -> Iterator[str]:
         f"{_STEPS_A_FRAME_READ} steps, and one is written every {traffic.STEPS_A_FRAME:,}."
     )
     # Without refining, a frame would be too large for a chunk of HDF5's.
-    cases = (8, "piece"), (8, "frame"), (1, "piece")
+    cases = (8, "tile"), (8, "frame"), (1, "tile")
     yield table(
         ["refine", "chunk", *MODES], [[*each, *(cell(*each, m) for m in MODES)] for each in cases]
     )
