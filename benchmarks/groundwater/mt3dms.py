@@ -4,14 +4,20 @@ Problem 5 differs in one way: its well brings water of the value 1, and does not
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.groundwater.site import Site, Well
-from benchmarks.groundwater.solvers import LACKS_MODFLOW, SCHEMES, Answer, Flow, has_modflow
+from benchmarks.groundwater.solvers import (
+    LACKS_MODFLOW,
+    SCHEMES,
+    Answer,
+    Flow,
+    has_modflow,
+)
 from hoc_petsc.arrays import Array
 from hoc_petsc.cli.console import table
 
@@ -124,20 +130,19 @@ def _rows(name: str, site: Site, converged: int | None, folder: Path) -> Iterato
         return float(difference[:, counts].sum() / reference[:, counts].sum())
 
     def cells(answer: Answer) -> list[str]:
-        least = answer.frames.min() / reference.max()
-        return [f"{100 * error(answer):.2g}%", f"{100 * least:.2g}%", f"{answer.seconds:.2g}"]
+        return [f"{100 * error(answer):.2g}%", f"{answer.seconds:.3g}"]
 
-    schemes = SCHEMES
+    schemes: Sequence[str] = SCHEMES
     for cut in 1, _FINER:
         flow = Flow(site, folder / str(cut), cut)
         answers = {each: flow.by_modflow(each, site.steps * cut) for each in schemes}
         best = min(answers, key=lambda each: error(answers[each]))
-        schemes = (best,)  # For the finer cells, where each takes minutes.
+        schemes = [best]  # For the finer cells, where each can take minutes.
         yield [name, str(cut), *cells(flow.by_hoc_petsc()), best, *cells(answers[best])]
 
 
 def mt3dms_problems() -> Iterator[str]:
-    """The error in L1, the least value over the peak, and a whole process's CPU time."""
+    """The error in L1, and a whole process's CPU time."""
     if not has_modflow():
         yield LACKS_MODFLOW
         return
@@ -145,5 +150,5 @@ def mt3dms_problems() -> Iterator[str]:
     for name, problem in PROBLEMS.items():
         with tempfile.TemporaryDirectory() as folder:
             rows += _rows(name, *problem, Path(folder))
-    figures = "error", "least", "seconds"
+    figures = "error", "seconds"
     yield table(["problem", "cut", *(f"our {e}" for e in figures), "MODFLOW 6", *figures], rows)

@@ -16,6 +16,12 @@ from hoc_petsc.problem.tables import as_toml
 
 LACKS_MODFLOW = "Skipped: it needs mf6 on the PATH, which conda-forge has as modflow6."
 SCHEMES = "upstream", "central", "tvd", "utvd"
+# For a second try. Without it MODFLOW cannot start a front on Freundlich's isotherm on fine cells.
+_RELAXED = {
+    "under_relaxation": "dbd",
+    "under_relaxation_theta": 0.7,
+    "under_relaxation_kappa": 0.1,
+}
 
 
 class Answer(NamedTuple):
@@ -89,7 +95,7 @@ class Flow:
         variance = spread**2 + (self.site.width / self._cut) ** 2 / 12
         return spread**2 / variance, east, north, variance
 
-    def by_modflow(self, scheme: str, steps: int, closure: float = 1e-6) -> Answer:
+    def by_modflow(self, scheme: str, steps: int, closure: float = 1e-6, **solver: Any) -> Answer:
         """`closure` is its solver's, as a part of the largest value that is put in."""
         import flopy
         from flopy import mf6
@@ -97,12 +103,12 @@ class Flow:
         site, folder = self.site, self._folder / "transport"
         counts = [round(steps * length / sum(site.periods)) for length in site.periods]
         simulation = self._simulation(folder, counts)
-        closure *= max((max(well.values) for well in site.wells), default=1)
+        change = closure * max((max(well.values) for well in site.wells), default=1)
         limits = {"outer_maximum": 200, "inner_maximum": 300, "linear_acceleration": "bicgstab"}
         # One outer iteration solves a linear step. A second would only confirm it.
         is_linear = scheme in ("upstream", "central") and not site.sorption
-        outer = 1e30 if is_linear else 10 * closure
-        mf6.ModflowIms(simulation, outer_dvclose=outer, inner_dvclose=closure, **limits)
+        outer = 1e30 if is_linear else 10 * change
+        mf6.ModflowIms(simulation, outer_dvclose=outer, inner_dvclose=change, **limits, **solver)
         model = mf6.ModflowGwt(simulation, modelname="plume")
         mf6.ModflowGwtdis(model, nogrb=True, **self._cells)
         x, y = site.centres(self._cut)
@@ -124,7 +130,12 @@ class Flow:
             saved[period] = [("CONCENTRATION", "STEPS", *own)] if own else []
         mf6.ModflowGwtoc(model, concentration_filerecord="plume.ucn", saverecord=saved)
         simulation.write_simulation(silent=True)
-        seconds = _seconds_of("mf6", "--silent", folder=folder)
+        try:
+            seconds = _seconds_of("mf6", "--silent", folder=folder)
+        except RuntimeError:
+            if solver or "convergence failure" not in (folder / "mfsim.lst").read_text():
+                raise
+            return self.by_modflow(scheme, steps, closure, **_RELAXED)
         with flopy.utils.HeadFile(folder / "plume.ucn", text="CONCENTRATION") as file:
             return Answer(seconds, file.get_alldata()[:, 0])
 
