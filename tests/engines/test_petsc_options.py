@@ -194,3 +194,12 @@ def test_another_solvers_options_leave_the_line_solves_in_place():
 def test_only_dm_view_makes_a_dmda():
     assert "Distributed Mesh" not in command(*SMALL, "-log_view").stdout
     assert "X range of indices: 0 16" in command(*SMALL, "-dm_view").stdout
+
+
+def test_a_large_grids_solvers_agree_with_a_small_ones_factors(monkeypatch):
+    lake = {"x": (0, 1), "y": (0, 1), "cells": 16, "fluid": "hypot(x - 0.5, y - 0.5) > 0.2"}
+    lake |= {"velocity": [1, 0], "project": True, "boundary": {"all": {"open": "y"}}}
+    lake |= {"diffusivity": 1, "initial": 0, "step": 0.02, "end": 0.1}
+    factored = solve(**lake).gather()
+    monkeypatch.setattr("hoc_petsc.engines.petsc_poisson._MOST_FACTORED", 0)
+    np.testing.assert_allclose(solve(**lake).gather(), factored, atol=1e-10)
