@@ -34,7 +34,7 @@ class Spans:
     def __init__(self, sizes: Sequence[int]):
         self._height = (*sizes, 1)[1]
         self.tiles = [TILE * np.arange(max(size // TILE, 1)) for size in (sizes[0], self._height)]
-        self._padded_rows = np.tile(np.int64([0, 1]), (self._height + 2 * GHOSTS, 1))
+        self._padded_rows = np.tile(np.array([0, 1], np.int64), (self._height + 2 * GHOSTS, 1))
         self.rows = self._padded_rows[GHOSTS:-GHOSTS]
         self.ends = np.empty((1 + len(self.tiles[1]) * (len(self.tiles[0]) // 2 + 1), 2), np.int64)
         self.ends[0] = -_FAR, _FAR

@@ -67,6 +67,7 @@ class Program:
                 continue
             inputs = [values[argument.digest] for argument in node.arguments]
             shape = np.broadcast_shapes(*(array.shape for array in inputs))
+            operation: Callable[..., object]
             if node.operation == "where":
                 operation, inputs = _where, [np.empty(inputs[0].shape, bool), *inputs]
             else:

@@ -152,7 +152,7 @@ class Advection(FluxTerm):
         span = model.end - model.start
         if model.steady:  # The time in which the flow crosses the grid.
             crossing = self.context.geometry.engine.team.maximum(flow.rates(model.start)[0])
-            span = max(axis.cells for axis in model.axes) / (crossing or math.inf)
+            span = max(axis.cells for axis in model.axes) / (float(crossing) or math.inf)
         if flow.divergence * span > _NOTICEABLE:
             name = equation.name
             yield f"divergence {name}", (
