@@ -81,7 +81,7 @@ def test_a_file_as_people_save_it(content):
         ("nu = 5e-3", "nu = nan", "parameters.nu: nan is not a finite number"),
         ("nu = 5e-3", 'nu = "9**9**9**9"', "parameters.nu: '9**9**9**9' is not a finite number"),
         ("nu = 5e-3", "nu = 0,005", "write decimals with a point"),
-        ("nu = 5e-3", 'nu = "t"', "equation.diffusivity: cannot depend on t"),
+        ("nu = 5e-3", 'nu = "t"', "a diffusivity that varies needs the unsplit scheme"),
         ("nu = 5e-3", "nu = true", "parameters.nu: must be a number"),
         ("radius = 0.1", 'radius = "width"', "is a circle"),
         ('"auto"', "auto", "words go in quotes"),

@@ -128,7 +128,7 @@ def test_times_are_labelled_in_the_runs_calendar():
         ({"tolerance": 0}, "between 0 and 1"),
         ({"order": 5}, "4 or 6"),
         ({"stride": 0}, "1 or more"),
-        ({"diffusivity": "t"}, "cannot depend on t"),
+        ({"fluid": "t"}, "cannot depend on t"),
         ({"capacity": 0}, "must be positive"),
         ({"flux": ["u", 0], "form": "advective"}, "needs a velocity"),
         ({"coordinates": "lonlat", "y": [0, 90]}, "poles"),

@@ -51,7 +51,10 @@ def draw_probes(axes: Any, stored: Stored, field: str, scale: Scale, *, beside: 
         if column.errors in stored.columns:
             heights += _draw_band(axes, stored, column, f"C{number}")
         axes.plot(times, values, color=f"C{number}", gid=name)
-        if not np.isnan(values).all() and np.nanmax(values) > np.nanmin(values):
+        # A steady state has one value, which makes no line.
+        if not np.isnan(values).all() and (
+            len(values) == 1 or np.nanmax(values) > np.nanmin(values)
+        ):
             peak = np.nanargmax(values)
             axes.plot(times[peak], values[peak], "o", ms=4, color=f"C{number}")
     scale.set_heights(axes, *scale.range_of(f"{field} at the probes", heights))

@@ -101,15 +101,19 @@ def test_a_reaction_keeps_its_totals_at_a_front():
     assert all(field["run_min"] >= 0 for field in result.summary["fields"].values())
 
 
-def test_a_sink_takes_only_what_is_there_and_passes_it_on():
+@pytest.mark.parametrize(
+    ("step", "left"), [(0.02, 1e-15), (1, 1.5e-7)], ids=["explicit", "implicit"]
+)
+def test_a_sink_takes_only_what_is_there_and_passes_it_on(step, left):
+    """An implicit step ends within the ramp that stands for the jump: 1e-7 of the field's size."""
     fields = {
         "fuel": {"source": "where(fuel > 0, -2, 0)", "initial": "1 + sin(2*pi*x)/2"},
         "ash": {"source": "where(fuel > 0, 2, 0)", "initial": 0},
     }
-    result = solve(x=(0, 1), cells=20, fields=fields, end=1, scheme="unsplit")
+    result = solve(x=(0, 1), cells=20, fields=fields, end=1, step=step, scheme="unsplit")
     start = 1 + np.sin(2 * np.pi * result.coordinates["x"]) / 2
     np.testing.assert_allclose(result.gather("ash"), start, atol=1e-13)
-    assert result.summary["fields"]["fuel"]["max"] < 1e-15
+    assert result.summary["fields"]["fuel"]["max"] < left
 
 
 def test_a_formula_never_sees_a_stage_below_its_bound():
