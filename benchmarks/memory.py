@@ -9,7 +9,7 @@ from pathlib import Path
 
 import hoc_petsc
 from benchmarks.processes import on_ranks
-from benchmarks.timing import MODES, SCHEMES
+from benchmarks.timing import MODES, SCHEMES, all_tiles
 from hoc_petsc.cli.console import table
 from hoc_petsc.engines.selection import start_team
 
@@ -21,7 +21,8 @@ def _peak_bytes(case: tuple[str, str, int, bool]) -> float:
         team = start_team("petsc")[1]
         output = team.broadcast(Path(folder, "u.nc"))
         problem = hoc_petsc.load(example, cells=cells, end=3e-7, step=1e-7, **SCHEMES[scheme])
-        hoc_petsc.run(problem, output=output, matrix_free=matrix_free)
+        with all_tiles():
+            hoc_petsc.run(problem, output=output, matrix_free=matrix_free)
         unit = 1 if sys.platform == "darwin" else 1024
         return float(team.maximum(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
 

@@ -12,7 +12,14 @@ from hoc_petsc.arrays import Array, aligned_zeros
 from hoc_petsc.engines.blocks import HERE, BlockSolver, Link, NodeBlocks
 from hoc_petsc.engines.halo import Halo
 from hoc_petsc.engines.line_solver import LineSolver
-from hoc_petsc.engines.linear import AssembledLinear, Linear, LinearFormula, MatrixWeights
+from hoc_petsc.engines.linear import (
+    AssembledLinear,
+    Linear,
+    LinearFormula,
+    MatrixWeights,
+    has_thin_weights,
+    with_weights_summed,
+)
 from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.plan import Plan
@@ -96,8 +103,16 @@ class Engine(ABC):
         One that `is_brief` serves too few solves to be worth storing its matrix.
         """
 
+    def sums_weights(self, formula: LinearFormula) -> bool:
+        """Whether linear() costs the same on every rank however long the formula is."""
+        return not (
+            self.matrix_free and self.team.maximum(not has_thin_weights(self.piece, formula))
+        )
+
     def linear(self, name: str, formula: LinearFormula, used: Sequence[bool]) -> Linear:
         """`used` says which of the formula's operands matter."""
+        if self.matrix_free and any(used) and has_thin_weights(self.piece, formula):
+            formula = with_weights_summed(self.piece, formula)
         if self.matrix_free or not any(used):
             return Linear(self.piece, formula)
         assemble = functools.partial(self.matrix, name)

@@ -57,6 +57,14 @@ class Exchange:
                 if ghosts:
                     buffer = self._buffer(ghosts, self._unpacking)
                     self._receives.append((buffer, neighbour, _FIRST_TAG + 2 * axis + 1 - side))
+        # One copy for both sides: on a small grid the calls cost more than the copying.
+        by_array: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
+        for number, axis, layers, sources in self._within:
+            by_array.setdefault((number, axis), []).append((layers, sources))
+        self._within = [
+            (number, axis, *np.concatenate(pairs, axis=1))
+            for (number, axis), pairs in by_array.items()
+        ]
 
     def _layers(self, axis: int, size: int, side: int) -> dict[int, Array]:
         """The ghost layers on one side, by the number of their array."""

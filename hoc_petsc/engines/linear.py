@@ -11,9 +11,11 @@ from hoc_petsc.engines.loops import Loop, arrays_of
 from hoc_petsc.engines.operators import Operator
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import Expression, Offset, in_order, of, weights_on
+from hoc_petsc.kernels.expressions import Expression, Offset, in_order, known, of, total, weights_on
 
 LinearFormula = Callable[..., Expression]
+# A flux at the nodes, and a field.
+_OPERANDS = 2
 # What a node's row of a matrix gives the node at each offset from it.
 MatrixWeights = Mapping[Offset, Array]
 
@@ -36,6 +38,32 @@ class Linear:
         return [Loop(self._piece, [(of(out), self._formula(*operands))])]
 
 
+def _weights_by_operand(piece: Piece, formula: LinearFormula) -> list[dict[Offset, Expression]]:
+    blanks = [np.broadcast_to(0.0, piece.padded_shape) for _ in range(_OPERANDS)]
+    value = formula(*map(of, blanks))
+    return [weights_on(blank, value) for blank in blanks]
+
+
+def has_thin_weights(piece: Piece, formula: LinearFormula) -> bool:
+    """Whether all its weights are even along some axis, and so would stay in the cache."""
+    weights = [w for each in _weights_by_operand(piece, formula) for w in each.values()]
+    shapes = [each.array.shape for each in in_order(weights) if each.operation == "load"]
+    return any(all(shape[2 - axis] == 1 for shape in shapes) for axis in range(len(piece.axes)))
+
+
+def with_weights_summed(piece: Piece, formula: LinearFormula) -> LinearFormula:
+    """The same at the piece's nodes, with one product for each node that it reads."""
+    by_operand = [
+        {offset: known(arrays_of(piece, [weight])[0]) for offset, weight in each.items()}
+        for each in _weights_by_operand(piece, formula)
+    ]
+    return lambda *operands: total(
+        weight * operand.shifted(0, x).shifted(1, y).shifted(2, z)
+        for operand, weights in zip(operands, by_operand, strict=True)
+        for (x, y, z), weight in weights.items()
+    )
+
+
 class AssembledLinear(Linear):
     """It has a matrix for each operand that `used` says the formula depends on, on any rank.
 
@@ -52,12 +80,10 @@ class AssembledLinear(Linear):
     ):
         super().__init__(piece, formula)
         self._shared = shared
-        blanks = [np.broadcast_to(0.0, piece.padded_shape) for _ in used]
-        value = formula(*map(of, blanks))
         self._matrices = {}
-        for number, blank in enumerate(blanks):
+        for number, weights in enumerate(_weights_by_operand(piece, formula)):
             if used[number]:
-                weights = weights_on(blank, value) or {(0, 0, 0): of(0)}
+                weights = weights or {(0, 0, 0): of(0)}
                 arrays = arrays_of(piece, list(weights.values()))
                 self._matrices[number] = assemble(dict(zip(weights, arrays, strict=True)))
 

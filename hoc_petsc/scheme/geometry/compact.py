@@ -66,9 +66,9 @@ def _mass_solver(geometry: Geometry, axis: int, neighbour: float) -> Solver:
 class CompactFlux:
     """Of some `linear` fluxes of the field, and with `takes_nodal` of a flux at the nodes too.
 
-    The engine assembles both as matrices, unless `assembled` is false. Their second-order flux then
-    goes through B and its solve, which leaves one matrix for two. Without that an even flux stays
-    exactly even. On an axis that is too short or too rough, it is the second-order flux alone.
+    The engine assembles both as matrices, unless `assembled` is false. Where it sums their weights,
+    the second-order flux goes through B and its solve too, which leaves one product for two. On an
+    axis that is too short or too rough, it is the second-order flux alone.
     Unless it `solves`, B is taken for 1, which keeps the fourth order.
     """
 
@@ -89,6 +89,7 @@ class CompactFlux:
 
         self._solves = solves and geometry.is_compact(axis)
         self._is_folded = assembled and self._solves
+        self._is_folded = self._is_folded and engine.sums_weights(self._solved_part)
 
         def operator(label: str, formula: LinearFormula, *used: bool) -> Linear:
             if not assembled:
