@@ -53,6 +53,7 @@ BENCHMARKS = {
         control.cost_of_a_small_step,
         accuracy.slower_peers,
         accuracy.smooth_race,
+        accuracy.against_fourier,
         accuracy.sharp_race,
         accuracy.aquifer_race,
         accuracy.island_race,

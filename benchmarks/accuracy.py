@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.processes import ROOT, execute
+from benchmarks.rivals import fourier, hoc
 from benchmarks.rivals.cases import Grid, RotatingGaussian, SquareWave
 from benchmarks.rivals.field_cases import Aquifer, Island
 from hoc_petsc.cli.console import table
@@ -114,6 +116,17 @@ def _race(case: Any, ours: str = "hoc", peers: dict[str, str] = _PEERS) -> Itera
 def smooth_race() -> Iterator[str]:
     """The time to a maximum error of 1e-5 on rotating-gaussian."""
     return _race(RotatingGaussian)
+
+
+def against_fourier() -> Iterator[str]:
+    """The two fastest of smooth_race, in turns, on the grids that it finds for them."""
+    method = {"order": 6, "limiter": "bounds"}
+    turns = [
+        fourier.solve(RotatingGaussian(64), courant=0.44)[0]
+        / hoc.solve(RotatingGaussian(97), method, matrix_free=True)[0]
+        for _ in range(21)
+    ]
+    yield f"The Fourier method takes {statistics.median(turns):.2f} times as long."
 
 
 def sharp_race() -> Iterator[str]:

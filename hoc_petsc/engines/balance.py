@@ -9,7 +9,8 @@ from hoc_petsc.engines.spans import LEAST_WIDTH
 from hoc_petsc.engines.team import Team
 from hoc_petsc.problem.model import Model
 
-# A solid node's cost, over a fluid one's. The benchmark work_follows_the_plume measures it.
+# A solid node's cost, over a fluid one's. The benchmark work_follows_the_plume finds less, but a
+# formula of time is evaluated on land too.
 _COST_OF_LAND = 0.1
 # The costs are summed in at most so many bins along x and along y.
 _BINS = 256

@@ -184,6 +184,8 @@ class UnsplitStepper(Scheme):
         self.steps_between_estimates = 1 if is_implicit else Scheme.steps_between_estimates
         if method.stiff and np.delete(self.courant_numbers(step, rates), method.stiff, 1).any():
             self.order_in_time = 2  # A flow along another axis feeds the stiff modes.
+            if not method.by_newton:  # That order keeps the steps far too short for the limiter.
+                self.steps_between_estimates = Scheme.steps_between_estimates
         self._operator.step.length.array[...] = step
         self._operator.prepare(rates)
         for field in self._fields:
