@@ -61,10 +61,8 @@ class Exchange:
         by_array: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
         for number, axis, layers, sources in self._within:
             by_array.setdefault((number, axis), []).append((layers, sources))
-        self._within = [
-            (number, axis, *np.concatenate(pairs, axis=1))
-            for (number, axis), pairs in by_array.items()
-        ]
+        joined = {key: np.concatenate(pairs, axis=1) for key, pairs in by_array.items()}
+        self._within = [(*key, both[0], both[1]) for key, both in joined.items()]
 
     def _layers(self, axis: int, size: int, side: int) -> dict[int, Array]:
         """The ghost layers on one side, by the number of their array."""
