@@ -61,8 +61,10 @@ class Exchange:
         by_array: dict[tuple[int, int], list[tuple[Array, Array]]] = {}
         for number, axis, layers, sources in self._within:
             by_array.setdefault((number, axis), []).append((layers, sources))
-        joined = {key: np.concatenate(pairs, axis=1) for key, pairs in by_array.items()}
-        self._within = [(*key, both[0], both[1]) for key, both in joined.items()]
+        self._within = []
+        for key, pairs in by_array.items():
+            layers, sources = np.concatenate(pairs, axis=1)
+            self._within.append((*key, layers, sources))
 
     def _layers(self, axis: int, size: int, side: int) -> dict[int, Array]:
         """The ghost layers on one side, by the number of their array."""
