@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.blocks import SparseRows
-from hoc_petsc.errors import InputError
+from hoc_petsc.engines.petsc_defaults import defaults
 
 _TOLERANCE, _RESTART, _MOST_ITERATIONS = 1e-8, 50, 500
 # After a solve that takes so many, multigrid is worth its set-up.
@@ -41,10 +41,8 @@ class PetscBlocks:
         ksp.setGMRESRestart(_RESTART)
         ksp.getPC().setType(preconditioner)
         ksp.setTolerances(rtol=_TOLERANCE, atol=1e-290, max_it=_MOST_ITERATIONS)
-        try:
+        with defaults(self._prefix, {}):
             ksp.setFromOptions()
-        except PETSc.Error as error:
-            raise InputError(f"PETSc refuses the -{self._prefix} options: {error}") from None
         self._preconditioner = preconditioner
         return ksp
 
