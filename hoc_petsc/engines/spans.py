@@ -34,11 +34,16 @@ class Spans:
     def __init__(self, sizes: Sequence[int]):
         self._height = (*sizes, 1)[1]
         self.tiles = [TILE * np.arange(max(size // TILE, 1)) for size in (sizes[0], self._height)]
-        self._padded_rows = np.tile(np.array([0, 1], np.int64), (self._height + 2 * GHOSTS, 1))
+        self._padded_rows = self.whole(self._height + 2 * GHOSTS)
         self.rows = self._padded_rows[GHOSTS:-GHOSTS]
         self.ends = np.empty((1 + len(self.tiles[1]) * (len(self.tiles[0]) // 2 + 1), 2), np.int64)
         self.ends[0] = -_FAR, _FAR
         self.are_applied = False
+
+    @staticmethod
+    def whole(count: int) -> Array:
+        """So many rows, each with the one span that leaves nothing out."""
+        return np.tile(np.array([0, 1], np.int64), (count, 1))
 
     def of_tiles(self, tiles: Array) -> Choice:
         """`tiles` marks them, and is indexed [y, x]."""

@@ -41,15 +41,17 @@ class VaryingSolver:
             spike[layers(axis, side)] = row[layers(axis, side)]
         factors = [as_lines(row, axis) for row in (left, centre, right)]
         factor_each(*factors)
-        for spike in spikes:
-            sweep_each(as_lines(spike, axis), *factors)
-        lines = as_lines(work, axis)
-        self._sweep = functools.partial(sweep_each, lines, *factors)
         self._spans = spans = piece.spans
-        by_node = work, left, centre, right, spans.rows, spans.ends
+        whole = spans.whole(piece.sizes[axis])
+        for spike in spikes:
+            sweep_each(as_lines(spike, axis), *factors, whole, spans.ends)
+        lines = as_lines(work, axis)
+        by_node = spans.rows if axis == 1 else whole
+        self._sweep = functools.partial(sweep_each, lines, *factors, by_node, spans.ends)
         if axis == 0:
-            self._sweep = functools.partial(sweep_each_row, *by_node)
-        self._sweep_spans = functools.partial(_sweep_spans, *by_node) if axis == 1 else None
+            arrays = work, left, centre, right, spans.rows, spans.ends
+            self._sweep = functools.partial(sweep_each_row, *arrays)
+        self._sweep_spans = None
         if alike:  # One set of factors stays in the cache, and has a faster loop.
             table = np.array([each.reshape(-1) for each in factors])
             table[0, 0] = table[2, -1] = 0
@@ -73,12 +75,6 @@ class VaryingSolver:
 
     def close(self) -> None:
         """It holds nothing but arrays."""
-
-
-def _sweep_spans(*arrays: Array) -> None:
-    from hoc_petsc.kernels.spanned_lines import sweep_each_along_y
-
-    sweep_each_along_y(*arrays)
 
 
 def _through(spikes: Sequence[Array], axis: int) -> float:

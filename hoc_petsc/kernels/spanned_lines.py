@@ -89,35 +89,3 @@ def sweep_along_y(values: Array, factors: Array, rows: Array, ends: Array) -> No
             for span in range(rows[y, 0], rows[y, 1]):
                 first, stop = _within(ends, span, width)
                 _update(layer[y, first:stop], keep, weight, other[first:stop])
-
-
-@helper
-def _subtract(row: Array, weights: Array, other: Array) -> None:
-    for i in range(row.size):
-        row[i] -= weights[i] * other[i]
-
-
-@helper
-def _scale(row: Array, weights: Array) -> None:
-    for i in range(row.size):
-        row[i] *= weights[i]
-
-
-@kernel(GRID, GRID, GRID, GRID, TABLE, TABLE)
-def sweep_each_along_y(
-    values: Array, lefts: Array, centres: Array, rights: Array, rows: Array, ends: Array
-) -> None:
-    """With factors for each node."""
-    depth, height, width = values.shape
-    for z in range(depth):
-        layer, left, centre, right = values[z], lefts[z], centres[z], rights[z]
-        for y in range(1, height):
-            for span in range(rows[y, 0], rows[y, 1]):
-                first, stop = _within(ends, span, width)
-                _subtract(layer[y, first:stop], left[y, first:stop], layer[y - 1, first:stop])
-        for y in range(height - 1, -1, -1):
-            for span in range(rows[y, 0], rows[y, 1]):
-                first, stop = _within(ends, span, width)
-                _scale(layer[y, first:stop], centre[y, first:stop])
-                if y < height - 1:
-                    _subtract(layer[y, first:stop], right[y, first:stop], layer[y + 1, first:stop])

@@ -75,14 +75,24 @@ def sweep_each_row(
                 )  # fmt: skip
 
 
-@kernel(GRID, GRID, GRID, GRID)
-def sweep_each(lines: Array, left: Array, centre: Array, right: Array) -> None:
-    """Solve lines that lie side by side in place, with the factors of factor_each()."""
-    count, nodes, _ = lines.shape
+@kernel(GRID, GRID, GRID, GRID, TABLE, TABLE)
+def sweep_each(
+    lines: Array, left: Array, centre: Array, right: Array, rows: Array, ends: Array
+) -> None:
+    """Solve lines that lie side by side in place, with the factors of factor_each().
+
+    `rows` has each node's spans of the lines, as a piece's Spans do for each y.
+    """
+    count, nodes, inner = lines.shape
     for outer in range(count):
+        u, low, pivot, high = lines[outer], left[outer], centre[outer], right[outer]
         for node in range(1, nodes):
-            _subtract(lines[outer, node], left[outer, node], lines[outer, node - 1])
+            for span in range(rows[node, 0], rows[node, 1]):
+                first, stop = max(ends[span, 0], 0), min(ends[span, 1], inner)
+                _subtract(u[node, first:stop], low[node, first:stop], u[node - 1, first:stop])
         for node in range(nodes - 1, -1, -1):
-            _scale(lines[outer, node], centre[outer, node])
-            if node < nodes - 1:
-                _subtract(lines[outer, node], right[outer, node], lines[outer, node + 1])
+            for span in range(rows[node, 0], rows[node, 1]):
+                first, stop = max(ends[span, 0], 0), min(ends[span, 1], inner)
+                _scale(u[node, first:stop], pivot[node, first:stop])
+                if node < nodes - 1:
+                    _subtract(u[node, first:stop], high[node, first:stop], u[node + 1, first:stop])
