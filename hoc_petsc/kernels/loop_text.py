@@ -239,7 +239,7 @@ class LoopText:
 
     def _inner_loop(self, width: int, start: str, stop: str) -> None:
         label, index, kind = f"x{width}", f"%i{width}", _kind(width)
-        names = [name for name, _ in self._accumulators(width)]
+        names, back = [name for name, _ in self._accumulators(width)], f"%{label}.stored"
         self._say(
             f"%{label}.needed = icmp slt i64 {start}, {stop}",
             f"br i1 %{label}.needed, label %{label}.start, label %{label}.end", f"{label}.start:",
@@ -250,15 +250,15 @@ class LoopText:
                 self._spread(node, width)
         self._say(
             f"br label %{label}", f"{label}:",
-            f"{index} = phi i64 [{start}, %{label}.start], [{index}.next, %{label}]",
-            *(f"{n} = phi {kind} [{n}.first, %{label}.start], [{n}.next, %{label}]" for n in names),
+            f"{index} = phi i64 [{start}, %{label}.start], [{index}.next, {back}]",
+            *(f"{n} = phi {kind} [{n}.first, %{label}.start], [{n}.next, {back}]" for n in names),
         )  # fmt: skip
+        done = self._shortcut(label, width, index)
         for node in self._nodes:
-            if node in self._along_x:
+            if node in self._along_x and node not in done:
                 self._compute(node, width, index)
-        for number, (target, value) in enumerate(self._stores):
-            pointer = self._pointer(target, f"%t{number}.{width}", width, index)
-            self._say(f"store {kind} {self._name(value, width)}, {pointer}")
+        self._store([value for _, value in self._stores], "%t", width, index)
+        self._say(f"br label %{label}.stored", f"{label}.stored:")
         for number, reduction in enumerate(self._reductions):
             self._accumulate(number, reduction, width)
         self._say(
@@ -268,6 +268,34 @@ class LoopText:
             *(f"store {kind} {name}.next, {kind}* {name}.kept" for name in names),
             f"br label %{label}.end", f"{label}.end:",
         )  # fmt: skip
+
+    def _store(self, values: Sequence[Expression], name: str, width: int, index: str) -> None:
+        for number, ((target, _), value) in enumerate(zip(self._stores, values, strict=True)):
+            pointer = self._pointer(target, f"{name}{number}.{width}", width, index)
+            self._say(f"store {_kind(width)} {self._name(value, width)}, {pointer}")
+
+    def _shortcut(self, label: str, width: int, index: str) -> set[Expression]:
+        """If one test decides between each value and a number, skip the rest where it fails.
+
+        Returns the nodes that it has computed.
+        """
+        choices = [value.arguments for _, value in self._stores if value.operation == "where"]
+        tests = {test for test, _, otherwise in choices if otherwise.is_number}
+        numbers = [otherwise for _, _, otherwise in choices if otherwise.is_number]
+        if self._reductions or len(tests) != 1 or len(numbers) < len(self._stores):
+            return set()
+        needed = [node for node in in_order(tests) if node in self._along_x]
+        test = self._name(tests.pop(), width)
+        for node in needed:
+            self._compute(node, width, index)
+        self._say(
+            f"%{label}.lanes = bitcast {_kind(width, 'i1')} {test} to i{width}",
+            f"%{label}.any = icmp ne i{width} %{label}.lanes, 0",
+            f"br i1 %{label}.any, label %{label}.long, label %{label}.short", f"{label}.short:",
+        )  # fmt: skip
+        self._store(numbers, "%n", width, index)
+        self._say(f"br label %{label}.stored", f"{label}.long:")
+        return set(needed)
 
     def _accumulate(self, number: int, reduction: Reduction, width: int) -> None:
         name, lost = f"%r{number}.0.{width}", f"%r{number}.1.{width}"

@@ -41,10 +41,10 @@ class HighOrderStep:
                 stage = operator.stage(plan, part, operator.values_of(plan, amounts, part))
             # Every rate is taken before any field changes.
             for field in self._fields:
-                field.operator.add_fluxes(plan, stage)
+                field.operator.add_fluxes(plan, stage, self._fluxes(field))
             node_rates = [field.operator.node_rates(plan, stage) for field in self._fields]
             for field, rates in zip(self._fields, node_rates, strict=True):
-                rate = field.operator.rate(field.operator.fluxes, rates)
+                rate = field.operator.rate(self._fluxes(field), rates)
                 change = field.operator.change(rate, field.values(amounts), stage.part)
                 # The solves take each change as mass in the volumes at the step's end.
                 mass = change * (1 + field.geometry.filling.above_end(stage.part))
@@ -53,6 +53,10 @@ class HighOrderStep:
                 )
                 estimate.add_stage(plan, field, self._tableau, number, change)
                 self._add_update(plan, field, number, change, rates)
+
+    def _fluxes(self, field: SteppedField) -> Sequence[Expression]:
+        """Where a stage's go. If only the last stage's count, that is in the means' place."""
+        return field.operator.fluxes if any(self._tableau.b[:-1]) else field.antidiffusive_fluxes
 
     def _dirichlet_change(self, weights: Sequence[float]) -> np.ndarray:
         """Dirichlet nodes follow their rate of change through the stages, as any node does."""
@@ -82,9 +86,11 @@ class HighOrderStep:
         tableau, operator = self._tableau, field.operator
 
         def summed(mean: Expression, rate: Expression) -> Assignment:
-            return mean, (mean if number else ZERO) + tableau.b[number] * rate
+            if not tableau.b[number]:
+                return mean, mean
+            return mean, (mean if any(tableau.b[:number]) else ZERO) + tableau.b[number] * rate
 
-        fluxes = [*map(summed, field.antidiffusive_fluxes, operator.fluxes)]
+        fluxes = [*map(summed, field.antidiffusive_fluxes, self._fluxes(field))]
         assignments = fluxes + [
             summed(mean, rate)
             for (term, mean), rate in zip(field.antidiffusive_rates.items(), rates, strict=True)

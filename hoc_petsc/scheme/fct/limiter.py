@@ -4,7 +4,7 @@ The method is Zalesak's (J. Comput. Phys. 31, 1979). It needs only a node's neig
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from hoc_petsc.engines.loops import Assignment
 from hoc_petsc.engines.plan import Plan
@@ -48,17 +48,34 @@ class FluxLimiter:
 
         `amounts` are those of the `low_order` values, before the implicit part acts.
         """
-        field, geometry, values = self.field, self.field.geometry, self.field.values(amounts)
-        lower, upper = field.ends
+        field, values = self.field, self.field.values(amounts)
+        ends, is_tight = field.ends, ONE
         if self._local:
-            least, greatest = self._local.of(field.values(start), field.values(low_order))
-            floor, ceiling = as_expressions(field.gauge.bounds)
-            lower, upper = (
-                field.storage.amounts(plan, end, 1) - field.gathered(end)
-                for end in (maximum(least, floor), minimum(greatest, ceiling))
-            )
-        ratios: list[Assignment] = []
-        for out, sign, end in (self.gain_ratio, 1, upper), (self.loss_ratio, -1, lower):
+            around = field.values(start), field.values(low_order)
+            ends = self._as_ends(plan, self._local.of(*around))
+            if field.storage.is_plain:
+                # Most nodes need no room, and there the loop skips working it out.
+                narrow = self._as_ends(plan, self._local.without_room(*around))
+                is_tight = maximum(*(wanted - room for wanted, room in self._needs(values, narrow)))
+        ratios = [
+            where(is_tight, where(wanted > room, room / wanted, 1), 1) if wanted is not ZERO else 1
+            for wanted, room in self._needs(values, ends)
+        ]
+        plan.loop(zip((self.gain_ratio, self.loss_ratio), ratios, strict=True))
+
+    def _as_ends(self, plan: Plan, local: tuple[Expression, Expression]) -> list[Expression]:
+        field, (floor, ceiling) = self.field, as_expressions(self.field.gauge.bounds)
+        return [
+            field.storage.amounts(plan, end, 1) - field.gathered(end)
+            for end in (maximum(local[0], floor), minimum(local[1], ceiling))
+        ]
+
+    def _needs(
+        self, values: Expression, ends: Sequence[Expression]
+    ) -> Iterator[tuple[Expression, Expression]]:
+        """All that would raise a node, and its room for that. Then the same for lowering it."""
+        field, geometry = self.field, self.field.geometry
+        for sign, end in (1, ends[1]), (-1, ends[0]):
             pick, other = (maximum, minimum)[::sign]
             by_faces = [pick(f.shifted(a, -1), 0) - other(f, 0) for a, f in enumerate(self._wanted)]
             by_terms = total(pick(rate, 0) for rate in field.antidiffusive_rates.values())
@@ -66,9 +83,7 @@ class FluxLimiter:
                 geometry.per_volume(by_faces) + geometry.free * by_terms
             )
             room = maximum(end - values if sign > 0 else values - end, 0)
-            is_free = wanted is ZERO or math.isinf(end.number)
-            ratios.append((out, ONE if is_free else where(wanted > room, room / wanted, 1)))
-        plan.loop(ratios)
+            yield ZERO if math.isinf(end.number) else wanted, room
 
     def factor_of(self, rate: Expression) -> Expression:
         return where(rate > 0, self.gain_ratio, where(rate < 0, self.loss_ratio, 1))

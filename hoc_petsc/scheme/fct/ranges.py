@@ -28,9 +28,15 @@ class LocalRange:
     def __init__(self, field: SteppedField, smoothness: Smoothness, crests_within: Bounds | None):
         self._field, self._smoothness, self._crests_within = field, smoothness, crests_within
 
+    def without_room(
+        self, start: Expression, low_order: Expression
+    ) -> tuple[Expression, Expression]:
+        nearby = self._around(start) + self._around(low_order)
+        return minimum(*nearby), maximum(*nearby)
+
     def of(self, start: Expression, low_order: Expression) -> tuple[Expression, Expression]:
-        nearby, room = self._around(start) + self._around(low_order), self._room(low_order - start)
-        least, greatest = minimum(*nearby) - room, maximum(*nearby) + room
+        (least, greatest), room = self.without_room(start, low_order), self._room(low_order - start)
+        least, greatest = least - room, greatest + room
         if self._crests_within is None:
             return least, greatest
         floor, ceiling = as_expressions(self._crests_within)

@@ -21,7 +21,7 @@ from hoc_petsc.scheme.fct.low_order import LowOrderStep
 from hoc_petsc.scheme.fct.mixing import variance_sums
 from hoc_petsc.scheme.fct.reactions import add_amendment, reacting_groups
 from hoc_petsc.scheme.fct.stability import Method, Stability
-from hoc_petsc.scheme.fct.tableaux import RK4, ROS34PW2
+from hoc_petsc.scheme.fct.tableaux import NESTED_RK4, RK4, ROS34PW2
 from hoc_petsc.scheme.fct.tiles import ActiveTiles, can_skip
 from hoc_petsc.scheme.fct.together import bound_side_fluxes, is_together
 from hoc_petsc.scheme.operator.operator import TransportOperator
@@ -96,7 +96,9 @@ class UnsplitStepper(Scheme):
         for limiter in self._limiters:
             if limiter.smoothness:
                 limiter.smoothness.add(plan, limiter.field.values(state))
-        high = HighOrderStep(operator, self._fields, RK4 if is_explicit else ROS34PW2, stage, spare)
+        explicit = NESTED_RK4 if operator.is_linear_and_steady else RK4
+        tableau = explicit if is_explicit else ROS34PW2
+        high = HighOrderStep(operator, self._fields, tableau, stage, spare)
         imex = self._imex_step(method.stiff) if method.by_newton else None
         (imex or high).add_stages(plan, self._estimate)
         if self._limiters:

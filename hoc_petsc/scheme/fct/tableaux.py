@@ -1,4 +1,4 @@
-"""The two methods of the high-order step."""
+"""The methods of the high-order step."""
 
 from typing import NamedTuple
 
@@ -24,6 +24,15 @@ RK4 = Tableau(
     a=((), (0.5,), (0, 0.5), (0, 0, 1)),
     b=(1 / 6, 1 / 3, 1 / 3, 1 / 6),
     embedded=(1 / 8, 1 / 2, 1 / 4, 1 / 8),
+    order=4,
+)
+
+# RK4's polynomial and its estimate, in Horner's form. It is the same step where the rate is linear
+# and steady, and of second order elsewhere. Its last stage's fluxes are the means.
+NESTED_RK4 = Tableau(
+    a=((), (1 / 4,), (0, 1 / 3), (0, 0, 1 / 2)),
+    b=(0, 0, 0, 1),
+    embedded=(-1 / 4, 1 / 2, 0, 3 / 4),
     order=4,
 )
 

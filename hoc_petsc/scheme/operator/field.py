@@ -53,10 +53,11 @@ class FieldOperator:
     def _along(self, axis: int) -> list[FluxTerm]:
         return [term for term in self.flux_terms if axis in term.axes]
 
-    def add_fluxes(self, plan: Plan, stage: StageState) -> None:
-        """Write the high-order `fluxes`, through the sides too."""
+    def add_fluxes(self, plan: Plan, stage: StageState, fluxes: Sequence[Expression] = ()) -> None:
+        """Write the high-order `fluxes`, its own by default, through the sides too."""
+        fluxes = fluxes or self.fluxes
         for axis in self.axes:
-            terms, out = self._along(axis), self.fluxes[axis]
+            terms, out = self._along(axis), fluxes[axis]
             nodal = total(t.nodal_flux(plan, axis, stage) for t in terms if axis in t.nodal_axes)
             extra = total(term.face_flux(plan, axis, stage) for term in terms)
             if axis in self.compact_fluxes:
@@ -64,9 +65,9 @@ class FieldOperator:
             else:
                 plan.loop([(out, self.geometry.open[axis] * extra)])
         for term in self.flux_terms:
-            term.amend(plan, self.fluxes, stage)
+            term.amend(plan, fluxes, stage)
         for edge in self.crossed_edges:
-            face = edge.face(self.fluxes[edge.axis])
+            face = edge.face(fluxes[edge.axis])
             plan.on_side([(face, self.side_flux(plan, edge, stage))], edge.region)
 
     def side_flux(self, plan: Plan, edge: Edge, stage: StageState) -> Expression:

@@ -12,6 +12,7 @@ from hoc_petsc.engines.loops import Action
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.formulas.tracing import is_polynomial
 from hoc_petsc.kernels.expressions import of
+from hoc_petsc.problem.linearity import is_linear
 from hoc_petsc.problem.model import Bounds, Equation, Model
 from hoc_petsc.scheme.bounds import bounds_of
 from hoc_petsc.scheme.coefficient import CurrentStep, value_at
@@ -94,6 +95,22 @@ class TransportOperator:
             and all(term.has_constant_rates for term in self._terms)
         )
         self._bound_initial_data()
+
+    @functools.cached_property
+    def is_linear_and_steady(self) -> bool:
+        """Whether the rate is a matrix times the fields, plus a vector, and neither changes."""
+        names = self.model.field_names
+        return (
+            not self.volumes_change
+            and all(flow.steady for flow in self.flows if flow)
+            and all(
+                "t" not in each.variables
+                and (each.variables.isdisjoint(names) or each is equation.source)
+                and is_linear(each, names)
+                for equation in self.model.equations
+                for each in equation.drivers()
+            )
+        )
 
     def _make_storage(
         self, equation: Equation, geometry: Geometry, ranges: tuple[Bounds, Bounds]
