@@ -11,7 +11,7 @@ from support import make_problem, outcome, solve
 
 from benchmarks.collectives import collectives_so_far
 from hoc_petsc import InputError, RunError
-from hoc_petsc.engines import line_solver
+from hoc_petsc.engines import sweeps
 from hoc_petsc.engines.selection import start_team
 from hoc_petsc.scheme.split import stencils
 from hoc_petsc.simulation.running import simulation_of
@@ -71,7 +71,7 @@ def varying_solver_error(case):
 
 def outcome_in_strips(settings):
     """A small piece, cut up as a large one would be."""
-    with mock.patch.multiple(line_solver, _STRIPS_FROM_NODES=0, _NODES_IN_A_STRIP=300):
+    with mock.patch.multiple(sweeps, _STRIPS_FROM_NODES=0, _NODES_IN_A_STRIP=300):
         return outcome(settings)
 
 

@@ -9,24 +9,19 @@ import math
 import numpy as np
 
 from hoc_petsc.arrays import Array
-from hoc_petsc.kernels.lines import factor, sweep
-from hoc_petsc.kernels.transposed import LANES
+from hoc_petsc.engines.sweeps import NEGLIGIBLE, Factors
 
-NEGLIGIBLE = 2.0**-55
 # Up to this size a dense solve is quicker than importing a sparse one.
 _DENSE_UNKNOWNS = 128
 _ROWS_AT_ONCE = 4096
 
 
-def factors_and_spikes(rows: Array) -> tuple[Array, Array]:
-    """A piece's Thomas factors, and its response to a unit value beyond each end."""
-    factors = np.empty((3, len(rows)))
-    factor(np.ascontiguousarray(rows), factors)
-    spikes = np.zeros((2, len(rows)))
-    spikes[0, 0], spikes[1, -1] = rows[0, 0], rows[-1, 2]
-    ends, carry = np.empty((2, 2, 1)), np.empty(LANES)
-    sweep(spikes.reshape(2, -1, 1), spikes.reshape(-1), factors, ends, carry)
-    return factors, spikes
+def spikes_of(rows: Array) -> Array:
+    """A piece's response to a unit value beyond each end."""
+    spikes = np.zeros((1, 2, len(rows)))
+    spikes[0, 0, 0], spikes[0, 1, -1] = rows[0, 0], rows[-1, 2]
+    Factors([*rows.T], 0, spikes.shape).sweep(spikes)()
+    return spikes[0]
 
 
 def _slowest_decay(rows: Array) -> float:
@@ -86,7 +81,7 @@ class Coupling:
         pieces = np.arange(here - below, here + above + 1) % count
         rows = [self._table[self._starts[piece] : self._starts[piece + 1]] for piece in pieces]
         # [piece, side, end]: an end's response to the value beyond a side.
-        tips = np.array([factors_and_spikes(each)[1][:, [0, -1]] for each in rows])
+        tips = np.array([spikes_of(each)[:, [0, -1]] for each in rows])
         closed = self._periodic and size == count
         tips[0, 0] *= closed
         tips[-1, 1] *= closed

@@ -4,7 +4,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,11 +26,9 @@ from hoc_petsc.engines.plan import Plan
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
+from hoc_petsc.engines.varying_solver import VaryingSolver
 from hoc_petsc.kernels.compiler import compile_kernels
 from hoc_petsc.kernels.machine_code import expect_processes
-
-if TYPE_CHECKING:
-    from hoc_petsc.engines.varying_solver import VaryingSolver
 
 Logged = TypeVar("Logged", bound=Callable[..., Any])
 Resource = TypeVar("Resource")
@@ -142,10 +140,7 @@ class Engine(ABC):
     def root_finder(self, name: str, system: NonlinearSystem, links: Sequence[Link]) -> RootFinder:
         """`links` are the kinds of entries in the matrix that preconditions its Jacobian."""
 
-    def varying_lines(self, axis: int, rows: Sequence[Array]) -> "VaryingSolver":
-        from hoc_petsc.engines.varying_solver import VaryingSolver
-
-        self.shared("varying lines", self.compile_kernels)
+    def varying_lines(self, axis: int, rows: Sequence[Array]) -> VaryingSolver:
         return VaryingSolver(self.team, self.piece, axis, rows, self.work)
 
     def line_solver(self, axis: int, table: Array) -> LineSolver:

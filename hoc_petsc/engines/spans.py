@@ -37,13 +37,17 @@ class Spans:
         self._padded_rows = self.whole(self._height + 2 * GHOSTS)
         self.rows = self._padded_rows[GHOSTS:-GHOSTS]
         self.ends = np.empty((1 + len(self.tiles[1]) * (len(self.tiles[0]) // 2 + 1), 2), np.int64)
-        self.ends[0] = -_FAR, _FAR
+        self.ends[:1] = self.whole_ends()
         self.are_applied = False
 
     @staticmethod
     def whole(count: int) -> Array:
         """So many rows, each with the one span that leaves nothing out."""
         return np.tile(np.array([0, 1], np.int64), (count, 1))
+
+    @staticmethod
+    def whole_ends() -> Array:
+        return np.array([[-_FAR, _FAR]], np.int64)
 
     def of_tiles(self, tiles: Array) -> Choice:
         """`tiles` marks them, and is indexed [y, x]."""

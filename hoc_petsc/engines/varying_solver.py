@@ -6,85 +6,69 @@ messages in a solve, whatever the rank count and the stiffness. That chain takes
 to the ranks, so where nothing passes through a whole piece, neighbours settle their joints alone.
 """
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import Array, aligned_zeros, layers
-from hoc_petsc.engines.coupling import NEGLIGIBLE
-from hoc_petsc.engines.line_solver import sweep_spans
-from hoc_petsc.engines.loops import Loop
+from hoc_petsc.arrays import Array, layers
+from hoc_petsc.engines.loops import Action, Loop
 from hoc_petsc.engines.piece import Piece, as_lines
-from hoc_petsc.engines.strips import WHOLE, Task, nothing
+from hoc_petsc.engines.strips import Strip
+from hoc_petsc.engines.sweeps import NEGLIGIBLE, Factors, PieceSolver
 from hoc_petsc.engines.team import Team
 from hoc_petsc.kernels.expressions import of
-from hoc_petsc.kernels.lines import sweep
-from hoc_petsc.kernels.transposed import LANES
-from hoc_petsc.kernels.varying_lines import factor_each, sweep_each, sweep_each_row
 
 _TAG = 20
 
 
-class VaryingSolver:
+class VaryingSolver(PieceSolver):
     """`rows` are the left, centre and right entries, which broadcast against the piece."""
 
     def __init__(self, team: Team, piece: Piece, axis: int, rows: Sequence[Array], work: Array):
-        self.hops = len(piece.splits[axis]) - 1
-        line = tuple(size if n == 2 - axis else 1 for n, size in enumerate(piece.shape))
-        alike = np.broadcast_shapes(line, *(row.shape for row in rows)) == line
-        shape = line if alike else piece.shape
-        left, centre, right = (np.array(np.broadcast_to(row, shape), order="C") for row in rows)
-        coupled = self.hops or piece.axes[axis].periodic
-        spikes = [np.zeros(left.shape) for _ in range(2 if coupled else 0)]
-        for side, (spike, row) in enumerate(zip(spikes, (left, right), strict=False)):
-            spike[layers(axis, side)] = row[layers(axis, side)]
-        factors = [as_lines(row, axis) for row in (left, centre, right)]
-        factor_each(*factors)
-        self._spans = spans = piece.spans
-        whole = spans.whole(piece.sizes[axis])
-        for spike in spikes:
-            sweep_each(as_lines(spike, axis), *factors, whole, spans.ends)
-        lines = as_lines(work, axis)
-        by_node = spans.rows if axis == 1 else whole
-        self._sweep = functools.partial(sweep_each, lines, *factors, by_node, spans.ends)
-        if axis == 0:
-            arrays = work, left, centre, right, spans.rows, spans.ends
-            self._sweep = functools.partial(sweep_each_row, *arrays)
-        self._sweep_spans = None
-        if alike:  # One set of factors stays in the cache, and has a faster loop.
-            table = np.array([each.reshape(-1) for each in factors])
-            table[0, 0] = table[2, -1] = 0
-            outer, _, inner = lines.shape
-            scratch = np.empty((2, outer, inner)), aligned_zeros([max(inner, LANES)])
-            self._sweep = functools.partial(sweep, lines, work.reshape(-1), table, *scratch)
-            in_spans = functools.partial(sweep_spans, piece, axis, work.reshape(-1), table)
-            self._sweep_spans = in_spans if axis < 2 else None
-        self._chain: _Chain | _Joints | None = None
-        if self.hops > 1 and team.maximum(_through(spikes, axis)) <= NEGLIGIBLE:
-            self._chain, self.hops = _Joints(team, piece, axis, spikes, work), 1
-        elif coupled:
-            self._chain = _Chain(team, piece, axis, spikes, work)
+        self.hops, nodes = len(piece.splits[axis]) - 1, piece.sizes[axis]
+        factors, edges = Factors(rows, axis, piece.shape), range(nodes)
+        self._joint: _Chain | _Joints | None = None
+        if self.hops or piece.axes[axis].periodic:
+            spikes = [_spike(factors, axis, side, rows[2 * side]) for side in (0, 1)]
+            lower, upper = (_length(spike, axis, side) for side, spike in enumerate(spikes))
+            edges = range(lower, nodes - upper)
+            if self.hops > 1 and team.maximum(_through(spikes, axis)) <= NEGLIGIBLE:
+                self._joint, self.hops = _Joints(team, piece, axis, spikes, work), 1
+            else:
+                self._joint = _Chain(team, piece, axis, spikes, work)
+            pairs = zip(spikes, self._joint.beyond, strict=True)
+            corrected = [(of(work), of(work) - of(spike) * of(beyond)) for spike, beyond in pairs]
+            parts = zip(corrected, (range(lower), range(nodes - upper, nodes)), strict=True)
+            self._corrections = [Loop(piece, [each], {axis: part}).run for each, part in parts]
+        super().__init__(piece, axis, factors, work, edges)
 
-    def solve(self, before: Task = nothing, after: Task = nothing) -> None:
-        before(WHOLE)
-        (self._sweep_spans if self._sweep_spans and self._spans.are_applied else self._sweep)()
-        if self._chain:
-            self._chain.join()
-        after(WHOLE)
+    def _join_of(self, strip: Strip) -> Action | None:
+        return None if self._joint else self._join
 
-    def close(self) -> None:
-        """It holds nothing but arrays."""
+    def _join(self) -> None:
+        if self._joint:
+            self._joint.find_beyond()
+            for correct in self._corrections:
+                correct()
+
+
+def _spike(factors: Factors, axis: int, side: int, outward: Array) -> Array:
+    """The piece's response to a unit value beyond one end."""
+    spike, end = np.zeros(factors.shape), layers(axis, side)
+    spike[end] = np.broadcast_to(outward, spike.shape)[end]
+    factors.sweep(spike)()
+    return spike
+
+
+def _length(spike: Array, axis: int, side: int) -> int:
+    """The layers from its end in which it matters."""
+    matters = (np.abs(as_lines(spike, axis)) > NEGLIGIBLE).any(axis=(0, 2))
+    return len(np.trim_zeros(matters, "f" if side else "b"))
 
 
 def _through(spikes: Sequence[Array], axis: int) -> float:
     """The most that one end of a piece feels of the value beyond its other end."""
     return max(np.abs(spike[layers(axis, 1 - side)]).max() for side, spike in enumerate(spikes))
-
-
-def _correction(piece: Piece, spikes: Sequence[Array], beyond: Array, work: Array) -> Loop:
-    values, lower, upper = of(work), of(spikes[0]), of(spikes[1])
-    return Loop(piece, [(values, values - lower * of(beyond[0]) - upper * of(beyond[1]))])
 
 
 class _Joints:
@@ -93,24 +77,22 @@ class _Joints:
     def __init__(self, team: Team, piece: Piece, axis: int, spikes: Sequence[Array], work: Array):
         self._team = team
         self._ends = [work[layers(axis, side)] for side in (0, 1)]
-        self._own, self._theirs, self._beyond = np.zeros((3, 2, *self._ends[0].shape))
+        self._own, self._theirs, self.beyond = np.zeros((3, 2, *self._ends[0].shape))
         ranks = [(s, rank) for s in (0, 1) if (rank := piece.neighbour(axis, s)) is not None]
         self._sends = [(self._own[side], rank, _TAG + side) for side, rank in ranks]
         self._receives = [(self._theirs[side], rank, _TAG + 1 - side) for side, rank in ranks]
         self._own[...] = [spike[layers(axis, side)] for side, spike in enumerate(spikes)]
         team.exchange(self._sends, self._receives)
         self._their_tips, self._scale = self._theirs.copy(), 1 / (1 - self._own * self._theirs)
-        self._correct = _correction(piece, spikes, self._beyond, work).run
 
-    def join(self) -> None:
+    def find_beyond(self) -> None:
         self._own[0], self._own[1] = self._ends
         self._team.exchange(self._sends, self._receives)
-        self._beyond[...] = self._scale * (self._theirs - self._their_tips * self._own)
-        self._correct()
+        self.beyond[...] = self._scale * (self._theirs - self._their_tips * self._own)
 
 
 class _Chain:
-    """Finds the true values beyond each piece, and corrects the piece for them.
+    """Finds the true values beyond each piece.
 
     Going up, each rank learns two values as affine functions of its own first value and of
     `final`, the last value of the whole line: the one just below it, and the line's `initial` one.
@@ -148,8 +130,7 @@ class _Chain:
         )
         self._send(self._passed, self._next)
 
-        self._below, self._above = beyond = np.zeros((2, *shape))
-        self._correct = _correction(piece, spikes, beyond, work).run
+        self._below, self._above = self.beyond = np.zeros((2, *shape))
 
     def _receive(self, values: Array, rank: int | None) -> None:
         if rank is not None:
@@ -159,7 +140,7 @@ class _Chain:
         if rank is not None:
             self._team.exchange([(values, rank, _TAG)], [])
 
-    def join(self) -> None:
+    def find_beyond(self) -> None:
         pair = np.zeros((2, *self._first.shape))
         self._receive(pair, self._previous)
         below, initial = pair
@@ -175,7 +156,6 @@ class _Chain:
         self._send(np.array([first, final]), self._previous)
         self._below[...] = below + self._below_by_first * first + self._below_by_final * final
         self._above[...] = above
-        self._correct()
 
     def _close(self, last: Array, initial: Array) -> Array:
         """At the top rank, the value above is the initial one, and its last is the final one."""

@@ -36,12 +36,12 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
-def _block_sweep(backward: bool) -> Any:
+def _block_sweep(*, backward: bool, varies: bool) -> Any:
     @intrinsic
     def sweep_block(
-        typing_context: Any, flat: Any, start: Any, stride: Any, factors: Any, node: Any, carry: Any
+        typing_context: Any, lines: Any, factors: Any, width: Any, node: Any, carry: Any
     ) -> Any:
-        """Eight nodes, from `node`, of the eight lines that begin at flat[start], `stride` apart.
+        """Eight nodes, from `node`, of the first eight lines. Factors are [3, node, line].
 
         The forward sweep leaves the block transposed, and the backward sweep turns it back.
         `carry` has each line's last result.
@@ -50,26 +50,27 @@ def _block_sweep(backward: bool) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values, factor_rows, carried = (
                 context.make_array(signature.args[place])(context, builder, arguments[place])
-                for place in (0, 3, 5)
+                for place in (0, 1, 4)
             )
-            start, stride, node = arguments[1], arguments[2], arguments[4]
+            width, node = arguments[2:4]
 
-            def address(array: Any, row: int, step: Any, column: Any) -> Any:
-                offset = builder.add(builder.mul(step, step.type(row)), column)
+            def address(array: Any, row: int, column: Any) -> Any:
+                offset = builder.add(builder.mul(width, width.type(row)), column)
                 return builder.gep(array.data, [offset])
 
             def vector_at(pointer: Any) -> Any:
                 return builder.bitcast(pointer, _VECTOR.as_pointer())
 
-            def factor(row: int, lane: int) -> Any:
-                value = builder.load(
-                    address(factor_rows, row, stride, builder.add(node, node.type(lane)))
-                )
+            def factor(kind: int, lane: int) -> Any:
+                at = builder.add(node, node.type(lane))
+                if varies:
+                    place = address(factor_rows, LANES * kind, builder.mul(at, at.type(LANES)))
+                    return builder.load(vector_at(place), align=8)
+                value = builder.load(address(factor_rows, kind, at))
                 single = builder.insert_element(_VECTOR(None), value, _WORD(0))
                 return _shuffle(builder, single, single, [0] * LANES)
 
-            corner = builder.add(start, node)
-            places = [vector_at(address(values, row, stride, corner)) for row in range(LANES)]
+            places = [vector_at(address(values, row, node)) for row in range(LANES)]
             block = [builder.load(place, align=8) for place in places]
             block = block if backward else _transpose(builder, block)
             last = builder.load(vector_at(carried.data), align=8)
@@ -85,22 +86,19 @@ def _block_sweep(backward: bool) -> Any:
             if backward:  # This sweep works in cache, so have the next eight lines fetched.
                 kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _WORD, _WORD, _WORD])
                 fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-                ahead = builder.sub(start, builder.mul(node, node.type(LANES)))
+                ahead = builder.mul(node, node.type(-LANES))
                 for row in range(LANES):
-                    place = address(
-                        values,
-                        2 * LANES,
-                        stride,
-                        builder.add(ahead, node.type(LANES * (row - LANES))),
-                    )
-                    pointer = builder.bitcast(place, cgutils.voidptr_t)
+                    column = builder.add(ahead, node.type(LANES * (row - LANES)))
+                    pointer = builder.bitcast(address(values, 2 * LANES, column), cgutils.voidptr_t)
                     builder.call(fetch, [pointer, _WORD(0), _WORD(2), _WORD(1)])
             return context.get_dummy_value()
 
-        return types.void(flat, types.intp, types.intp, factors, types.intp, carry), generate
+        return types.void(lines, factors, types.intp, types.intp, carry), generate
 
     return sweep_block
 
 
-forward_block = _block_sweep(backward=False)
-backward_block = _block_sweep(backward=True)
+forward_block = _block_sweep(backward=False, varies=False)
+backward_block = _block_sweep(backward=True, varies=False)
+forward_varying_block = _block_sweep(backward=False, varies=True)
+backward_varying_block = _block_sweep(backward=True, varies=True)

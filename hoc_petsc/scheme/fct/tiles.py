@@ -39,7 +39,7 @@ class ActiveTiles:
     """Its methods are collective."""
 
     def __init__(self, operator: TransportOperator):
-        from hoc_petsc.kernels.spanned_lines import greatest_in_tiles  # Few runs need its kernels.
+        from hoc_petsc.kernels.tiles import greatest_in_tiles  # Few runs need this kernel.
 
         engine = operator.engine
         engine.compile_kernels()
