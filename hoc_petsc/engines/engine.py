@@ -24,6 +24,7 @@ from hoc_petsc.engines.operators import LoopOperator, Operator, Stencil
 from hoc_petsc.engines.piece import Field, Piece
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.engines.roots import NonlinearSystem, RootFinder
+from hoc_petsc.engines.spans import LEAST_WIDTH
 from hoc_petsc.engines.strips import Task, nothing
 from hoc_petsc.engines.team import Team
 from hoc_petsc.engines.varying_solver import VaryingSolver
@@ -79,9 +80,11 @@ class Engine(ABC):
                 compile_kernels(announce=True)
         compile_kernels()
 
-    def can_keep_to_spans(self) -> bool:
+    def can_skip_tiles(self) -> bool:
         """Whether its operators and line solves can leave out parts of the piece."""
-        return self.matrix_free
+        splits = self.piece.splits
+        is_wide = len(splits) > 1 and all(min(sizes) >= LEAST_WIDTH for sizes in splits[:2])
+        return self.matrix_free and is_wide
 
     def plan(self) -> Plan:
         return Plan(self.team, self.piece, self.halo)

@@ -114,8 +114,8 @@ class PetscEngine(Engine):
             raise InputError("this grid needs a PETSc built --with-64-bit-indices")
         return splits
 
-    def can_keep_to_spans(self) -> bool:
-        return self.matrix_free and solves_in_place()
+    def can_skip_tiles(self) -> bool:
+        return super().can_skip_tiles() and solves_in_place()
 
     def vector_of(self, array: Array) -> Any:
         """The Vec that shares an array's memory, and keeps the array alive."""

@@ -38,7 +38,7 @@ class Spans:
         self.rows = self._padded_rows[GHOSTS:-GHOSTS]
         self.ends = np.empty((1 + len(self.tiles[1]) * (len(self.tiles[0]) // 2 + 1), 2), np.int64)
         self.ends[:1] = self.whole_ends()
-        self.are_applied = False
+        self._apply(None)
 
     @staticmethod
     def whole(count: int) -> Array:
@@ -58,11 +58,20 @@ class Spans:
         return Choice(np.c_[firsts[band], firsts[band + 1]], borders[places].reshape(-1, 2))
 
     @contextmanager
-    def applied(self, choice: Choice) -> Iterator[None]:
-        """A line solve then needs its work array to be 0 round the tiles, and on the rim."""
-        self._padded_rows[...], self.ends[1 : 1 + len(choice.ends)] = choice
-        self.are_applied = True
+    def applied(self, choice: Choice | None) -> Iterator[None]:
+        """A line solve then needs its work array to be 0 round the tiles, and on the rim.
+
+        None takes the whole piece.
+        """
+        before = self._choice
+        self._apply(choice)
         try:
             yield
         finally:
-            self._padded_rows[...], self.are_applied = (0, 1), False
+            self._apply(before)
+
+    def _apply(self, choice: Choice | None) -> None:
+        self._choice, self.are_applied = choice, choice is not None
+        self._padded_rows[...] = choice.rows if choice else (0, 1)
+        if choice:
+            self.ends[1 : 1 + len(choice.ends)] = choice.ends

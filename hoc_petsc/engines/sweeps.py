@@ -149,3 +149,4 @@ class PieceSolver(ABC):
 
     def close(self) -> None:
         """It holds nothing but arrays."""
+        return

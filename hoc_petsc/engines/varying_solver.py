@@ -62,8 +62,8 @@ def _spike(factors: Factors, axis: int, side: int, outward: Array) -> Array:
 
 def _length(spike: Array, axis: int, side: int) -> int:
     """The layers from its end in which it matters."""
-    matters = (np.abs(as_lines(spike, axis)) > NEGLIGIBLE).any(axis=(0, 2))
-    return len(np.trim_zeros(matters, "f" if side else "b"))
+    sizes = np.abs(as_lines(spike, axis)).max(axis=(0, 2))
+    return int(np.flatnonzero(sizes[:: 1 - 2 * side] > NEGLIGIBLE).max(initial=-1)) + 1
 
 
 def _through(spikes: Sequence[Array], axis: int) -> float:

@@ -64,7 +64,7 @@ class Scheme(ABC):
     # A limit on the automatic step that does not depend on the rates.
     ceiling = math.inf
     # Of the step as it was last set.
-    order_in_time = 2
+    order_in_time: float = 2
     # Whether a state that the step leaves unchanged is steady whatever the step's length.
     keeps_steady_states = False
     # Where the error sets the step. An estimate costs one or two steps.

@@ -129,6 +129,26 @@ def test_pieces_taken_in_strips(ranks):
     np.testing.assert_allclose(found[1]["u"], outcome(problem)[1]["u"], rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_lines_that_vary_taken_in_strips(ranks):
+    """Land cuts each line in its own places. Diffusion along y is stiff in the last two."""
+    tall = {"x": (0, 21), "y": (0, 420), "cells": (21, 420), "limiter": "bounds", "end": 0.6}
+    tall |= {"fluid": "sin(x/2)*cos(y/7) < 0.8", "coast": "stepped", "initial": "sin(x + y/3)"}
+    tall |= {"velocity": [0.5, 1], "step": 0.3, "order": 6}
+    problems = [
+        tall,
+        tall | {"boundary": {"all": {"open": 0.3}}},
+        tall | {"diffusivity": [0, "2 + sin(x*y)"], "boundary": {"y": {"flux": "1 - u"}}},
+        tall | {"z": (0, 1), "cells": (9, 11, 400), "velocity": [0.5, 1, 0.002]}
+        | {"diffusivity": [0, 1e4, 0], "boundary": {"x": "wall", "y": "wall"}}
+        | {"fluid": "sin(x/2 + 30*z)*cos(y/7) < 0.8"},
+    ]  # fmt: skip
+    jobs = [problem | {"options": {"matrix_free": True}} for problem in problems]
+    for problem, found in zip(problems, on_ranks(ranks, outcome_in_strips, jobs), strict=True):
+        expected = outcome(problem | {"options": {"engine": "scipy"}})[1]["u"]
+        np.testing.assert_allclose(found[1]["u"], expected, rtol=0, atol=1e-12)
+
+
 @pytest.mark.parametrize("side", ["open", "dirichlet"])
 def test_wide_pieces_work_on_while_their_ends_travel(side):
     problem = with_sides(side, nu=1e-4) | {"cells": (12, 330), "end": 2e-3, "order": 6}

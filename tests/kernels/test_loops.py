@@ -35,6 +35,16 @@ def test_a_stencil_with_a_broadcast_factor_and_its_sums(sizes):
     assert found == pytest.approx([1 + expected.sum(), expected.min(), expected.max()], rel=1e-14)
 
 
+def test_values_that_share_a_test_are_right_wherever_it_holds():
+    """It fails for whole vectors, for some of their lanes, and in the remainder."""
+    values = np.where(np.arange(43) % 21 > 17, np.arange(43.0), -1).reshape(1, 1, -1)
+    u, first, second = of(values), *np.zeros((2, *values.shape))
+    pairs = [(of(first), where(u > 0, u * u, 7)), (of(second), where(u > 0, 1 / u, 0))]
+    Loop(piece_of(43), pairs).run()
+    np.testing.assert_array_equal(first, np.where(values > 0, values**2, 7))
+    np.testing.assert_array_equal(second, np.where(values > 0, 1 / values, 0))
+
+
 def test_a_long_sum_does_not_gather_round_off():
     values, found = np.full((1, 1, 10**6), 0.1), np.zeros(1)
     Loop(piece_of(10**6), [(Into(found, 0), of(values))]).run()

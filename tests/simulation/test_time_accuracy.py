@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.special import erfc
 from support import make_problem, report, solve
@@ -231,6 +232,27 @@ def test_a_source_that_starts_late_is_noticed(is_callable):
         source=pulse if is_callable else formula, exact="sin(2*pi*x)", scheme="split", options=FAST,
     )  # fmt: skip
     assert field["error_max"] < MULTIPLE * 1e-3
+
+
+@pytest.mark.parametrize("diffusivity", [0.1, 1, 30])
+def test_shear_dispersion_is_right_to_about_the_tolerance(diffusivity):
+    """A wave in Couette flow. The reference takes its cosines across the flow exactly in time."""
+    k, end, numbers = math.pi / 10, 100, np.arange(40)
+    y, weights = np.polynomial.legendre.leggauss(200)
+    y, weights = (y + 1) / 2, weights / 2
+
+    def modes(y):
+        return np.cos(math.pi * np.outer(y, numbers)) * np.where(numbers, 2**0.5, 1)
+
+    speeds = modes(y).T @ ((weights * (1 + y / 2))[:, None] * modes(y))
+    rates = -1j * k * speeds - diffusivity * np.diag((math.pi * numbers) ** 2)
+    profile = modes(np.linspace(0, 1, 25)) @ expm(rates * end)[:, 0]
+    expected = (profile[:, None] * np.exp(1j * k * np.arange(20))).real
+    result = solve(
+        x=(0, 20), y=(0, 1), cells=(20, 24), boundary={"y": "wall"}, initial=f"cos({k}*x)",
+        velocity=["1 + y/2", 0], diffusivity=[0, diffusivity], order=6, end=end, options=FAST,
+    )  # fmt: skip
+    np.testing.assert_allclose(result.gather(), expected, atol=MULTIPLE * 1e-3)
 
 
 def test_an_error_that_leaps_is_caught():

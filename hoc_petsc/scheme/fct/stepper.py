@@ -33,6 +33,10 @@ from hoc_petsc.scheme.variance import VarianceSums
 if TYPE_CHECKING:
     from hoc_petsc.scheme.fct.imex import ImexStep
 
+# A flow along another axis feeds the stiff modes, which lowers the order:
+# test_shear_dispersion_is_right_to_about_the_tolerance.
+_ORDER_IN_SHEAR = 2.5
+
 
 class UnsplitStepper(Scheme):
     """It makes a plan for each method that it meets, once."""
@@ -111,7 +115,11 @@ class UnsplitStepper(Scheme):
         else:
             high.add_result(plan, operator.amounts, counted=True)
         operator.add_values(plan, 1)
-        return self._tiles.confining(plan.finish(), method) if self._tiles else plan.finish()
+        whole = operator.engine.plan()
+        whole.call(self._tiles.confining(plan.finish(), method) if self._tiles else plan.finish())
+        for field in self._fields:
+            field.operator.add_background_gains(whole, field.gains)
+        return whole.finish()
 
     def _imex_step(self, axes: tuple[int, ...]) -> "ImexStep":
         from hoc_petsc.scheme.fct.imex import ImexStep  # Most problems never need it.
@@ -145,7 +153,12 @@ class UnsplitStepper(Scheme):
                 high.add_result(branch, result, counted=False)
                 result = self._operator.values_of(branch, result, 1)
             branch.call(functools.partial(self._estimate.keep_unlimited, result))
-            branch.call(lambda: self.on_unlimited and self.on_unlimited(result))
+            branch.call(functools.partial(self._show_unlimited, result))
+
+    def _show_unlimited(self, result: State) -> None:
+        if self.on_unlimited:
+            with self._operator.engine.piece.spans.applied(None):
+                self.on_unlimited(result)
 
     def _add_limited_result(self, plan: Plan, method: Method, spare: State) -> None:
         operator, stage = self._operator, self._stage
@@ -185,8 +198,8 @@ class UnsplitStepper(Scheme):
         # With a stiff axis the limiter can set in at once, and err by several tolerances.
         self.steps_between_estimates = 1 if is_implicit else Scheme.steps_between_estimates
         if method.stiff and np.delete(self.courant_numbers(step, rates), method.stiff, 1).any():
-            self.order_in_time = 2  # A flow along another axis feeds the stiff modes.
-            if not method.by_newton:  # That order keeps the steps far too short for the limiter.
+            self.order_in_time = _ORDER_IN_SHEAR
+            if not method.by_newton:  # That order keeps the steps too short for the limiter.
                 self.steps_between_estimates = Scheme.steps_between_estimates
         self._operator.step.length.array[...] = step
         self._operator.prepare(rates)

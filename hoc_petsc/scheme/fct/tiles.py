@@ -1,7 +1,7 @@
-"""Chooses the tiles that a step works on: those with fluid that the fields have reached.
+"""Chooses the tiles that a step works on: those where a field has left its background.
 
-A tile that has been chosen stays so. In the others the step's own arrays are therefore still 0, as
-they would be had it worked there.
+A tile that has been chosen stays so. In the others the step's own arrays are therefore still at
+0 or the background, as they would be had it worked there.
 """
 
 import functools
@@ -10,11 +10,12 @@ import numpy as np
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Action, Loop, arrays_of
-from hoc_petsc.engines.partition import GHOSTS
 from hoc_petsc.engines.spans import LEAST_WIDTH, TILE
 from hoc_petsc.kernels.expressions import of, total
+from hoc_petsc.problem.model import Kind, Side
 from hoc_petsc.scheme.fct.stability import Method
 from hoc_petsc.scheme.operator.operator import TransportOperator
+from hoc_petsc.scheme.terms.term import FieldContext
 
 # Of a field's peak: less is lost in its round-off.
 _NEGLIGIBLE = 1e-16
@@ -28,11 +29,16 @@ _TAG = 30
 
 
 def can_skip(operator: TransportOperator) -> bool:
-    """A margin must fit into each neighbouring piece."""
-    engine = operator.engine
-    is_wide = all(min(sizes) >= _MARGIN for sizes in engine.piece.splits[:2])
     is_plain = all(field.context.storage.is_plain for field in operator.fields)
-    return engine.can_keep_to_spans() and len(engine.piece.axes) > 1 and is_wide and is_plain
+    return operator.engine.can_skip_tiles() and is_plain
+
+
+def _disturbs(side: Side, context: FieldContext) -> bool:
+    """Whether it may change a field that is at its background."""
+    if side.value is None:
+        return bool(context.flow and side.label in context.flow.enters_by)
+    is_value = side.kind in (Kind.OPEN, Kind.DIRICHLET)
+    return side.value.constant != (context.backgrounds[context.equation.name] if is_value else 0)
 
 
 class ActiveTiles:
@@ -45,7 +51,12 @@ class ActiveTiles:
         engine.compile_kernels()
         self._operator, self._team, self._search = operator, engine.team, greatest_in_tiles
         self._piece, self._spans = engine.piece, engine.piece.spans
-        self._clear = Loop(self._piece, [(of(engine.work), 0)]).run
+        work = of(engine.work)
+        self._clear = Loop(self._piece, [(work, 0)]).run
+        self._write_excesses = [
+            Loop(self._piece, [(work, each.geometry.fluid * each.context.excess(operator.state))])
+            for each in operator.fields
+        ]
         self._fluid = self._widened(self._with_any(operator.fields[0].geometry.wet), 1)
         self._chosen = np.zeros_like(self._fluid)
         self._may_grow, self._steps_to_look, self._looks_everywhere = True, 0, True
@@ -57,14 +68,15 @@ class ActiveTiles:
         return np.logical_or.reduceat(bands, self._spans.tiles[0], axis=1)
 
     def _fed(self) -> Array:
-        """The tiles in which something can come of nothing."""
+        """The tiles in which something can come of the backgrounds."""
         fields, fed = self._operator.fields, np.zeros(self._piece.shape, bool)
         feeding = total(term.feeds() for field in fields for term in field.terms)
         if feeding.number > 0:
             return self._fluid
-        for edge in (edge for field in fields for edge in field.geometry.edges):
-            for side, nodes in edge.parts:
-                fed[edge.layer] |= nodes & bool(side.value and not side.value.is_zero)
+        for field in fields:
+            for edge in field.geometry.edges:
+                for side, nodes in edge.parts:
+                    fed[edge.layer] |= nodes & _disturbs(side, field.context)
         return self._with_any(fed | (arrays_of(self._piece, [feeding])[0] != 0))
 
     def _widened(self, tiles: Array, count: int) -> Array:
@@ -96,11 +108,12 @@ class ActiveTiles:
         self._inside, self._rim = map(self._spans.of_tiles, (self._chosen, rim & ~self._chosen))
 
     def _look(self) -> None:
-        fields = self._operator.state.fields
         wanted = np.ascontiguousarray(self._fluid if self._looks_everywhere else self._chosen)
-        greatest = np.zeros((len(fields), *wanted.shape))
-        for field, out in zip(fields, greatest, strict=True):
-            self._search(field.data, wanted, GHOSTS, out)
+        greatest = np.zeros((len(self._write_excesses), *wanted.shape))
+        for write, out in zip(self._write_excesses, greatest, strict=True):
+            with self._spans.applied(None if self._looks_everywhere else self._inside):
+                write.run()
+            self._search(self._operator.engine.work, wanted, out)
         peaks = self._team.maximum(greatest.max(axis=(1, 2), keepdims=True))
         self._choose((greatest > _NEGLIGIBLE * np.nan_to_num(peaks, posinf=0)).any(axis=0))
         self._steps_to_look, self._looks_everywhere = _STEPS_BETWEEN_LOOKS, False

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from hoc_petsc.arrays import Array
 from hoc_petsc.engines.loops import Assignment
 from hoc_petsc.engines.plan import Plan
 from hoc_petsc.kernels.expressions import ZERO, Expression, total, where
@@ -61,7 +62,8 @@ class FieldOperator:
             nodal = total(t.nodal_flux(plan, axis, stage) for t in terms if axis in t.nodal_axes)
             extra = total(term.face_flux(plan, axis, stage) for term in terms)
             if axis in self.compact_fluxes:
-                self.compact_fluxes[axis].add(plan, out, nodal, self.values(stage.state), extra)
+                excess = self.context.excess(stage.state)
+                self.compact_fluxes[axis].add(plan, out, nodal, excess, extra)
             else:
                 plan.loop([(out, self.geometry.open[axis] * extra)])
         for term in self.flux_terms:
@@ -94,6 +96,17 @@ class FieldOperator:
                 flux = where(geometry.within[axis].shifted(axis, edge.side), flux, layer)
             fluxes.append(flux)
         return fluxes
+
+    def add_background_gains(self, plan: Plan, gains: Array) -> None:
+        """Count what the background brings and takes by the sides in a step."""
+        context, geometry, moved = self.context, self.geometry, []
+        if not context.flow or context.background is ZERO:
+            return
+        for axis, flow in enumerate(context.flow.at(None).faces):
+            free = geometry.within[axis] * geometry.free
+            is_crossed = where(geometry.inside[axis], 1, free + free.shifted(axis))
+            moved.append(context.step.length * context.background * is_crossed * flow)
+        context.gauge.add_side_gains(plan, gains, moved)
 
     def speed(self, axis: int) -> Expression:
         return total(term.speed(axis) for term in self._along(axis))

@@ -22,6 +22,7 @@ from hoc_petsc.scheme.flux_properties import flux_properties
 from hoc_petsc.scheme.geometry.coast import find_coast
 from hoc_petsc.scheme.geometry.gauge import CellGauge
 from hoc_petsc.scheme.geometry.geometry import Geometry
+from hoc_petsc.scheme.operator.background import can_keep_background, most_common_value
 from hoc_petsc.scheme.operator.field import FieldOperator
 from hoc_petsc.scheme.rates import RateMeter
 from hoc_petsc.scheme.scheme import Warnings
@@ -43,6 +44,7 @@ class TransportOperator:
         self.model, self.engine = model, engine
         self.faults, coast = Faults(), find_coast(model, engine)
         self.fluid = coast.wet if coast else None
+        self.backgrounds: dict[str, float] = {}
         self.step, self.state = CurrentStep(model.start, self.faults), self.new_state()
         geometries = [Geometry(model, engine, each, coast, self.step) for each in model.equations]
         with engine.team.together():
@@ -71,6 +73,14 @@ class TransportOperator:
         ]
         self._least_slopes = np.array([[*each.speeds, 0] for each in self.flux_properties])
         self._meter = RateMeter(model, engine.piece, bounds, sizes, self.faults, self.fluid)
+        for equation, geometry, flow, own in zip(
+            model.equations, geometries, self.flows, kinds, strict=True
+        ):
+            is_kept = can_keep_background(model, equation, geometry, flow, own)
+            values = self.state.values[equation.name]
+            self.backgrounds[equation.name] = (
+                most_common_value(geometry, values) if is_kept else 0.0
+            )
         self.fields = []
         for number, geometry in enumerate(geometries):
             gauge = CellGauge(geometry, Bounds() if model.limiter == "none" else bounds[number])
@@ -78,8 +88,9 @@ class TransportOperator:
             ranges = bounds[number], self.data_ranges[number]
             storage = self._make_storage(model.equations[number], geometry, ranges)
             context = FieldContext(
-                model, number, geometry, flow, gauge, storage, self.step, self.state, sizes_by_name
-            )
+                model, number, geometry, flow, gauge, storage, self.step, self.state,
+                sizes_by_name, self.backgrounds,
+            )  # fmt: skip
             self.fields.append(FieldOperator(context, kinds[number]))
         self._storing = [field for field in self.fields if not field.context.storage.is_plain]
         self.amounts = self.beside(self.state)
@@ -101,11 +112,11 @@ class TransportOperator:
         """Whether the rate is a matrix times the fields, plus a vector, and neither changes."""
         names = self.model.field_names
         return (
-            not self.volumes_change
+            all(term.is_linear for term in self._terms)
+            and not (self._storing or self.volumes_change)
             and all(flow.steady for flow in self.flows if flow)
             and all(
-                "t" not in each.variables
-                and (each.variables.isdisjoint(names) or each is equation.source)
+                each.variables.isdisjoint({"t"} if each is equation.source else {"t", *names})
                 and is_linear(each, names)
                 for equation in self.model.equations
                 for each in equation.drivers()
@@ -133,10 +144,13 @@ class TransportOperator:
         plan.finish()()
 
     def new_state(self) -> State:
-        """One whose ghosts any plan fills as it needs them."""
+        """One at the backgrounds, whose ghosts any plan fills as it needs them."""
         state = State(self.engine.piece, self.model.field_names)
         for field in state.fields:
             self.engine.halo.track(field.data)
+        for name, background in self.backgrounds.items():
+            if background:
+                state.values[name][...] = background * (1 if self.fluid is None else self.fluid)
         return state
 
     def beside(self, state: State) -> State:
@@ -179,7 +193,7 @@ class TransportOperator:
         stated = [q for e in self.model.equations for q in e.drivers() if q is not e.storage]
         if all(is_polynomial(each, names) for each in stated if each.variables & names):
             return None
-        return State(self.engine.piece, self.model.field_names)
+        return self.new_state()
 
     def stage(self, plan: Plan, part: float | None, state: State) -> StageState:
         """Of a state that may overshoot its bounds. It is valid until the next such stage."""

@@ -31,6 +31,8 @@ class Advection(FluxTerm):
     however rough the flow is, and of high order as far as it is even along a line.
     """
 
+    is_linear = True
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         assert context.flow
@@ -61,10 +63,10 @@ class Advection(FluxTerm):
         return lambda values: interpolated(self.context.geometry, axis, nodal * values)
 
     def nodal_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
-        return self._flow.at(stage.part).nodes[axis] * self.context.values(stage.state)
+        return self._flow.at(stage.part).nodes[axis] * self.context.excess(stage.state)
 
     def face_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
-        values = self.context.values(stage.state)
+        values = self.context.excess(stage.state)
         if self._on_faces:
             interpolation, out = self._on_faces[axis]
             interpolation.add(plan, out, ZERO, values)
@@ -76,7 +78,7 @@ class Advection(FluxTerm):
         return self._flow.at(stage.part).corrections[axis] * ((values + values.shifted(axis)) / 2)
 
     def low_order_flux(self, plan: Plan, axis: int, stage: StageState) -> Expression:
-        flow, values = self._flow.at(None).faces[axis], self.context.values(stage.state)
+        flow, values = self._flow.at(None).faces[axis], self.context.excess(stage.state)
         return (1 - self._stiff_share(axis)) * flow * where(flow, values, values.shifted(axis))
 
     def _stiff_share(self, axis: int) -> Expression:
@@ -116,7 +118,10 @@ class Advection(FluxTerm):
             flux += part.mask * (
                 (brought if part.outside else entering * values) - leaving * values
             )
-        return edge.inward * flux
+        return edge.inward * flux - self._of_background(edge, stage.part)
+
+    def _of_background(self, edge: Edge, time: float | None) -> Expression:
+        return self.context.background * edge.face(self._flow.at(time).faces[edge.axis])
 
     def bound_side_fluxes(self, plan: Plan, means: Sequence[Expression]) -> None:
         """The stages' ripples cross the bounds, and a negative value that left would add mass."""
@@ -129,8 +134,9 @@ class Advection(FluxTerm):
                 _times(leaving, own) - (brought if part.outside else _times(entering, other))
                 for own, other in (bounds, bounds[::-1])
             )
-            face = edge.face(means[edge.axis])
-            bounded = -edge.inward * minimum(maximum(-edge.inward * face, least), most)
+            face, left_out = edge.face(means[edge.axis]), self._of_background(edge, None)
+            outward = -edge.inward * (face + left_out)
+            bounded = -edge.inward * minimum(maximum(outward, least), most) - left_out
             applies = self.context.geometry.free * part.mask
             plan.on_side([(face, where(applies, bounded, face))], edge.region)
 

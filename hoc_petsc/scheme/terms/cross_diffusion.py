@@ -53,7 +53,7 @@ def cross_flux(
 
 
 class CrossDiffusion(FluxTerm):
-    needs_newton = True
+    needs_newton = is_linear = True
 
     def __init__(self, context: FieldContext):
         super().__init__(context)

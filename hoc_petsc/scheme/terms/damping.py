@@ -21,6 +21,8 @@ _SECOND, _FIRST = 0.2, 0.4
 class Damping(FluxTerm):
     """Without land it touches only a side's two nearest faces."""
 
+    is_linear = True
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         assert context.flow

@@ -57,6 +57,8 @@ def diffusive_flux(
 class Diffusion(FluxTerm):
     """Where the cells' volumes change in time, it is of second order."""
 
+    is_linear = True
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         geometry, stated = context.geometry, context.equation.diffusivity

@@ -29,6 +29,8 @@ class Dispersion(ChangingDiffusion):
     In an aquifer whose water table rests, it is worked out once for each saved step.
     """
 
+    is_linear = True
+
     def __init__(self, context: FieldContext):
         assert context.flow
         geometry, self._flow = context.geometry, context.flow

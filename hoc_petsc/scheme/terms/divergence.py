@@ -12,7 +12,7 @@ from hoc_petsc.scheme.terms.term import NodeTerm, StageState
 
 class Divergence(NodeTerm):
     entry = DIVERGENCE
-    keeps_range, drains = True, False
+    keeps_range, is_linear, drains = True, True, False
 
     @staticmethod
     def is_in(model: Model, equation: Equation) -> bool:

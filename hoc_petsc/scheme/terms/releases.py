@@ -89,7 +89,7 @@ class Discharges(NodeTerm):
     """The releases that have a rate."""
 
     entry = RELEASES
-    keeps_range, follows_fields = True, False
+    keeps_range, is_linear, follows_fields = True, True, False
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
@@ -134,7 +134,7 @@ class Discharges(NodeTerm):
 class Spills(Term):
     """The releases that come all at once."""
 
-    keeps_range = True
+    keeps_range = is_linear = True
 
     def __init__(self, context: FieldContext):
         super().__init__(context)

@@ -45,6 +45,8 @@ def _stated_fluxes(equation: Equation) -> Iterator[tuple[tuple[int, Side], Quant
 class SideFlux(FluxTerm):
     """Any slope that is at least as steep as the true one makes the implicit step stable."""
 
+    is_linear = True
+
     def __init__(self, context: FieldContext):
         super().__init__(context)
         geometry, stated = context.geometry, dict(_stated_fluxes(context.equation))

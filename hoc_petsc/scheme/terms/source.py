@@ -15,7 +15,7 @@ from hoc_petsc.scheme.terms.term import FieldContext, NodeTerm, Rates, StageStat
 
 
 class Source(NodeTerm):
-    keeps_range = True
+    keeps_range = is_linear = True
 
     def __init__(self, context: FieldContext):
         super().__init__(context)
@@ -41,7 +41,8 @@ class Source(NodeTerm):
         return not equation.source.is_zero
 
     def feeds(self) -> Expression:
-        return of(not vanishes_with(self.context.equation.source, self.context.sizes))
+        absent = [name for name, value in self.context.backgrounds.items() if not value]
+        return of(not vanishes_with(self.context.equation.source, absent))
 
     def rate(self, plan: Plan, stage: StageState) -> Expression:
         return self._values.at(plan, stage.part, stage.clipped)

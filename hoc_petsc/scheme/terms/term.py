@@ -4,6 +4,7 @@ A term states expressions, which are compiled into loops with those of the other
 be done before they can be read, such as evaluating a formula, it adds to the `plan`.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from hoc_petsc.arrays import Array
 from hoc_petsc.engines.plan import Plan
-from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, of
+from hoc_petsc.kernels.expressions import ONE, ZERO, Expression, known, of
 from hoc_petsc.problem.model import Equation, Model
 from hoc_petsc.scheme.coefficient import CurrentStep
 from hoc_petsc.scheme.flow.flow import Flow
@@ -33,7 +34,7 @@ NEWTON_LIMIT = 0.7
 class FieldContext:
     """What a field's terms are made from. While they are, `state` has the initial data.
 
-    `sizes` has a typical size for each field, by its name.
+    `sizes` has a typical size for each field, by its name, and `backgrounds` its even background.
     """
 
     model: Model
@@ -45,6 +46,7 @@ class FieldContext:
     step: CurrentStep
     state: State
     sizes: dict[str, float]
+    backgrounds: dict[str, float]
 
     @property
     def equation(self) -> Equation:
@@ -52,6 +54,14 @@ class FieldContext:
 
     def values(self, state: State) -> Expression:
         return of(state.fields[self.number].data)
+
+    @functools.cached_property
+    def background(self) -> Expression:
+        return known(self.backgrounds[self.equation.name])
+
+    def excess(self, state: State) -> Expression:
+        """Over the background. Fluxes are those of this, so they leave out the background's."""
+        return self.values(state) - self.background
 
 
 class StageState(NamedTuple):
@@ -92,6 +102,8 @@ class Term(ABC):
     has_constant_rates = True
     # Whether a step that is implicit at all must use Newton's method.
     needs_newton = False
+    # Whether it is linear in the fields, but for a constant, if the formulas that it takes are.
+    is_linear = False
 
     def __init__(self, context: FieldContext):
         self.context = context
@@ -126,7 +138,7 @@ class Term(ABC):
         return
 
     def feeds(self) -> Expression:
-        """Not 0 where it may change fields that are all 0, other than by a side's value."""
+        """Not 0 where it may change fields that are at their backgrounds, other than by a side."""
         return ZERO
 
     def warnings(self) -> Warnings:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import outcome, solve
+from support import outcome
 
 import hoc_petsc
 from benchmarks.processes import on_ranks
@@ -25,15 +25,32 @@ CASES = {
     | {"velocity": [1, 0.5, 0], "diffusivity": [0, 0, 5], "limiter": "bounds"}
     | {"releases": [{"at": [150, 30, 0.5], "mass": 1}]},
 }  # fmt: skip
+PUFF = "exp(-((x - 60)**2 + (y - 60)**2)/50)"
+CURRENT = "-y*(1 + t/40) + 9*sin(x/50)"
+CASES |= {
+    "salinity": BOX | {"initial": f"35 - 5*{PUFF}", "boundary": {"all": {"open": 35}}},
+    "changing": BOX | {"initial": f"2 + {PUFF}", "velocity": None, "stream_function": CURRENT}
+    | {"boundary": {"x": {"open": 2}, "y": {"dirichlet": 2}}, "limiter": "bounds", "step": 0.4},
+    "clean inflow": BOX | {"initial": 1, "velocity": [1, 0], "step": "auto", "limiter": "bounds"}
+    | {"boundary": {"x_lower": {"open": 0}, "x_upper": "outflow", "y": "wall"}},
+    "clean patch": BOX | {"initial": "hypot(x - 60, y - 60) > 20", "boundary": {"all": {"open": 1}}}
+    | {"fluid": "hypot(x - 220, y - 160) > 40", "project": True, "limiter": "bounds", "step": 0.2},
+    "warm layers": CASES["layers"] | {"initial": 288, "boundary": {"all": {"open": 288}}},
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_skipping_changes_nothing(name):
-    whole = solve(**CASES[name]).gather()
+    whole_summary, whole = outcome(CASES[name])
+    expected, whole = whole_summary["fields"]["u"], whole["u"]
     problem = CASES[name] | {"options": {"matrix_free": True}}
     for summary, fields in outcome(problem), *on_ranks(2, outcome, [problem]):
         np.testing.assert_allclose(fields["u"], whole, rtol=0, atol=1e-12 * np.nanmax(whole))
         assert abs(summary["fields"]["u"]["mass_error"]) < 1e-14 * np.nansum(np.abs(whole))
+        budget = summary["fields"]["u"]["budget"]
+        assert budget == pytest.approx(expected["budget"], abs=1e-12 * expected["mass"])
+        mixing = summary["fields"]["u"]["numerical_mixing"]
+        assert mixing == pytest.approx(expected["numerical_mixing"], abs=1e-6)
 
 
 def share_of_tiles(**settings):
@@ -52,7 +69,13 @@ def test_each_of_those_skips_some(name):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"source": "where(t > 5, 1, 0) - u"}, {"source": lambda u: -u}, {"diffusivity": [50, 0]}],
+    [
+        {"source": "where(t > 5, 1, 0) - u"},
+        {"source": lambda u: -u},
+        {"diffusivity": [50, 0]},
+        {"initial": 1, "boundary": {"all": {"open": 1}}},
+        {"initial": 1, "boundary": {"all": {"open": 1}}, "source": 0, "velocity": ["x/330", 0]},
+    ],
 )
 def test_what_may_reach_every_tile_skips_none(settings):
     assert share_of_tiles(**CASES["later"] | settings) == 1

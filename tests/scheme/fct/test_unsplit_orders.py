@@ -93,3 +93,33 @@ def test_a_smooth_wave_that_decays_or_grows_keeps_fourth_order(rate):
     problem = {"x": (0, 1), "velocity": [1], "source": f"{rate}*u", "end": 1, "step": "0.8*h"}
     exact = f"exp({rate}*t)*(1 + sin(2*pi*(x - t))/2)"
     assert orders(errors_on((64, 128, 256), **problem, exact=exact, **UNSPLIT)).min() > 3.8
+
+
+def test_a_linear_and_steady_step_has_rk4s_polynomial():
+    """The wave's rate follows from the symbol of the compact derivative."""
+    angle = 2 * np.pi / 8
+    z = 0.5 * (-3j * np.sin(angle) / (2 + np.cos(angle)) - 0.3)
+    factor = 1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24
+    wave = {"x": (0, 8), "cells": 8, "velocity": [1], "source": "-0.3*u", "limiter": "none"}
+    found = solve(**wave, initial=f"cos({angle}*x)", step=0.5, end=1.5, **UNSPLIT).gather()
+    expected = (factor**3 * np.exp(1j * angle * np.arange(8))).real
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"source": "-u*u"},
+        {"source": "-t*u"},
+        {"source": lambda u: -u * u},
+        {"velocity": ["1 + t/2"]},
+        {"diffusivity": "u/20"},
+        {"capacity": "1 + t"},
+        {"storage": "u + u*u"},
+        {"releases": [{"at": [4], "rate": "t*t"}]},
+    ],
+)
+def test_any_other_step_is_of_fourth_order_too(settings):
+    wave = {"x": (0, 8), "cells": 8, "velocity": [1], "initial": "1 + cos(pi*x/4)/2", "end": 1}
+    problem = wave | {"limiter": "none"} | settings | UNSPLIT
+    assert orders_in_time(problem, (8, 16, 32)) > 3.7
