@@ -1,6 +1,7 @@
 """What a rank sends and reads in a [flow] run, and the scaling that would follow from it."""
 
 import math
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ import hoc_petsc
 from benchmarks import traffic
 from benchmarks.collectives import collectives_so_far, on_counted_ranks
 from benchmarks.reading import FRAME_SECONDS, reading_of_a_run, write_ocean, write_problem
-from benchmarks.timing import MODES, in_turns
+from benchmarks.timing import MODES, seconds_of
 from hoc_petsc.cli.console import table
 from hoc_petsc.data.readers.netcdf import LARGE_CHUNK
 from hoc_petsc.data.series import FRAMES_AT_ONCE
@@ -93,8 +94,11 @@ def _seconds_of_a_step(folder: Path, refine: int, mode: str) -> float:
     write_ocean(folder / "alone.nc", traffic.WEAK_PIECE // refine, range(8))
     path = write_problem(folder / "alone.toml", "alone.nc", 8)
     with _through_frames(path, MODES[mode], refine=refine) as (simulation, advance):
-        steps = simulation.clock.steps
-        return in_turns({mode: advance}, 3)[mode] / steps
+        times = []
+        for _ in range(5):  # The first frame, which is behind us, has more steps than these.
+            steps = simulation.clock.steps
+            times.append(seconds_of(advance) / (simulation.clock.steps - steps))
+        return statistics.median(times)
 
 
 def flow_scaling_model() -> Iterator[str]:
