@@ -129,7 +129,7 @@ class Plan:
         shape = self.piece.padded_shape
         wanted = [Ghosts(shape, need.axis, (need.depths[0], need.depths[1])) for need in needs]
         exchange = Exchange(self._team, self.piece, wanted, mirrored=False)
-        return [functools.partial(exchange.fill, *arrays)]
+        return exchange.actions(*arrays)
 
 
 def _merge(first: list[_Access], second: list[_Access]) -> list[_Access]:
