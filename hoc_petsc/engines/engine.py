@@ -123,7 +123,9 @@ class Engine(ABC):
     def matrix(self, name: str, weights: MatrixWeights) -> Operator: ...
 
     @abstractmethod
-    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
+    def varying_solver(
+        self, name: str, axis: int, rows: Sequence[Array], *, is_brief: bool = False
+    ) -> Solver:
         """Like solver(), for any left, centre and right entries at each of this rank's nodes."""
 
     @abstractmethod

@@ -160,8 +160,11 @@ class PetscEngine(Engine):
         lines = self.line_solver(axis, table)
         return self._ksp(name, axis, rows, lines, _SymmetricLoopMatrix, is_brief=is_brief)
 
-    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
-        return self._ksp(name, axis, rows, self.varying_lines(axis, rows), _LoopMatrix)
+    def varying_solver(
+        self, name: str, axis: int, rows: Sequence[Array], *, is_brief: bool = False
+    ) -> Solver:
+        lines = self.varying_lines(axis, rows)
+        return self._ksp(name, axis, rows, lines, _LoopMatrix, is_brief=is_brief)
 
     def _ksp(
         self,

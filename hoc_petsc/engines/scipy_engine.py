@@ -112,8 +112,10 @@ class ScipyEngine(Engine):
     def matrix(self, name: str, weights: MatrixWeights) -> Operator:
         return _SparseOperator(self._sparse(weights, ghosted_operand=True))
 
-    def varying_solver(self, name: str, axis: int, rows: Sequence[Array]) -> Solver:
-        if self.matrix_free:
+    def varying_solver(
+        self, name: str, axis: int, rows: Sequence[Array], *, is_brief: bool = False
+    ) -> Solver:
+        if self.matrix_free or is_brief:
             return self.varying_lines(axis, rows)
         matrix = self._sparse(tridiagonal(axis, rows), ghosted_operand=False)
         return _VaryingSparseSolver(matrix, self.work)

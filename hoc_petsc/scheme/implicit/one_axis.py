@@ -32,9 +32,9 @@ class AxisSolve:
         self._solvers = RecentSolvers([flux], self._factor)
 
     def _factor(self) -> Solver:
-        engine = self._flux.geometry.engine
+        engine, is_brief = self._flux.geometry.engine, self._flux.geometry.filling.changes
         rows = [thinned(row) for row in arrays_of(engine.piece, self._rows)]
-        return engine.varying_solver(self._name, self._flux.axis, rows)
+        return engine.varying_solver(self._name, self._flux.axis, rows, is_brief=is_brief)
 
     def set_step(self, step: float) -> None:
         self._length[...] = self._part * step
