@@ -119,14 +119,15 @@ def smooth_race() -> Iterator[str]:
 
 
 def against_fourier() -> Iterator[str]:
-    """The two fastest of smooth_race, in turns, on the grids that it finds for them."""
-    method = {"order": 6, "limiter": "bounds"}
-    turns = [
-        fourier.solve(RotatingGaussian(64), courant=0.44)[0]
-        / hoc.solve(RotatingGaussian(97), method, matrix_free=True)[0]
-        for _ in range(21)
-    ]
-    yield f"The Fourier method takes {statistics.median(turns):.2f} times as long."
+    """The fastest of smooth_race, in turns, on grids on which they meet its target."""
+    for steps, courant in ("automatic", 0), ("long", hoc.LONG_STEPS["courant"]):
+        settings = hoc.LONG_STEPS | {"courant": courant, "matrix_free": True}
+        turns = [
+            fourier.solve(RotatingGaussian(64), courant=0.44)[0]
+            / hoc.solve(RotatingGaussian(98), **settings)[0]
+            for _ in range(21)
+        ]
+        yield f"The Fourier method takes {statistics.median(turns):.2f} times our {steps} steps."
 
 
 def sharp_race() -> Iterator[str]:

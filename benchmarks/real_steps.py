@@ -52,23 +52,25 @@ def _cost_of_land() -> str:
     return f"With land on three quarters, a step takes {seconds['0.25'] / seconds['1']:.0%}."
 
 
+def _with_and_without_skipping(background: float) -> list[str]:
+    box = _BOX | {"boundary": {"all": {"open": background}}}
+    problem = hoc_petsc.Problem(**box, initial=f"{background} + {_CLOUD}")
+    hoc_petsc.run(problem.replace(end=1), matrix_free=True, progress=False)
+    skipping = hoc_petsc.run(problem, matrix_free=True, progress=False)
+    with all_tiles():
+        whole = hoc_petsc.run(problem, matrix_free=True, progress=False)
+    return [
+        f"{background:g}",
+        skipping.summary["steps"],
+        f"{whole.summary['seconds']:.3g}",
+        f"{skipping.summary['seconds'] / whole.summary['seconds']:.1%}",
+        f"{np.abs(skipping.gather() - whole.gather()).max() / (1 + background):.0e}",
+        f"{skipping.summary['fields']['u']['mass_error'] / whole.gather().sum():.0e}",
+    ]
+
+
 def work_follows_the_plume() -> Iterator[str]:
     """Matrix-free runs at 2048²: a cloud on 1% of the box, and the same with no tile skipped."""
-    problem = hoc_petsc.Problem(**_BOX, initial=_CLOUD)
-    hoc_petsc.run(problem.replace(end=1), matrix_free=True, progress=False)
-    results = {"skipping": hoc_petsc.run(problem, matrix_free=True, progress=False)}
-    with all_tiles():
-        results["all tiles"] = whole = hoc_petsc.run(problem, matrix_free=True, progress=False)
-    rows = [
-        [
-            name,
-            each.summary["steps"],
-            f"{each.summary['seconds']:.3g}",
-            f"{each.summary['seconds'] / whole.summary['seconds']:.1%}",
-            f"{np.abs(each.gather() - whole.gather()).max():.0e}",
-            f"{each.summary['fields']['u']['mass_error'] / whole.gather().sum():.0e}",
-        ]
-        for name, each in results.items()
-    ]
-    yield table(["run", "steps", "seconds", "share", "difference", "mass error"], rows)
+    heading = ["background", "steps", "seconds on all tiles", "share", "difference", "mass error"]
+    yield table(heading, [_with_and_without_skipping(background) for background in (0, 35)])
     yield _cost_of_land()
