@@ -120,14 +120,14 @@ def smooth_race() -> Iterator[str]:
 
 def against_fourier() -> Iterator[str]:
     """The fastest of smooth_race, in turns, on grids on which they meet its target."""
-    for steps, courant in ("automatic", 0), ("long", hoc.LONG_STEPS["courant"]):
+    for steps, cells, courant in ("automatic", 97, 0), ("long", 100, hoc.LONG_STEPS["courant"]):
         settings = hoc.LONG_STEPS | {"courant": courant, "matrix_free": True}
         turns = [
             fourier.solve(RotatingGaussian(64), courant=0.44)[0]
-            / hoc.solve(RotatingGaussian(98), **settings)[0]
+            / hoc.solve(RotatingGaussian(cells), **settings)[0]
             for _ in range(21)
         ]
-        yield f"The Fourier method takes {statistics.median(turns):.2f} times our {steps} steps."
+        yield f"With {steps} steps, Fourier's takes {statistics.median(turns):.2f} times as long."
 
 
 def sharp_race() -> Iterator[str]:
