@@ -33,7 +33,7 @@ def other_problems() -> Iterator[str]:
     rows = []
     for example, cells, nodes, settings in [
         ("gaussian-1d", 500, 500, {"end": 1e3}),
-        ("square-wave", 1024, 1024**2, {}),
+        ("square-wave", 1024, 1024**2, {"step": "h/16"}),  # Else its first steps have estimates.
         ("buckley-leverett", 1024, 1025**2, {"end": 10}),
         ("swirl", 1024, 1025**2, {}),
         ("deformation-3d", 100, 101**3, {}),
