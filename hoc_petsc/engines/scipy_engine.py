@@ -115,7 +115,7 @@ class ScipyEngine(Engine):
     def varying_solver(
         self, name: str, axis: int, rows: Sequence[Array], *, is_brief: bool = False
     ) -> Solver:
-        if self.matrix_free or is_brief:
+        if self.matrix_free:
             return self.varying_lines(axis, rows)
         matrix = self._sparse(tridiagonal(axis, rows), ghosted_operand=False)
         return _VaryingSparseSolver(matrix, self.work)
