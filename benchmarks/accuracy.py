@@ -120,10 +120,11 @@ def smooth_race() -> Iterator[str]:
 
 def against_fourier() -> Iterator[str]:
     """The fastest of smooth_race, in turns, on grids on which they meet its target."""
+    baseline = fourier.VARIANTS[RotatingGaussian.name]["RK4"]
     for steps, cells, courant in ("automatic", 97, 0), ("long", 100, hoc.LONG_STEPS["courant"]):
         settings = hoc.LONG_STEPS | {"courant": courant, "matrix_free": True}
         turns = [
-            fourier.solve(RotatingGaussian(64), courant=0.44)[0]
+            fourier.solve(RotatingGaussian(64), **baseline)[0]
             / hoc.solve(RotatingGaussian(cells), **settings)[0]
             for _ in range(21)
         ]

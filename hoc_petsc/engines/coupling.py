@@ -18,10 +18,8 @@ _ROWS_AT_ONCE = 4096
 
 def spikes_of(rows: Array) -> Array:
     """A piece's response to a unit value beyond each end."""
-    spikes = np.zeros((1, 2, len(rows)))
-    spikes[0, 0, 0], spikes[0, 1, -1] = rows[0, 0], rows[-1, 2]
-    Factors([*rows.T], 0, spikes.shape).sweep(spikes)()
-    return spikes[0]
+    factors = Factors([*rows.T], 0, (1, 1, len(rows)))
+    return np.array([factors.spike(side, rows[:, 2 * side]).ravel() for side in (0, 1)])
 
 
 def _slowest_decay(rows: Array) -> float:

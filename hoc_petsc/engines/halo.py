@@ -91,7 +91,7 @@ class Exchange:
         return buffer
 
     def actions(self, *arrays: Array) -> list[Callable[[], object]]:
-        """What fill() does. Without messages it is bare copies, which spares a small step 3%."""
+        """What fill() does. Without messages it is bare copies: a small step feels each call."""
         if self._sends or self._receives:
             return [functools.partial(self.fill, *arrays)]
         return [

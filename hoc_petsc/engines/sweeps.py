@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hoc_petsc.arrays import LANES, Array, aligned_zeros
+from hoc_petsc.arrays import LANES, Array, aligned_zeros, layers
 from hoc_petsc.engines.loops import Action
 from hoc_petsc.engines.piece import Piece, as_lines
 from hoc_petsc.engines.spans import Spans
@@ -26,8 +26,8 @@ class Factors:
     def __init__(self, rows: Sequence[Array], axis: int, shape: Sequence[int]):
         line = tuple(size if n == 2 - axis else 1 for n, size in enumerate(shape))
         self._are_shared = np.broadcast_shapes(line, *(row.shape for row in rows)) == line
-        self.shape, self._axis = line if self._are_shared else tuple(shape), axis
-        entries = [np.broadcast_to(row, self.shape) for row in rows]
+        self._shape, self._axis = line if self._are_shared else tuple(shape), axis
+        entries = [np.broadcast_to(row, self._shape) for row in rows]
         in_bands = axis == 0 and not self._are_shared
         lines = [_in_bands(each) if in_bands else as_lines(each, axis) for each in entries]
         self._factors = aligned_zeros([len(lines[0]), 3, *lines[0].shape[1:]])
@@ -39,11 +39,18 @@ class Factors:
         decay = max(np.abs(self._factors[:, 2]).max(), NEGLIGIBLE)
         return math.log(NEGLIGIBLE) / math.log(decay) if decay < 1 else math.inf
 
+    def spike(self, side: int, outward: Array) -> Array:
+        """The response to a unit value beyond one end. `outward` is the rows' entry towards it."""
+        spike, end = np.zeros(self._shape), layers(self._axis, side)
+        spike[end] = np.broadcast_to(outward, spike.shape)[end]
+        self.sweep(spike)()
+        return spike
+
     def sweep(self, values: Array, spans: Spans | None = None, strip: Whole = WHOLE) -> Action:
         """What solves in place in an array. A strip must hold whole lines, and whole bands."""
         factors, axis = self._factors, self._axis
         if isinstance(strip, Strip) and not self._are_shared:
-            depth, start = self.shape[0], strip.start
+            depth, start = self._shape[0], strip.start
             factors = factors[start * len(factors) // depth if depth > 1 else start // LANES :]
         values = strip.of(values)
         if axis:
@@ -91,9 +98,9 @@ class PieceSolver(ABC):
         self._in_strips: Callable[[Task, Task], None] | None = None
         if len(piece.axes) == 1 or work.size < _STRIPS_FROM_NODES:
             return
-        layers = layers_holding(piece, _NODES_IN_A_STRIP)
+        count = layers_holding(piece, _NODES_IN_A_STRIP)
         if axis < len(piece.axes) - 1:
-            strips = cut(piece, layers + -layers % LANES if len(piece.axes) == 2 else layers)
+            strips = cut(piece, count + -count % LANES if len(piece.axes) == 2 else count)
             joins = [self._join_of(strip) for strip in strips]
             self._parts = [
                 (strip, factors.sweep(work, strip=strip), join)
@@ -103,7 +110,7 @@ class PieceSolver(ABC):
             self._in_strips = self._solve_within_strips if self._parts else None
         elif (reach := factors.reach()) < piece.sizes[axis]:
             self._reach, self._sweep_part = math.ceil(reach) + 1, factors.sweep_part(work)
-            self._strips = cut(piece, max(layers, 3 * self._reach))
+            self._strips = cut(piece, max(count, 3 * self._reach))
             self._in_strips = self._solve_across_strips if len(self._strips) > 1 else None
 
     @abstractmethod

@@ -29,7 +29,7 @@ class VaryingSolver(PieceSolver):
         factors, edges = Factors(rows, axis, piece.shape), range(nodes)
         self._joint: _Chain | _Joints | None = None
         if self.hops or piece.axes[axis].periodic:
-            spikes = [_spike(factors, axis, side, rows[2 * side]) for side in (0, 1)]
+            spikes = [factors.spike(side, rows[2 * side]) for side in (0, 1)]
             lower, upper = (_length(spike, axis, side) for side, spike in enumerate(spikes))
             edges = range(lower, nodes - upper)
             if self.hops > 1 and team.maximum(_through(spikes, axis)) <= NEGLIGIBLE:
@@ -50,14 +50,6 @@ class VaryingSolver(PieceSolver):
             self._joint.find_beyond()
             for correct in self._corrections:
                 correct()
-
-
-def _spike(factors: Factors, axis: int, side: int, outward: Array) -> Array:
-    """The piece's response to a unit value beyond one end."""
-    spike, end = np.zeros(factors.shape), layers(axis, side)
-    spike[end] = np.broadcast_to(outward, spike.shape)[end]
-    factors.sweep(spike)()
-    return spike
 
 
 def _length(spike: Array, axis: int, side: int) -> int:
